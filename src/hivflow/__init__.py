@@ -1,0 +1,1 @@
+"""From HIV prevalence data to a policy report, with the uncertainty carried through."""

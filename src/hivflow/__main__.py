@@ -1,0 +1,3 @@
+from hivflow._cli import main
+
+main(prog_name="hivflow")

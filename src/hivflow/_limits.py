@@ -1,0 +1,16 @@
+"""Bounds on users' input, far above real use, so that a mistake is refused before it allocates."""
+
+DATA_BYTES = 50_000_000
+DATA_ROWS = 100_000
+YAML_BYTES = 4_000_000
+YAML_VALUES = 1_000_000  # with aliases expanded
+YAML_DEPTH = 30
+COMPARTMENTS = 1_000
+GROUPS = 200
+MODEL_ENTRIES = 50_000  # parameters, definitions, flows and observables, with groups expanded
+MODEL_CHARACTERS = 2_000_000  # of all expressions, with groups expanded
+EXPRESSION_CHARACTERS = 50_000
+EXPRESSION_DEPTH = 60
+EXPONENT = 100
+GRID_POINTS = 100_000  # combinations of the settings in one sweep
+RESULT_VALUES = 1_000_000_000  # numbers in one simulation's result: 8 GB
