@@ -1,0 +1,1 @@
+"""Observations from the files that people have: spreadsheets and agencies' exports."""

@@ -1,0 +1,34 @@
+"""Observations as they were understood."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from hivflow._errors import Place
+
+Censoring = Literal["", "<", ">"]
+
+
+@dataclass(frozen=True)
+class Observation:
+    place: Place
+    time: float | None  # None is `endemic`; dates are decimal years
+    observable: str
+    value: float  # shares as fractions; for a censored row, the bound
+    n: float | None = None
+    sd: float | None = None
+    lower: float | None = None  # a 95% interval
+    upper: float | None = None
+    censored: Censoring = ""
+    design_effect: float = 1.0
+    assumed: bool = False  # the uncertainty is an assumption, not the source's
+    percent: bool = False  # it was written as a percentage
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class ObservationFile:
+    path: Path
+    digest: str
+    rows: tuple[Observation, ...]
+    notes: tuple[str, ...]  # skipped rows and warnings, each with its place
