@@ -1,0 +1,1 @@
+"""Fitting: priors, likelihoods, the sampler, and the checks on its result."""

@@ -1,0 +1,77 @@
+"""Priors as distributions: vectorised densities and quantiles, with truncation."""
+
+import math
+from collections.abc import Callable
+from typing import Any, assert_never
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from hivflow._config import priors
+from hivflow._errors import InputError
+from hivflow._types import Floats
+
+_Kernel = Callable[[Floats], Floats]
+
+
+class Distribution:
+    """A prior. SciPy gives its quantiles; the density avoids SciPy's cost per call."""
+
+    def __init__(self, prior: priors.Prior) -> None:
+        self.support = prior.support
+        whole, self._kernel = _family(prior)
+        # Far in the upper tail the cdf rounds to 1, where the survival function keeps its digits.
+        in_upper_tail = self.support[0] > whole.median()
+        measure = whole.sf if in_upper_tail else whole.cdf
+        self._invert = whole.isf if in_upper_tail else whole.ppf
+        self._start, self._end = (float(measure(bound)) for bound in self.support)
+        if not (mass := abs(self._end - self._start)) > 0:
+            raise InputError(
+                f"the prior ({prior.describe()}) has no probability between its bounds. "
+                "Move the bounds or widen the prior."
+            )
+        anchor = np.clip(self.ppf(0.5), np.nextafter(self.support[0], math.inf), None)
+        self._constant = float(whole.logpdf(anchor) - self._kernel(anchor)) - math.log(mass)
+
+    def logpdf(self, values: ArrayLike) -> Floats:
+        x = np.asarray(values, dtype=float)
+        with np.errstate(all="ignore"):
+            density = self._kernel(x) + self._constant
+        inside = (x >= self.support[0]) & (x <= self.support[1]) & ~np.isnan(density)
+        return np.where(inside, density, -np.inf)
+
+    def ppf(self, probabilities: ArrayLike) -> Floats:
+        levels = self._start + np.asarray(probabilities, dtype=float) * (self._end - self._start)
+        return np.asarray(np.clip(self._invert(levels), *self.support))
+
+
+def distribution(prior: priors.Prior) -> Distribution:
+    return Distribution(prior)
+
+
+def _family(prior: priors.Prior) -> tuple[Any, _Kernel]:
+    """The untruncated SciPy distribution, and its log density up to a constant."""
+    match prior:
+        case priors.NormalPrior(mean=mean, sd=sd):
+            return stats.norm(mean, sd), lambda x: -0.5 * ((x - mean) / sd) ** 2
+        case priors.LognormalPrior(median=median, sigma=sigma):
+            return (
+                stats.lognorm(sigma, scale=median),
+                lambda x: -0.5 * (np.log(x / median) / sigma) ** 2 - np.log(x),
+            )
+        case priors.UniformPrior(lower=lower, upper=upper):
+            return stats.uniform(lower, upper - lower), np.zeros_like
+        case priors.LoguniformPrior(lower=lower, upper=upper):
+            return stats.loguniform(lower, upper), lambda x: -np.log(x)
+        case priors.ExponentialPrior(rate=rate):
+            return stats.expon(scale=1 / rate), lambda x: -rate * x
+        case priors.GammaPrior(shape=shape, rate=rate):
+            return (
+                stats.gamma(shape, scale=1 / rate),
+                lambda x: special.xlogy(shape - 1, x) - rate * x,
+            )
+        case priors.BetaPrior(a=a, b=b):
+            return stats.beta(a, b), lambda x: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x)
+        case _:
+            assert_never(prior)
