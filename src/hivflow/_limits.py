@@ -14,3 +14,7 @@ EXPRESSION_DEPTH = 60
 EXPONENT = 100
 GRID_POINTS = 100_000  # combinations of the settings in one sweep
 RESULT_VALUES = 1_000_000_000  # numbers in one simulation's result: 8 GB
+DATA_COLUMNS = 2_000
+DATA_CELLS = 5_000_000
+WORKBOOK_BYTES = 100_000_000  # of an xlsx file once unpacked
+EXPORT_VALUES = 500_000  # in a table that is imported

@@ -1,47 +1,108 @@
 """A data file as observations."""
 
-import csv
-import io
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
-from hivflow import _limits
 from hivflow._errors import Place, Problems
-from hivflow._files.text import decode, read_bytes, sha256
+from hivflow._observations.body import data_rows
+from hivflow._observations.cells import Row, Table, listing, quoted
+from hivflow._observations.columns import Columns, describe_ignored, find_header, match_columns
+from hivflow._observations.drafts import Record
+from hivflow._observations.interpret import interpret, number_reader
 from hivflow._observations.rows import Observation, ObservationFile
+from hivflow._observations.tables import read_tables
+
+_MOST_NOTES = 50
+_OTHER_LAYOUTS = "For a table in another layout, such as an agency's export, use hivflow import."
 
 
 def read_observations(path: Path) -> ObservationFile:
-    content = read_bytes(path, _limits.DATA_BYTES)
-    reader = csv.DictReader(io.StringIO(decode(content, Place(str(path)))[0]), restval="")
-    problems, rows = Problems(), []
-    for cells in reader:
-        place = Place(str(path), reader.line_num)
-        try:
-            rows.append(_observation(place, cells))
-        except (KeyError, ValueError) as error:
-            problems.error(place, f"cannot read {error}. Give a time, an observable and a value.")
+    """Raises an `InputError` that lists all of the file's problems."""
+    tables, digest = read_tables(path)
+    problems = Problems(warnings=[note for table in tables for note in table.notes])
+    table, header = _choose_table(tables, Place(str(path)), problems)
+    place = table.place(header.line)
+    columns = match_columns(header, place, problems)
+    implied = _require_columns(columns, place, problems)
     problems.raise_errors()
-    return ObservationFile(path, sha256(content), tuple(rows), ())
+    body = data_rows(table, columns, problems)
+    if ignored := describe_ignored(columns, body):
+        problems.warn(place, f"these columns are ignored: {ignored}.")
+    records = [
+        Record(table.place(row.line), implied | columns.cells(row), columns.units) for row in body
+    ]
+    rows = interpret(records, number_reader(records, table.delimiter), problems)
+    if not rows and not problems.errors:
+        problems.error(place, "no row below the header has a value. Add the observations.")
+    return finish(path, digest, rows, problems)
 
 
-def _observation(place: Place, cells: dict[str, str]) -> Observation:
-    def optional(column: str) -> float | None:
-        return _number(cells[column]) if cells.get(column) else None
-
-    value = cells["value"]
-    return Observation(
-        place,
-        None if cells["time"] == "endemic" else float(cells["time"]),
-        cells["observable"],
-        _number(value.lstrip("<>")),
-        *(optional(column) for column in ("n", "sd", "lower", "upper")),
-        censored="<" if "<" in value else ">" if ">" in value else "",
-        design_effect=optional("design_effect") or 1.0,
-        assumed=cells.get("assumed", "").lower() in {"yes", "true", "1"},
-        percent="%" in value,
-        source=cells.get("source", ""),
-    )
+def finish(
+    path: Path, digest: str, rows: Iterable[Observation], problems: Problems
+) -> ObservationFile:
+    """Raise the errors in the order of their lines, or keep the warnings as notes."""
+    problems.errors.sort(key=lambda error: _line_of(error.removeprefix(str(path))))
+    problems.raise_errors()
+    notes = list(dict.fromkeys(problems.warnings))
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"{path}: and {len(notes) - _MOST_NOTES:,} more notes."]
+    return ObservationFile(path, digest, tuple(rows), tuple(notes))
 
 
-def _number(text: str) -> float:
-    return float(text.replace("%", "e-2"))
+def _choose_table(tables: list[Table], place: Place, problems: Problems) -> tuple[Table, Row]:
+    found = [(table, header) for table in tables if (header := find_header(table))]
+    complete = [pair for pair in found if _is_complete(*pair)]
+    named = [pair for pair in complete if pair[0].sheet.lower() == "observations"]
+    if len(complete) > 1 and not named:
+        sheets = listing(quoted(table.sheet) for table, _ in complete)
+        raise place.error(
+            f'the sheets {sheets} all hold observations. Name the one to read "observations", '
+            "or save each as a file of its own."
+        )
+    if not any(table.rows for table in tables):
+        raise place.error("the file is empty. Add a header and the observations.")
+    if not found or (len(tables) > 1 and not complete and len(found) > 1):
+        raise place.error(
+            f"no header with the columns time, observable and value. Add one. {_OTHER_LAYOUTS}"
+        )
+    table, header = (named or complete or found)[0]
+    if others := listing(
+        quoted(other.sheet) for other in tables if other.rows and other is not table
+    ):
+        problems.warn(table.place(), f"only this sheet is read, and not {others}.")
+    return table, header
+
+
+def _is_complete(table: Table, header: Row) -> bool:
+    indices = match_columns(header, table.place(), Problems()).indices
+    return "time" in indices and bool(indices.keys() & {"value", "positives"})
+
+
+def _require_columns(columns: Columns, place: Place, problems: Problems) -> dict[str, str]:
+    """Refuse a header that lacks a required column, or give the cells that it implies."""
+    present = set(columns.indices)
+    if {"positives", "n"} <= present:
+        present.add("value")
+    implied = {}
+    if "observable" not in present and (name := columns.implied_observable):
+        implied["observable"] = name
+        problems.warn(place, f'there is no column observable, so all rows are of "{name}".')
+    missing = [name for name in ("time", "observable", "value") if name not in {*present, *implied}]
+    if missing == ["observable"]:
+        problems.error(
+            place,
+            "the column observable is missing. Add it, with the model's name for what was "
+            f"measured, or convert the file: hivflow import {place.file} --observable NAME",
+        )
+    elif missing:
+        problems.error(
+            place,
+            f"no column for {' or '.join(missing)} among "
+            f"{listing(map(quoted, columns.header.filled))}. Add or rename it. {_OTHER_LAYOUTS}",
+        )
+    return implied
+
+
+def _line_of(error: str) -> int:
+    return int(match[1]) if (match := re.match(r", line (\d+)", error)) else 0

@@ -1,0 +1,108 @@
+"""The cells of a table as text, whatever kind of file they came from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hivflow import _limits
+from hivflow._errors import Place
+
+_HEADER_WITHIN = 100  # rows
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
+_MISSING_MARKS = (
+    "na, n/a, n.a., n.a, #n/a, <na>, nan, null, none, nd, n.d., nr, missing, unknown, no data, "
+    "not available, not applicable, not reported, onbekend, nvt, n.v.t., #n/b, \\n, x, ?, :, "
+    "., .., ..., …, -, --, –, —"
+)
+_MISSING = frozenset(["", *_MISSING_MARKS.split(", ")])
+
+
+class CellError(ValueError):
+    """What is wrong with a cell and how to mend it; whoever knows the place adds that."""
+
+
+class Stored(str):
+    """A number that a workbook stored as a number, so that its point is a decimal point."""
+
+    __slots__ = ()
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+@dataclass
+class Table:
+    """The rows that are not empty, from a text file or from one sheet of a workbook."""
+
+    file: str
+    sheet: str = ""
+    delimiter: str = ""
+    rows: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def place(self, line: int | None = None, column: str = "") -> Place:
+        sheet = f"sheet {self.sheet}" if self.sheet else ""
+        return Place(self.file, line, ", ".join(filter(None, (sheet, column))))
+
+    @property
+    def top(self) -> list[Row]:
+        """The rows among which the header is looked for."""
+        return self.rows[:_HEADER_WITHIN]
+
+    def below(self, header: Row) -> list[Row]:
+        return [row for row in self.rows if row.line > header.line]
+
+
+@dataclass
+class Budget:
+    """Counts the rows and cells of one file while it is read, and stops at the limits."""
+
+    rows: int = 0
+    cells: int = 0
+
+    def keep(self, table: Table, rows: Iterable[Row]) -> None:
+        for row in rows:
+            self.cells += len(row.cells) or 1
+            if any(row.cells):
+                self.rows += 1
+                table.rows.append(row)
+            for what, count, most in (
+                ("rows", self.rows, _limits.DATA_ROWS + _HEADER_WITHIN),
+                ("columns", len(row.cells), _limits.DATA_COLUMNS),
+                ("cells", self.cells, _limits.DATA_CELLS),
+            ):
+                if count > most:
+                    raise table.place(row.line).error(
+                        f"too many {what}: the limits are {_limits.DATA_ROWS:,} rows, "
+                        f"{_limits.DATA_COLUMNS:,} columns and {_limits.DATA_CELLS:,} cells. "
+                        "Remove what is not needed, or split the file."
+                    )
+
+
+def tidy(text: str) -> str:
+    """Without invisible characters, and with one ordinary space between words."""
+    return " ".join((text if text.isascii() else text.translate(_INVISIBLE)).split())
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
+
+
+def quoted(text: str) -> str:
+    shown = text if len(text) <= 80 else f"{text[:77]}..."
+    return '"' + "".join(letter if letter.isprintable() else "?" for letter in shown) + '"'
+
+
+def listing(texts: Iterable[str], most: int = 12) -> str:
+    distinct = list(dict.fromkeys(texts))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more

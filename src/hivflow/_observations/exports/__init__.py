@@ -1,0 +1,1 @@
+"""Agencies' exports and other tables that are not laid out as data files."""

@@ -1,0 +1,167 @@
+"""Numbers as people write them: `0,56`, `14 000`, `56%`, `<500`, `23 000 [20 000-26 000]`."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+from hivflow._files.tables import number_text
+from hivflow._observations.cells import CellError, Stored, quoted
+from hivflow._observations.rows import Censoring
+
+_LONGEST = 200
+_SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "≤": "<", "≥": ">"})
+_QUANTITY = re.compile(r"(?:([<>])=? ?)?(.*?) ?(%)?[*†‡]*")
+_BRACKETED = re.compile(r"(.+?) ?([(\[].*[)\]])")
+_INTERVAL = re.compile(r"[(\[]? ?(?:95 ?% ?(?:ci|cri|ui)[:,]? ?)?(.*?) ?[)\]]?", re.IGNORECASE)
+_BETWEEN = re.compile(r"(?<=[\d%]) ?(?:-|to |tot |;|, ) ?")
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def _grammar(mark: str, other: str) -> re.Pattern[str]:
+    plain = rf"(?:\d+(?:[{mark}·]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[ '{other}])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    if other == ",":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakhs and crores
+    return re.compile(rf"[+-]?(?:{plain}|(?:{grouped})(?:[{mark}·]\d+)?)", re.ASCII)
+
+
+# By decimal mark: what a number looks like, and how to turn it into Python's notation.
+_NOTATIONS = {
+    mark: (_grammar(mark, other), str.maketrans(f"{mark}·", "..", f" '{other}"))
+    for mark, other in (".,", ",.")
+}
+
+
+class Quantity(NamedTuple):
+    number: float
+    percent: bool = False
+    censored: Censoring = ""
+
+
+Interval = tuple[Quantity, Quantity]
+
+
+class NumberReader:
+    """Reads the numbers of one table. Those that read two ways follow those that do not."""
+
+    def __init__(self, cells: Iterable[str], delimiter: str = "") -> None:
+        self._delimiter = delimiter
+        self._examples: dict[str, str] = {}  # by the decimal mark that they prove
+        self.settled = ""  # how the first number with a doubtful separator was read
+        for cell in cells:
+            if ("." in cell or "," in cell) and not isinstance(cell, Stored):
+                for part in _parts(cell):
+                    if len(readings := _readings(_dissect(part)[0])) == 1:
+                        self._examples.setdefault(next(iter(readings)), part)
+
+    def quantity(self, cell: str, *, count: bool = False) -> Quantity:
+        """One number. A `count` is known to be whole, so it has no three decimals."""
+        digits, percent, censored = _dissect(cell)
+        readings = _readings(digits)
+        if not readings:
+            raise CellError(_why_no_number(cell))
+        if isinstance(cell, Stored):
+            number = float(digits)
+        elif len(set(readings.values())) == 1:
+            number = next(iter(readings.values()))
+        else:
+            number = self._settle(digits, readings, count)
+        if not math.isfinite(number):
+            raise CellError(f"{quoted(cell)} is too large to be a number. Correct it.")
+        return Quantity(number, percent, censored)
+
+    def number(self, cell: str, *, count: bool = False) -> float:
+        number, percent, censored = self.quantity(cell, count=count)
+        if percent or censored:
+            raise CellError(f"{quoted(cell)} must be a plain number. Remove the sign.")
+        return number
+
+    def interval(self, cell: str) -> Interval:
+        ends = _ends(cell)
+        if len(ends) != 2:
+            raise CellError(f"{quoted(cell)} is not a 95% interval. Write it as 50-61.")
+        lower, upper = map(self.quantity, ends)
+        percent = lower.percent or upper.percent
+        return lower._replace(percent=percent), upper._replace(percent=percent)
+
+    def estimate(self, cell: str) -> tuple[Quantity, Interval | None]:
+        """A number and the interval in brackets after it; one percent sign covers all three."""
+        if len(cell) > _LONGEST or not (match := _BRACKETED.fullmatch(cell)):
+            return self.quantity(cell), None
+        parts = (self.quantity(match[1]), *self.interval(match[2]))
+        percent = any(part.percent for part in parts)
+        value, lower, upper = (part._replace(percent=percent) for part in parts)
+        return value, (lower, upper)
+
+    def _settle(self, digits: str, readings: dict[str, float], count: bool) -> float:
+        small, large = sorted(readings.values(), key=abs)
+        if len(self._examples) == 1:
+            [(mark, example)] = self._examples.items()
+            number = readings[mark]
+            reason = f"{quoted(example)} shows that the file has decimal {_MARK_NAMES[mark]}s"
+        elif count:
+            number, reason = large, "it is a count"
+        elif self._delimiter == "," and "." in digits and not self._examples:
+            return readings["."]
+        else:
+            raise CellError(
+                f"{quoted(digits)} can be {number_text(large)} or {number_text(small)}, and the "
+                f"rest of the file does not settle which. Write {number_text(large)} or {digits}0."
+            )
+        if not self.settled and ("," in digits or number == large):
+            self.settled = f"{quoted(digits)} is read as {number_text(number)}, because {reason}."
+        return number
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether the cell is a number in some notation, an interval, or both."""
+    return all(_readings(_dissect(part)[0]) for part in _parts(cell))
+
+
+def shifted(number: float, power: int) -> float:
+    """`number` times a power of ten, in decimal: 56% is 0.56 and not 0.5600000000000001."""
+    return float(Decimal(repr(number)).scaleb(power)) if power else number
+
+
+def _readings(digits: str) -> dict[str, float]:
+    return {
+        mark: float(digits.translate(plain))
+        for mark, (grammar, plain) in _NOTATIONS.items()
+        if grammar.fullmatch(digits)
+    }
+
+
+def _dissect(cell: str) -> tuple[str, bool, Censoring]:
+    match = len(cell) <= _LONGEST and _QUANTITY.fullmatch(cell.translate(_SIGNS))
+    if not match:
+        return "", False, ""
+    return match[2], bool(match[3]), "<" if match[1] == "<" else ">" if match[1] else ""
+
+
+def _ends(cell: str) -> list[str]:
+    match = len(cell) <= _LONGEST and _INTERVAL.fullmatch(cell.translate(_SIGNS))
+    return _BETWEEN.split(match[1]) if match else [cell]
+
+
+def _parts(cell: str) -> list[str]:
+    if len(cell) <= _LONGEST and (match := _BRACKETED.fullmatch(cell)):
+        return [match[1], *_ends(match[2])]
+    return ends if len(ends := _ends(cell)) == 2 else [cell]
+
+
+def _why_no_number(cell: str) -> str:
+    if cell.startswith("="):
+        remedy = "is a formula with no saved result. Open the file in a spreadsheet and save it."
+    elif cell.startswith("#"):
+        remedy = "is a spreadsheet's error. Mend the formula, or empty the cell."
+    elif re.match(r"\d{4}-\d\d-\d\d|\d\d?-[A-Za-z]{3}|\d\d?:\d\d", cell):
+        remedy = "is a date or a time of day. Format the cell as a number and type it again."
+    elif "±" in cell or "+/-" in cell:
+        remedy = "does not say what follows the ±. Use the column sd, or lower and upper."
+    elif re.fullmatch(r"\d+ ?/ ?\d+", cell):
+        remedy = "is a ratio. Put its two numbers in the columns positives and n."
+    else:
+        remedy = "is not a number. Write it as 0.56, 56% or 14000, or leave it empty."
+    return f"{quoted(cell)} {remedy}"
