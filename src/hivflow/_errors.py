@@ -1,6 +1,6 @@
 """Errors meant for users: each says where the fault is and what to do about it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -48,6 +48,10 @@ class Place:
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self}: {message}")
+
+
+# Gives the place of the keys that it is called with.
+Locate = Callable[..., Place]
 
 
 @dataclass

@@ -18,3 +18,4 @@ DATA_COLUMNS = 2_000
 DATA_CELLS = 5_000_000
 WORKBOOK_BYTES = 100_000_000  # of an xlsx file once unpacked
 EXPORT_VALUES = 500_000  # in a table that is imported
+TIME_POINTS = 1_000_000  # of `hivflow simulate`

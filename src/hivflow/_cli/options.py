@@ -1,0 +1,34 @@
+"""Options that several commands share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from hivflow._errors import Place, Problems
+
+if TYPE_CHECKING:
+    from hivflow._model.model import Model
+
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Change a parameter."
+)
+
+
+def parameter_values(model: "Model", assignments: Sequence[str], time: float) -> dict[str, float]:
+    """The values given with --set, once it is clear that the model can take them."""
+    from hivflow._model.parser import parse
+    from hivflow._model.probes import value_problems
+
+    values = {}
+    for assignment in assignments:
+        name, _, text = assignment.partition("=")
+        place = Place(f"--set {assignment}")
+        if not text.strip() or (value := parse(text, place)).op != "number":
+            raise place.error("write NAME=VALUE with a number, such as beta=0.3 or delta=1/8.6.")
+        values[name.strip()] = value.value
+    problems = Problems()
+    for place, message in value_problems(model, values, time):
+        problems.error(Place("--set"), f"with these values, {message} Change them, or see {place}.")
+    problems.raise_errors()
+    return values

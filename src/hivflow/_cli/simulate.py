@@ -1,0 +1,86 @@
+"""`hivflow simulate`."""
+
+import math
+import sys
+
+import click
+
+from hivflow import _limits
+from hivflow._cli.options import parameter_values, set_option
+from hivflow._errors import ComputationError, InputError
+
+
+@click.command()
+@click.argument("model")
+@click.option("--times", required=True, metavar="START:STOP:STEP", help="STOP is included.")
+@click.option("--start", type=float, help="The time of the initial state.  [default: START]")
+@set_option
+@click.option("--stochastic", is_flag=True, help="Simulate event by event.")
+@click.option("--runs", type=click.IntRange(min=1), help="With --stochastic.  [default: 1]")
+@click.option("--seed", type=int, help="With --stochastic.  [default: 0]")
+def command(
+    model: str,
+    times: str,
+    start: float | None,
+    assignments: tuple[str, ...],
+    stochastic: bool,
+    runs: int | None,
+    seed: int | None,
+) -> None:
+    """Print a model's trajectory as CSV."""
+    import numpy as np
+
+    from hivflow._model.load import load_model
+    from hivflow._numerics.parallel import usable_cores
+    from hivflow._numerics.solve import solve
+    from hivflow._numerics.status import Status, tally
+    from hivflow._numerics.stochastic import simulate_events
+
+    if not stochastic and (runs, seed) != (None, None):
+        raise InputError("--runs and --seed apply to stochastic runs. Add --stochastic.")
+    grid = _time_grid(times)
+    declared = load_model(model)
+    values = parameter_values(declared, assignments, grid[0])
+    if stochastic:
+        solved = simulate_events(
+            *(declared, grid, values),
+            runs=runs or 1,
+            seed=seed or 0,
+            start=start,
+            threads=usable_cores(),
+        )
+    else:
+        solved = solve(declared, grid, values, start=start, rtol=1e-9)
+    if not solved.ok.all():
+        raise ComputationError(
+            f"{model}: the simulation failed ({tally(Status, solved.status)}). Check that every "
+            "rate stays finite, and that a flow stops when the compartment it leaves is empty."
+        )
+    count = len(solved.status)
+    columns = {"time": np.tile(grid, count)}
+    if stochastic:
+        columns["run"] = np.repeat(np.arange(count, dtype=float), len(grid))
+    columns |= {name: output.ravel() for name, output in solved.outputs.items()}
+    table = np.column_stack(list(columns.values()))
+    np.savetxt(sys.stdout, table, "%.12g", delimiter=",", header=",".join(columns), comments="")
+    if stochastic and declared.infected:
+        extinct = np.sum(sum(solved.outputs[name][:, -1] for name in declared.infected) == 0)
+        click.echo(
+            f"Infection died out by time {grid[-1]:g} in {extinct} of {count} runs.", err=True
+        )
+
+
+def _time_grid(text: str) -> list[float]:
+    try:
+        first, last, step = map(float, text.split(":"))
+        steps = math.ceil((last - first) / step - 1e-9) if step > 0 and last >= first else -1
+    except (ValueError, OverflowError):
+        steps = -1
+    if steps < 0:
+        raise InputError(
+            f"--times {text}: write START:STOP:STEP with STOP no less than START and STEP above 0, "
+            "such as 0:50:1."
+        )
+    if steps > _limits.TIME_POINTS:
+        raise InputError(f"--times {text}: over {_limits.TIME_POINTS:,} times. Use a longer STEP.")
+    return [*(first + index * step for index in range(steps)), last]

@@ -1,0 +1,190 @@
+"""Whether a study's settings, model and data fit together."""
+
+import math
+from functools import partial
+
+from hivflow._config import priors
+from hivflow._config.likelihoods import check_row
+from hivflow._config.study import Study
+from hivflow._errors import Locate, Problems, unknown
+from hivflow._model.expression import ordered, symbols
+from hivflow._model.model import Model
+from hivflow._model.probes import value_problems
+from hivflow._observations.rows import Observation
+
+# A prior may put one part in 10,000 where the model cannot go: this many standard deviations.
+_FAR = 3.7
+_RESULT_NAMES = {"r0", "chain", "draw", "time", "status"}
+
+
+def check_study(study: Study, locate: Locate, problems: Problems) -> None:
+    """`locate(*keys)` gives the place of a key of the study."""
+    _check_names(study, locate, problems)
+    _check_times(study, locate, problems)
+    _check_priors(study, locate, problems)
+    study.settings.check_interventions(study, locate, problems)
+    study.settings.sensitivity.check(study, partial(locate, "sensitivity"), problems)
+    for file in study.files:
+        problems.warnings.extend(file.notes)
+        for row in file.rows:
+            _check_observation(study, row, problems)
+
+
+def _check_names(study: Study, locate: Locate, problems: Problems) -> None:
+    settings, outputs = study.settings, study.model.outputs
+    observed = {row.observable for row in study.observations}
+    for key, names in (("likelihoods", settings.likelihoods), ("headline", settings.headline)):
+        for name in names:
+            if name not in outputs:
+                problems.error(locate(key, name), unknown("observable", name, outputs))
+            elif key == "likelihoods" and name not in observed:
+                problems.warn(
+                    locate(key, name), f'there are no data on "{name}", so this is unused.'
+                )
+    for name, other in study.alternatives.items():
+        if missing := [
+            parameter for parameter in study.fitted if parameter not in other.parameters
+        ]:
+            problems.error(
+                locate("compare"),
+                f"{name} lacks the fitted {', '.join(missing)}. Compare models that share them.",
+            )
+
+
+def _check_times(study: Study, locate: Locate, problems: Problems) -> None:
+    settings = study.settings
+    dated = [row.time for row in study.observations if row.time is not None]
+    if settings.present is not None and settings.present < study.start:
+        problems.error(locate("present"), f"this is before start ({study.start:g}). Make it later.")
+    if "start" not in settings.model_fields_set and min(dated, default=0) > 1500:
+        problems.warn(
+            locate(),
+            f"the data begin in {min(dated):g}, but the model starts at time 0. "
+            "Set `start` to the year of the model's initial state.",
+        )
+    after = settings.holdout_after
+    if after is not None and not min(dated, default=math.inf) <= after < max(dated, default=after):
+        problems.error(
+            locate("holdout_after"),
+            "this leaves no dated observation on one side. Choose a time within the data.",
+        )
+
+
+def _check_priors(study: Study, locate: Locate, problems: Problems) -> None:
+    settings, model = study.settings, study.model
+    ranges = {}
+    for observable, likelihood in settings.likelihoods.items():
+        for key, (name, allowed) in likelihood.fitted_settings.items():
+            ranges[name] = allowed
+            if name not in settings.priors:
+                message = f"{unknown('prior', name, settings.priors)} A name here needs a prior."
+                problems.error(locate("likelihoods", observable, key), message)
+    influential = _influential(study) | ranges.keys()
+    for name, prior in settings.priors.items():
+        place = locate("priors", name)
+        if name not in model.parameters and name not in ranges:
+            problems.error(place, unknown("parameter", name, [*model.parameters, *ranges]))
+        elif name in settings.set:
+            problems.error(
+                place, f'"{name}" is both set and fitted. Remove it from one of the two.'
+            )
+        elif name in _RESULT_NAMES:
+            problems.error(
+                place, f'results use the name "{name}" themselves. Rename the parameter.'
+            )
+        elif fault := _support_problem(study, name, prior, ranges.get(name)):
+            problems.error(place, fault)
+        elif name not in influential:
+            problems.warn(
+                place, f'"{name}" affects nothing in the model, so it will repeat its prior.'
+            )
+
+
+def _support_problem(
+    study: Study, name: str, prior: priors.Prior, allowed: tuple[float, float] | None
+) -> str | None:
+    low, high = _probable_range(prior)
+    nudge = 1e-9 * (high - low)
+    for bound, value in (("lower", low + nudge), ("upper", high - nudge)):
+        reason = None
+        if allowed and not allowed[0] <= value <= allowed[1]:
+            reason = f"the likelihood needs it from {allowed[0]:g} to {allowed[1]:g}."
+        elif name in study.model.parameters:
+            found = value_problems(study.model, {name: value}, study.start)
+            reason = next((message for _, message in found), None)
+        if reason:
+            example = ", such as lower: 0" if value < 0 else ""
+            return (
+                f"this prior reaches {value:.3g}, which the model cannot take: {reason} "
+                f"Narrow the prior, or set its `{bound}` bound{example}."
+            )
+    return None
+
+
+def _probable_range(prior: priors.Prior) -> tuple[float, float]:
+    """The support, with an infinite end replaced by a point that is hardly ever passed."""
+    low, high = prior.support
+    match prior:
+        case priors.NormalPrior(mean=mean, sd=sd):
+            far = (min(mean, high) - _FAR * sd, max(mean, low) + _FAR * sd)
+        case priors.LognormalPrior(median=median, sigma=sigma):
+            far = (low, max(median, low) * math.exp(min(_FAR * sigma, 100)))
+        case priors.ExponentialPrior(rate=rate):
+            far = (low, low + 9.2 / rate)
+        case priors.GammaPrior(shape=shape, rate=rate):
+            far = (low, low + (shape + _FAR * math.sqrt(shape) + 4.5) / rate)
+        case _:
+            far = (low, high)
+    return (low if math.isfinite(low) else far[0]), (high if math.isfinite(high) else far[1])
+
+
+def _influential(study: Study) -> set[str]:
+    """The parameters that reach a rate, an initial value or an observable."""
+    model = study.model
+    quantities = (*model.compartments.values(), *model.observables.values())
+    roots = [*(flow.rate for flow in model.flows), *(q.expression for q in quantities)]
+    used = symbols(*model.inline(roots))
+    for name in reversed(model.parameter_order):
+        if name in used and name not in study.fitted:
+            used |= symbols(model.parameters[name].expression)
+    return used
+
+
+def _check_observation(study: Study, row: Observation, problems: Problems) -> None:
+    name, outputs = row.observable, study.model.outputs
+    if name not in outputs:
+        choices = outputs if len(problems.errors) < 50 else ()
+        problems.error(row.place, unknown("observable", name, choices))
+        return
+    unit = study.units[name]
+    largest = max(row.value, row.upper or 0)
+    message: str | None
+    if row.time is not None and row.time < study.start:
+        message = (
+            f'the time {row.time:g} is before the start of the study "{study.name}" '
+            f"({study.start:g}). Set an earlier `start`, or remove the row."
+        )
+    elif row.time is None and _is_running_total(study.model, name):
+        message = f'"{name}" is a running total and has no endemic level. Give the row a time.'
+    elif unit == "share" and largest > 1:
+        message = (
+            f'"{name}" is a share between 0 and 1, but the row has {largest:g}. '
+            f"If that is a percentage, write {largest:g}% or {largest / 100:g}."
+        )
+    elif unit == "people" and (row.percent or row.n):
+        message = (
+            f'the row is a share, but "{name}" counts people. Name an observable that is a share.'
+        )
+    else:
+        message = check_row(study.settings.likelihoods.get(name), row)
+    if message:
+        problems.error(row.place, message)
+    elif row.percent and unit != "share":
+        problems.warn(
+            row.place, f'"{name}" is not a share. The percentage is read as {row.value:g}.'
+        )
+
+
+def _is_running_total(model: Model, name: str) -> bool:
+    expression = model.inline([model.outputs[name].expression])
+    return any(node.op == "cumulative" for node in ordered(expression))

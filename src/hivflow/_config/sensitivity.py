@@ -1,0 +1,14 @@
+"""The `sensitivity` settings of a study."""
+
+from typing import TYPE_CHECKING
+
+from hivflow._errors import Locate, Problems
+from hivflow._files.schema import Section
+
+if TYPE_CHECKING:
+    from hivflow._config.study import Study
+
+
+class SensitivitySettings(Section):
+    def check(self, study: "Study", locate: Locate, problems: Problems) -> None:
+        """Whether these settings suit the study's model."""

@@ -1,0 +1,148 @@
+"""What a model must satisfy before anything is derived from it."""
+
+from collections.abc import Iterator, Mapping
+from graphlib import CycleError
+
+import numpy as np
+
+from hivflow import _limits
+from hivflow._errors import Place, Problems, unknown
+from hivflow._files.yaml import Document
+from hivflow._model.expression import INTEGRALS, Expr, fold, symbol, symbols
+from hivflow._model.model import Flow, Model, dependency_order
+from hivflow._model.parser import NAME
+from hivflow._model.probes import value_problems
+
+# Columns and variables that results put beside the outputs.
+_RESERVED_OUTPUTS = {"time", "draw", "chain", "run", "status", "r0"}
+_LONGEST_NAME = 100
+
+
+def check_model(model: Model, document: Document) -> None:
+    """Raise an `InputError` with all the problems of the model that `document` declares."""
+    if not 0 < len(model.compartments) <= _limits.COMPARTMENTS:
+        raise document.place("compartments").error(
+            f"there are {len(model.compartments):,} compartments. "
+            f"Declare between 1 and {_limits.COMPARTMENTS:,} under `compartments`."
+        )
+    problems = Problems()
+    _check_names(model, problems)
+    _check_references(model, problems)
+    _check_flows(model, document, problems)
+    _check_circles(model, problems)
+    problems.raise_errors()
+    _check_integrals(model, problems)
+    problems.raise_errors()
+    for place, message in value_problems(model):
+        problems.error(place, message)
+    problems.raise_errors()
+
+
+def _declarations(model: Model) -> Iterator[tuple[str, str, Expr, Place]]:
+    """The kind, name, expression and place of everything in the model."""
+    for kind in ("parameter", "compartment", "definition"):
+        for name, quantity in getattr(model, f"{kind}s").items():
+            yield kind, name, quantity.expression, quantity.place
+    for flow in model.flows:
+        yield "flow", flow.name, flow.rate, flow.place
+    for name, quantity in model.observables.items():
+        yield "observable", name, quantity.expression, quantity.place
+
+
+def _check_names(model: Model, problems: Problems) -> None:
+    taken: dict[str, tuple[str, Expr]] = {}
+    for kind, name, expression, place in _declarations(model):
+        if kind == "flow" and not name:
+            continue
+        is_output = kind in {"compartment", "observable"}
+        if not NAME.fullmatch(name) or len(name) > _LONGEST_NAME:
+            problems.error(
+                place,
+                f'"{name[:_LONGEST_NAME]}" cannot be a name. Use up to {_LONGEST_NAME} letters, '
+                "digits and underscores, and do not start with a digit.",
+            )
+        elif name == "t" or (is_output and name in _RESERVED_OUTPUTS):
+            problems.error(place, f'the name "{name}" is reserved. Choose another.')
+        elif name in taken:
+            other_kind, meaning = taken[name]
+            # `N: N` under observables only exposes a definition.
+            if kind != "observable" or expression not in (symbol(name), meaning):
+                problems.error(place, f'"{name}" is already the name of a {other_kind}. Rename it.')
+        taken.setdefault(name, (kind, expression if kind == "definition" else symbol(name)))
+
+
+def _check_references(model: Model, problems: Problems) -> None:
+    known = {"t", *model.parameters, *model.compartments, *model.named}
+    for kind, _, expression, place in _declarations(model):
+        for name in sorted(symbols(expression)):
+            if name not in known:
+                # Looking for near misses is slow, and only the first errors are shown.
+                choices = sorted(known) if len(problems.errors) < 50 else ()
+                problems.error(place, unknown("name", name, choices))
+            elif kind == "parameter" and name not in model.parameters:
+                problems.error(
+                    place,
+                    f'a parameter is constant, so it cannot use "{name}". '
+                    "Move it to `definitions`.",
+                )
+            elif kind == "compartment" and name not in model.parameters:
+                problems.error(
+                    place, f'an initial value cannot use "{name}". Use numbers and parameters.'
+                )
+
+
+def _check_flows(model: Model, document: Document, problems: Problems) -> None:
+    for name in model.infected:
+        if name not in model.compartments:
+            place = document.place("infected")
+            problems.error(place, unknown("compartment", name, model.compartments))
+    if not model.flows:
+        problems.error(document.place("flows"), "there are no flows. Declare them under `flows`.")
+    elif model.infected and not any(flow.kind == "infection" for flow in model.flows):
+        problems.error(
+            document.place("infected"),
+            "no flow is marked as an infection. Add `kind: infection` to those that are.",
+        )
+    for flow in model.flows:
+        if message := _flow_problem(flow, model):
+            problems.error(flow.place, message)
+
+
+def _flow_problem(flow: Flow, model: Model) -> str | None:
+    for end in (flow.source, flow.target):
+        if end is not None and end not in model.compartments:
+            return unknown("compartment", end, model.compartments)
+    if flow.source == flow.target:
+        return "this flow moves nobody. Give it `from`, `to`, or two different compartments."
+    if flow.kind == "infection" and model.infected and flow.target not in model.infected:
+        return "an infection must lead to an infected compartment. List its `to` in `infected`."
+    return None
+
+
+def _check_circles(model: Model, problems: Problems) -> None:
+    places = {name: place for _, name, _, place in _declarations(model)}
+    defaults: Mapping[str, Expr] = {name: p.expression for name, p in model.parameters.items()}
+    for expressions in (defaults, model.named):
+        try:
+            dependency_order(expressions)
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            problems.error(
+                places[circle[0]],
+                f"circular definition: {' uses '.join(circle[:12])}. "
+                "Write one of them without the others.",
+            )
+
+
+def _check_integrals(model: Model, problems: Problems) -> None:
+    def nesting(node: Expr, *inner: int) -> int:
+        return max(inner, default=0) + (node.op in INTEGRALS)
+
+    declarations = list(_declarations(model))
+    depths = fold(model.inline([expression for _, _, expression, _ in declarations]), nesting)
+    for index in np.flatnonzero(depths):
+        kind, _, _, place = declarations[index]
+        if kind != "observable" or depths[index] > 1:
+            problems.error(
+                place, "yearly() and cumulative() go in `observables`, and not inside each other."
+            )

@@ -1,0 +1,184 @@
+"""Expressions as a graph in which equal subexpressions are one object.
+
+Sharing keeps a definition that is used a thousand times, and its derivative, the size of one.
+Every walk is a loop over `ordered`, so no expression is too deep for Python's stack.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hivflow._types import Floats
+
+_Result = TypeVar("_Result")
+
+# What each operation means. In `div`, 0/0 is 0, as the prevalence of an empty group should be.
+# `div_or_zero` is 0 wherever the divisor is, and serves the derivatives of such a ratio.
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": lambda a, b: np.where((a == 0) & (b == 0), 0.0, a / b),
+    "div_or_zero": lambda a, b: np.where(b == 0, 0.0, a / b),
+    "pow": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "abs": np.abs,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "step": lambda a: np.where(a >= 0, 1.0, 0.0),
+}
+# Integrals over time, which have a value only along a trajectory.
+INTEGRALS = ("cumulative", "yearly")
+
+
+class Expr:
+    """A number, a symbol, or an operation on other expressions. Equal means identical."""
+
+    __slots__ = ("__weakref__", "args", "name", "op", "value")
+    _known: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
+    op: str
+    args: tuple[Expr, ...]
+    name: str
+    value: float
+
+    def __new__(
+        cls, op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0
+    ) -> Expr:
+        key = (op, name, value, *map(id, args))
+        node = cls._known.get(key)
+        if node is None:
+            node = cls._known[key] = super().__new__(cls)
+            node.op, node.args, node.name, node.value = op, args, name, value
+        return node
+
+    def __reduce__(self) -> tuple[type[Expr], tuple[object, ...]]:
+        return Expr, (self.op, self.args, self.name, self.value)
+
+    def __add__(self, other: Expr | float) -> Expr:
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Expr | float) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Expr | float) -> Expr:
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Expr | float) -> Expr:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return apply("div", other, self)
+
+    def __pow__(self, other: Expr | float) -> Expr:
+        return apply("pow", self, other)
+
+    def __neg__(self) -> Expr:
+        return apply("sub", 0.0, self)
+
+
+def number(value: float) -> Expr:
+    return Expr("number", value=float(value) + 0.0)  # adding 0.0 turns -0.0 into 0.0
+
+
+def symbol(name: str) -> Expr:
+    return Expr("symbol", name=name)
+
+
+ZERO, ONE, TIME = number(0), number(1), symbol("t")
+
+
+def apply(op: str, *operands: Expr | float) -> Expr:
+    """The operation on its operands, with constants folded and zeros and ones dropped."""
+    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
+    first, last = args[0], args[-1]
+    if op in OPERATIONS and all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            value = OPERATIONS[op](*(np.float64(arg.value) for arg in args))
+        if np.isfinite(value):
+            return number(value)
+    if (op == "mul" and ZERO in args) or (op in {"div", "div_or_zero"} and first is ZERO):
+        return ZERO
+    if (op == "add" and first is ZERO) or (op == "mul" and first is ONE):
+        return last
+    if (op in {"add", "sub"} and last is ZERO) or (op in {"mul", "div", "pow"} and last is ONE):
+        return first
+    return Expr(op, args)
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return reduce(operator.add, terms, ZERO)
+
+
+def ordered(roots: Iterable[Expr]) -> list[Expr]:
+    """Each node under `roots` once, operands before the operations that use them."""
+    done: dict[Expr, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            done[node] = None
+        elif node not in done:
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+    return list(done)
+
+
+def fold(roots: Sequence[Expr], visit: Callable[..., _Result]) -> list[_Result]:
+    """`visit(node, *results of its operands)` from the leaves up; the results at `roots`."""
+    results: dict[Expr, _Result] = {}
+    for node in ordered(roots):
+        results[node] = visit(node, *(results[arg] for arg in node.args))
+    return [results[root] for root in roots]
+
+
+def symbols(*roots: Expr) -> set[str]:
+    return {node.name for node in ordered(roots) if node.op == "symbol"}
+
+
+def substitute(roots: Sequence[Expr], replacements: Mapping[str, Expr]) -> list[Expr]:
+    """`roots` with the named symbols replaced, all at once."""
+
+    def rebuild(node: Expr, *args: Expr) -> Expr:
+        return apply(node.op, *args) if args else replacements.get(node.name, node)
+
+    return fold(roots, rebuild)
+
+
+def evaluate(roots: Sequence[Expr], values: Mapping[str, ArrayLike]) -> list[Floats]:
+    """The values of `roots`, with numpy's broadcasting. What is undefined comes out as NaN."""
+
+    def compute(node: Expr, *args: Floats) -> Any:
+        if args:
+            return OPERATIONS[node.op](*args)
+        return np.asarray(values[node.name] if node.name else node.value, dtype=np.float64)
+
+    with np.errstate(all="ignore"):
+        return fold(roots, compute)
+
+
+def evaluate_columns(roots: Sequence[Expr], values: Mapping[str, ArrayLike], draws: int) -> Floats:
+    """The values of `roots` as one array of shape (draws, roots)."""
+    columns = np.empty((draws, len(roots)))
+    for index, column in enumerate(evaluate(roots, values)):
+        columns[:, index] = column
+    return columns

@@ -1,0 +1,182 @@
+"""From a model's name or path to a checked `Model`."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+from hivflow import _limits
+from hivflow._errors import InputError, Place, Problems, unknown
+from hivflow._files.schema import validate
+from hivflow._files.yaml import Document, read_yaml
+from hivflow._model.checks import check_model
+from hivflow._model.expression import ZERO, Expr
+from hivflow._model.groups import Binding, Groups, fill
+from hivflow._model.model import Flow, Model, Quantity
+from hivflow._model.parser import parse
+from hivflow._model.schema import Entry, ModelFile
+
+BUNDLED = Path(__file__).parents[1] / "models"
+_MOST_ANCESTORS = 20
+
+
+def bundled_models() -> list[str]:
+    """Files that start with an underscore are shared parts, not models."""
+    return sorted(path.stem for path in BUNDLED.glob("[!_]*.yaml"))
+
+
+def load_model(
+    name_or_path: str | PathLike[str], folder: Path = Path(), asked_at: Place | None = None
+) -> Model:
+    """A bundled model by name, or a model file by its path from `folder`."""
+    path = _locate(str(name_or_path), folder, asked_at)
+    layers = _read_layers(path)
+    model = _Builder(layers).build(path.stem)
+    check_model(model, layers[-1].document)
+    return model
+
+
+@dataclass(frozen=True)
+class _Layer:
+    document: Document
+    content: ModelFile
+
+
+def _locate(reference: str, folder: Path, asked_at: Place | None) -> Path:
+    is_name = re.fullmatch(r"[\w-]{1,100}", reference)
+    if is_name and (BUNDLED / f"{reference}.yaml").is_file():
+        return BUNDLED / f"{reference}.yaml"
+    path = folder / reference.replace("\\", "/")
+    if is_name and not path.is_file():
+        message = f"{unknown('model', reference, bundled_models())} Or give a model file's path."
+        raise asked_at.error(message) if asked_at else InputError(message)
+    return path
+
+
+def _read_layers(path: Path) -> list[_Layer]:
+    """The files of a model, starting with the one that extends no other."""
+    layers: list[_Layer] = []
+    while True:
+        document = read_yaml(path)
+        content = validate(ModelFile, document.data, document)
+        layers.insert(0, _Layer(document, content))
+        if not content.extends:
+            return layers
+        place = document.place("extends")
+        if len(layers) > _MOST_ANCESTORS:
+            raise place.error(
+                f"these models extend each other in a circle, or over {_MOST_ANCESTORS} deep. "
+                "Remove one `extends`."
+            )
+        path = _locate(content.extends, path.parent, place)
+
+
+class _Builder:
+    """Merges the layers, later ones winning, and writes out the groups."""
+
+    def __init__(self, layers: list[_Layer]) -> None:
+        self._layers = layers
+        self._problems = Problems()
+        self._groups = Groups({})
+        self._entries = self._characters = 0
+        for layer in layers:
+            if len(layer.content.groups) > _limits.GROUPS:
+                place = layer.document.place("groups")
+                raise place.error(f"there are over {_limits.GROUPS} groups. Merge some.")
+            if layer.content.groups:
+                self._groups = Groups(layer.content.groups)
+
+    def build(self, default_name: str) -> Model:
+        own = self._layers[-1].content
+        model = Model(
+            name=own.name or default_name,
+            title=own.title,
+            description=own.description,
+            source=self._inherited("source"),
+            time_unit=self._inherited("time_unit") or "year",
+            groups=self._groups.labels,
+            parameters=self._quantities("parameters"),
+            compartments=self._quantities("compartments"),
+            definitions=self._quantities("definitions"),
+            observables=self._quantities("observables"),
+            flows=self._flows(),
+            infected=self._infected(),
+            files={layer.document.file: layer.document.digest for layer in self._layers},
+        )
+        self._problems.raise_errors()
+        return model
+
+    def _inherited(self, key: str) -> str:
+        stated = [getattr(layer.content, key) for layer in reversed(self._layers)]
+        return next(filter(None, stated), "")
+
+    def _quantities(self, section: str) -> dict[str, Quantity]:
+        quantities: dict[str, Quantity] = {}
+        for layer in self._layers:
+            entries: Mapping[str, Entry] = getattr(layer.content, section)
+            for key, entry in entries.items():
+                place = layer.document.place(section, key)
+                for binding in self._groups.bindings(key, place):
+                    name = fill(key, binding)
+                    # A name that is written out wins over a template, wherever either stands.
+                    overruled = binding and name in entries and name in quantities
+                    quantity = self._quantity(entry, binding, place, quantities.get(name))
+                    if overruled:
+                        own = entries[name]
+                        quantity = self._quantity(own, {}, quantities[name].place, quantity)
+                    quantities[name] = quantity
+        return quantities
+
+    def _quantity(
+        self, entry: Entry, binding: Binding, place: Place, earlier: Quantity | None
+    ) -> Quantity:
+        """What `entry` leaves unsaid, such as the unit, stays as it was `earlier`."""
+        stated = entry.model_dump(exclude={"value"}, exclude_none=True)
+        if entry.description:
+            stated["description"] = self._groups.words(entry.description, binding)
+        expression = self._expression(entry.value, binding, place)
+        return replace(earlier or Quantity(ZERO), expression=expression, place=place, **stated)
+
+    def _flows(self) -> tuple[Flow, ...]:
+        flows: dict[object, Flow] = {}
+        for layer in self._layers:
+            named_here = set()
+            for index, entry in enumerate(layer.content.flows):
+                place = layer.document.place("flows", index)
+                for binding in self._groups.flow_bindings(f"{entry.source} {entry.target}", place):
+                    name = fill(entry.name, binding)
+                    if name and name in named_here:
+                        self._problems.error(place, f'two flows are named "{name}". Rename one.')
+                    named_here.add(name)
+                    source, target = (
+                        fill(end, binding) if end else None for end in (entry.source, entry.target)
+                    )
+                    rate = self._expression(entry.rate, binding, place)
+                    flows[name or len(flows)] = Flow(source, target, rate, entry.kind, name, place)
+        return tuple(flows.values())
+
+    def _infected(self) -> tuple[str, ...]:
+        for layer in reversed(self._layers):
+            if layer.content.infected is not None:
+                place = layer.document.place("infected")
+                names = (
+                    fill(template, binding)
+                    for template in layer.content.infected
+                    for binding in self._groups.bindings(template, place)
+                )
+                return tuple(dict.fromkeys(names))
+        return ()
+
+    def _expression(self, template: str, binding: Binding, place: Place) -> Expr:
+        text = self._groups.expression(template, binding, place)
+        self._entries += 1
+        self._characters += len(text)
+        if self._entries > _limits.MODEL_ENTRIES or self._characters > _limits.MODEL_CHARACTERS:
+            raise place.error(
+                f"with its groups written out the model has over {_limits.MODEL_ENTRIES:,} "
+                f"entries or {_limits.MODEL_CHARACTERS:,} characters. Use fewer groups."
+            )
+        with self._problems.collecting():
+            return parse(text, place)
+        return ZERO

@@ -1,0 +1,91 @@
+"""The keys of a model file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from hivflow._files.schema import Number, OneOrMore, Section
+
+
+def _bare_value(entry: Any) -> Any:
+    return entry if isinstance(entry, dict) else {"value": entry}
+
+
+def _unlabelled(groups: Any) -> Any:
+    if not isinstance(groups, list):
+        return groups
+    labels = {str(name): str(name).replace("_", " ") for name in groups}
+    if len(labels) < len(groups):
+        raise ValueError("a group is listed twice. Keep one.")
+    return labels
+
+
+class Entry(Section):
+    value: str
+    """A number or an expression."""
+    unit: str | None = None
+    """`share` marks a quantity between 0 and 1."""
+    description: str | None = None
+    """A few words; they label the quantity in figures and tables."""
+
+
+class ParameterEntry(Entry):
+    assumed: bool | None = None
+    """True if no source backs the value; it is then labelled as assumed."""
+    lower: Number | None = None
+    """The least value that makes sense."""
+    upper: Number | None = None
+    """The greatest value that makes sense."""
+
+
+class ObservableEntry(Entry):
+    topic: Literal["economics"] | None = None
+    """The section of the report in which it is shown."""
+
+
+class FlowEntry(Section):
+    source: str | None = Field(None, alias="from")
+    """Without it, the flow is an entry."""
+    target: str | None = Field(None, alias="to")
+    """Without it, the flow is an exit."""
+    rate: str
+    """In people per unit of time."""
+    kind: Literal["infection", "disease_death", "other"] = "other"
+    """R0 and interventions need the infections marked."""
+    name: str = ""
+    """Stands for the rate in expressions. A flow replaces the one of this name in `extends`."""
+
+
+def _or_bare(entry: type[Entry]) -> BeforeValidator:
+    return BeforeValidator(_bare_value, json_schema_input_type=entry | float | str)
+
+
+_Groups = Annotated[
+    dict[str, str], BeforeValidator(_unlabelled, json_schema_input_type=dict[str, str] | list[str])
+]
+
+
+class ModelFile(Section):
+    """A compartmental model."""
+
+    format: Literal[1] = 1
+    """The version of this file format."""
+    name: str = ""
+    title: str = ""
+    description: str = ""
+    source: str = ""
+    """Where the equations and values come from."""
+    time_unit: str = ""
+    """`year` unless stated."""
+    extends: str = ""
+    """A bundled model's name, or a path from this file, to build on."""
+    groups: _Groups = Field(default_factory=dict)
+    """Names, or names with labels. What has `<g>` in its name is repeated for each."""
+    parameters: dict[str, Annotated[ParameterEntry, _or_bare(ParameterEntry)]] = {}
+    compartments: dict[str, Annotated[Entry, _or_bare(Entry)]] = {}
+    """With their initial values."""
+    infected: OneOrMore[str] | None = None
+    """The compartments that hold infected people; without them there is no R0."""
+    definitions: dict[str, Annotated[Entry, _or_bare(Entry)]] = {}
+    flows: list[FlowEntry] = []
+    observables: dict[str, Annotated[ObservableEntry, _or_bare(ObservableEntry)]] = {}

@@ -1,0 +1,1 @@
+"""The engine: what follows from any model, for many draws at once."""

@@ -1,0 +1,1 @@
+"""The compiled inner loops. They know no model, and call its equations through a pointer."""

@@ -1,0 +1,128 @@
+"""Expressions as machine code, through LLVM, the compiler behind numba.
+
+Going to LLVM directly takes milliseconds where generated Python takes numba seconds, and puts
+draws in SIMD lanes for certain. Only numbers and positions reach the compiler, never a name from
+a model file. No operation is fused or reordered, so a draw's result is the same in any lane.
+"""
+
+import ctypes
+import struct
+from collections.abc import Sequence
+from functools import lru_cache
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from hivflow._model.expression import Expr, ordered
+
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul"}
+_INTRINSICS = {
+    "abs": "fabs",
+    **{name: name for name in ("exp", "log", "sqrt", "sin", "cos", "pow")},
+}
+# LLVM's optimising passes take quadratic time on one long block of code.
+_MOST_OPTIMISED_NODES = 8_000
+
+
+class Native:
+    """`void f(double *inputs, double *outputs)`, each a C array of shape (rows, lanes)."""
+
+    def __init__(self, inputs: Sequence[str], outputs: Sequence[Expr], lanes: int) -> None:
+        nodes = ordered(outputs)
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_default_triple().create_target_machine(
+            cpu=llvm.get_host_cpu_name(),
+            features=llvm.get_host_cpu_features().flatten(),
+            opt=2 if len(nodes) <= _MOST_OPTIMISED_NODES else 0,
+            jit=True,
+        )
+        module = llvm.parse_assembly(_Emitter(lanes).function(inputs, outputs, nodes))
+        self._engine = llvm.create_mcjit_compiler(module, machine)
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address("f")
+        self.rows = len(outputs)
+        self._call = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(self.address)
+        self._input_size, self._lanes = len(inputs) * lanes, lanes
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        inputs = np.ascontiguousarray(inputs, dtype=np.float64).reshape(self._input_size)
+        outputs = np.empty(self.rows * self._lanes)
+        self._call(inputs.ctypes.data, outputs.ctypes.data)
+        return outputs
+
+
+@lru_cache(maxsize=256)
+def compiled(inputs: tuple[str, ...], outputs: tuple[Expr, ...], lanes: int = 1) -> Native:
+    """The function from the named symbols to `outputs`. Keep it while its address is in use."""
+    return Native(inputs, outputs, lanes)
+
+
+class _Emitter:
+    def __init__(self, lanes: int) -> None:
+        self._lanes = lanes
+        self._type = f"<{lanes} x double>"
+        self._lines: list[str] = []
+
+    def function(self, inputs: Sequence[str], outputs: Sequence[Expr], nodes: list[Expr]) -> str:
+        rows = {name: row for row, name in enumerate(inputs)}
+        stores: dict[Expr, list[int]] = {}
+        for row, output in enumerate(outputs):
+            stores.setdefault(output, []).append(row)
+        values: dict[Expr, str] = {}
+        for node in nodes:
+            if node.op == "number":
+                values[node] = self._constant(node.value)
+            elif node.op == "symbol":
+                pointer = self._row("%inputs", rows[node.name])
+                values[node] = self._emit(f"load {self._type}, ptr {pointer}, align 8")
+            else:
+                values[node] = self._operation(node.op, *(values[arg] for arg in node.args))
+            for row in stores.get(node, ()):
+                pointer = self._row("%outputs", row)
+                self._lines.append(f"store {self._type} {values[node]}, ptr {pointer}, align 8")
+        header = "define void @f(ptr noalias %inputs, ptr noalias %outputs) nounwind {"
+        return "\n".join([*self._declarations(), header, *self._lines, "ret void", "}"])
+
+    def _declarations(self) -> list[str]:
+        return [
+            f"declare {self._type} @llvm.{name}.v{self._lanes}f64"
+            f"({', '.join([self._type] * (2 if name == 'pow' else 1))})"
+            for name in _INTRINSICS.values()
+        ]
+
+    def _operation(self, op: str, *args: str) -> str:
+        a, b, zero = args[0], args[-1], self._constant(0.0)
+        if op in _ARITHMETIC:
+            return self._emit(f"{_ARITHMETIC[op]} {self._type} {a}, {b}")
+        if op in _INTRINSICS:
+            operands = ", ".join(f"{self._type} {arg}" for arg in args)
+            name = f"@llvm.{_INTRINSICS[op]}.v{self._lanes}f64"
+            return self._emit(f"call {self._type} {name}({operands})")
+        if op == "step":
+            return self._choose("oge", a, zero, self._constant(1.0), zero)
+        if op in {"min", "max"}:
+            # As in numpy, a NaN on either side comes through.
+            chosen = self._choose("olt" if op == "min" else "ogt", a, b, a, b)
+            return self._choose("uno", a, a, a, chosen)
+        quotient = self._emit(f"fdiv {self._type} {a}, {b}")
+        if op == "div_or_zero":
+            return self._choose("oeq", b, zero, zero, quotient)
+        return self._choose("oeq", b, zero, self._choose("oeq", a, zero, zero, quotient), quotient)
+
+    def _choose(self, comparison: str, left: str, right: str, then: str, otherwise: str) -> str:
+        holds = self._emit(f"fcmp {comparison} {self._type} {left}, {right}")
+        return self._emit(
+            f"select <{self._lanes} x i1> {holds}, {self._type} {then}, {self._type} {otherwise}"
+        )
+
+    def _row(self, array: str, row: int) -> str:
+        return self._emit(f"getelementptr double, ptr {array}, i64 {row * self._lanes}")
+
+    def _constant(self, value: float) -> str:
+        return f"splat (double 0x{struct.pack('>d', value).hex()})"
+
+    def _emit(self, instruction: str) -> str:
+        name = f"%v{len(self._lines)}"
+        self._lines.append(f"{name} = {instruction}")
+        return name

@@ -1,0 +1,138 @@
+"""Trajectories of a model's ODEs for many draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hivflow import _limits
+from hivflow._errors import InputError
+from hivflow._model.expression import Expr, evaluate_columns, symbol, symbols
+from hivflow._model.model import Model, draw_count
+from hivflow._numerics import dormand_prince, stiff
+from hivflow._numerics.kernels import ode
+from hivflow._numerics.native import Native, compiled
+from hivflow._numerics.parallel import in_ranges
+from hivflow._numerics.schedule import TimeDependence, schedule, time_dependence
+from hivflow._numerics.status import Status
+from hivflow._numerics.system import (
+    Readout,
+    initial_state,
+    output_expressions,
+    readout,
+    slopes,
+)
+from hivflow._types import Booleans, Draws, Floats, Integers
+
+RTOL = 1e-6
+# Past this many explicit steps, the implicit solver is the cheaper way on.
+_STEP_BUDGET = 20_000
+_DRAWS_PER_TASK = 64 * ode.LANES
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    times: Floats
+    outputs: dict[str, Floats]  # each (draws, times); NaN for a draw that failed
+    status: Integers  # a `Status` for each draw
+
+    @property
+    def ok(self) -> Booleans:
+        return np.asarray(self.status == Status.OK)
+
+
+@dataclass(frozen=True)
+class _Program:
+    readout: Readout
+    slopes: tuple[Expr, ...]
+    parameters: tuple[str, ...]
+    timing: TimeDependence
+    step: Native
+    observe: Native
+
+
+def solve(
+    model: Model,
+    times: ArrayLike,
+    parameters: Draws | None = None,
+    outputs: Sequence[str] | None = None,
+    *,
+    start: float | None = None,
+    initial: Floats | None = None,
+    rtol: float = RTOL,
+    threads: int = 1,
+) -> Trajectories:
+    """The outputs (by default all) at `times`, which may repeat and come in any order.
+
+    The state at `start`, by default the first time, is `initial` of shape (draws, compartments),
+    by default the model's own. Cumulative outputs count from there.
+    """
+    names = tuple(model.outputs if outputs is None else outputs)
+    program = _program(model, names)
+    plan = schedule(times, start, program.readout.looks_ahead)
+    values = model.resolve(parameters)
+    state = initial_state(model, values) if initial is None else initial
+    draws = np.broadcast_shapes(len(state), draw_count(values))[0]
+    size = len(program.readout.states)
+    refuse_oversize(len(plan.times) * (draws * len(names) + ode.LANES * size))
+
+    counted = np.zeros((draws, size))
+    counted[:, : state.shape[1]] = state
+    columns = evaluate_columns([symbol(name) for name in program.parameters], values, draws)
+    stops = program.timing.stops(values, plan.start, plan.end)
+    stops = np.array(np.broadcast_to(stops, (draws, stops.shape[1])), order="C")
+    population = counted @ np.ones(size)
+    population[population <= 0] = 1.0
+    span = plan.end - plan.start
+    longest_step = program.timing.longest_step(span)
+    budget = _STEP_BUDGET + int(2 * span / longest_step) + 20 * stops.shape[1]
+    results = np.empty((len(names), draws, len(plan.asked)))
+    status = np.empty(draws, dtype=np.int64)
+
+    def integrate(first: int, end: int) -> None:
+        ode.integrate(
+            *(program.step.address, program.observe.address),
+            *(counted, columns, population, stops, plan.start, plan.times, plan.reported),
+            *(rtol, longest_step, budget, first, end, results, status),
+        )
+
+    in_ranges(integrate, draws, _DRAWS_PER_TASK, threads)
+    for draw in np.flatnonzero(status == Status.STEP_LIMIT):
+        slope = compiled(("t", *program.readout.states, *program.parameters), program.slopes)
+        path, status[draw] = stiff.integrate(
+            slope, counted[draw], columns[draw], stops[draw], plan, rtol, longest_step
+        )
+        if (path[:, : state.shape[1]] < -dormand_prince.NEGATIVE_SHARE * population[draw]).any():
+            status[draw] = Status.NEGATIVE
+        if status[draw] == Status.OK:
+            parameter_values = dict(zip(program.parameters, columns[draw], strict=True))
+            results[:, draw] = program.readout.along(path, plan, parameter_values)
+    return Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
+
+
+def refuse_oversize(values: int) -> None:
+    if values > _limits.RESULT_VALUES:
+        raise InputError(
+            f"the result would hold {values:,} numbers, and the limit is "
+            f"{_limits.RESULT_VALUES:,}. Ask for fewer times, draws or outputs at once."
+        )
+
+
+@lru_cache(maxsize=256)
+def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
+    read = readout(model, model.inline(output_expressions(model, outputs)))
+    changes = (*slopes(model), *read.integrands)
+    used = symbols(*changes, *read.outputs)
+    parameters = tuple(name for name in model.parameters if name in used)
+    step = dormand_prince.step(read.states, changes, len(model.compartments), parameters)
+    seen = ("t", *read.states, *read.states_later, *parameters)
+    return _Program(
+        readout=read,
+        slopes=changes,
+        parameters=parameters,
+        timing=time_dependence(changes, read.states),
+        step=compiled(*step, ode.LANES),
+        observe=compiled(seen, read.outputs, ode.LANES),
+    )

@@ -1,0 +1,39 @@
+"""How a draw ended. A draw that failed has NaN for its values and a name for the cause."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from hivflow._types import Integers
+
+
+class Status(IntEnum):
+    """Of a trajectory."""
+
+    OK = 0
+    NOT_FINITE = 1  # a parameter or a rate is NaN or infinite, or the solution blows up
+    NEGATIVE = 2  # a compartment fell below zero; in a stochastic run, a rate may have
+    STEP_LIMIT = 3
+    RATE_TOO_ABRUPT = 4  # a stochastic run met a spike that it cannot sample exactly
+
+
+class LongRun(IntEnum):
+    """Of the state in which an epidemic ends up. The first three have values."""
+
+    ENDEMIC = 0
+    DISEASE_FREE = 1
+    BURNT_OUT = 2  # an outbreak passes and leaves a final size
+    OSCILLATING = 3
+    NO_STEADY_POPULATION = 4  # it grows for ever or dies out
+    NOT_FOUND = 5
+
+
+def names(kind: type[IntEnum], codes: Integers) -> np.ndarray:
+    labels = np.array([member.name.lower() for member in kind], dtype=object)
+    return np.asarray(labels[codes])
+
+
+def tally(kind: type[IntEnum], codes: Integers) -> str:
+    """Such as "3 not_finite, 1 negative"."""
+    counts = zip(kind, np.bincount(codes, minlength=len(kind)), strict=True)
+    return ", ".join(f"{count:,} {member.name.lower()}" for member, count in counts if count)

@@ -1,0 +1,65 @@
+"""The fallback for a draw that is too stiff for explicit steps: SciPy's LSODA."""
+
+import warnings
+
+import numpy as np
+
+from hivflow._numerics.dormand_prince import SMALLEST_SHARE
+from hivflow._numerics.kernels.ode import just_before
+from hivflow._numerics.native import Native
+from hivflow._numerics.schedule import Schedule
+from hivflow._numerics.status import Status
+from hivflow._types import Floats
+
+_EVALUATION_BUDGET = 500_000
+
+
+class _GiveUp(Exception):
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+def integrate(
+    slope: Native,
+    state: Floats,
+    parameters: Floats,
+    stops: Floats,
+    plan: Schedule,
+    rtol: float,
+    longest_step: float,
+) -> tuple[Floats, Status]:
+    """The states at the plan's times, (time, state), and how the solve ended."""
+    from scipy.integrate import solve_ivp
+
+    evaluations = 0
+
+    def derivative(time: float, current: Floats, latest: float) -> Floats:
+        nonlocal evaluations
+        evaluations += 1
+        change = slope(np.concatenate([[min(time, latest)], current, parameters]))
+        if evaluations > _EVALUATION_BUDGET or not np.isfinite(change).all():
+            raise _GiveUp(Status.STEP_LIMIT if np.isfinite(change).all() else Status.NOT_FINITE)
+        return change
+
+    # LSODA's global error is larger than the explicit method's at the same tolerance.
+    tight = max(rtol / 100, 1e-13)
+    options = {"rtol": tight, "atol": tight * SMALLEST_SHARE * max(state.sum(), 1.0)}
+    path, begin = np.full((len(plan.times), len(state)), np.nan), plan.start
+    for stop in np.unique(stops):
+        inside = (plan.times >= begin) & (plan.times <= stop)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # the status says it
+                solution = solve_ivp(
+                    *(derivative, (begin, stop), state, "LSODA"),
+                    t_eval=np.union1d(plan.times[inside], stop),
+                    args=(just_before(stop),),
+                    max_step=longest_step,
+                    **options,
+                )
+        except _GiveUp as failure:
+            return path, failure.status
+        if not solution.success:
+            return path, Status.STEP_LIMIT
+        path[inside] = solution.y.T[: inside.sum()]
+        state, begin = solution.y[:, -1], stop
+    return path, Status.OK

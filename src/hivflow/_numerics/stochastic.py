@@ -1,0 +1,101 @@
+"""Exact stochastic runs of a model: each flow is an event that moves one person."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hivflow._errors import InputError
+from hivflow._model.derivatives import tangent
+from hivflow._model.expression import ONE, ZERO, Expr, evaluate_columns, substitute, symbol, symbols
+from hivflow._model.model import Model, draw_count
+from hivflow._numerics.kernels import events
+from hivflow._numerics.native import compiled
+from hivflow._numerics.parallel import in_ranges
+from hivflow._numerics.schedule import schedule, time_dependence
+from hivflow._numerics.solve import Trajectories, refuse_oversize
+from hivflow._numerics.status import Status
+from hivflow._numerics.system import flow_rates, initial_state, output_expressions, readout
+from hivflow._seeds import derive_seed
+from hivflow._types import Draws
+
+_RUNS_PER_TASK = 16
+
+
+def simulate_events(
+    model: Model,
+    times: ArrayLike,
+    parameters: Draws | None = None,
+    outputs: Sequence[str] | None = None,
+    *,
+    runs: int,
+    seed: int,
+    start: float | None = None,
+    threads: int = 1,
+) -> Trajectories:
+    """Outputs over (runs, times), from the initial state rounded to whole people.
+
+    A run depends only on `seed` and its own number. A parameter may have a value for each run.
+    """
+    names = tuple(model.outputs if outputs is None else outputs)
+    flow_names = {flow.name for flow in model.flows if flow.name}
+    expressions = model.inline(output_expressions(model, names), keep=flow_names)
+    read = readout(model, expressions)
+    read = replace(read, outputs=tuple(model.inline(read.outputs)))
+    counters = [_count(model, integrand) for integrand in read.integrands]
+    drifts = list(dict.fromkeys(drift for _, drift in counters if drift is not ZERO))
+    equations = (*flow_rates(model), *drifts)
+
+    values = model.resolve(parameters)
+    if runs < 1 or draw_count(values) not in {1, runs}:
+        raise InputError(
+            f"runs: {runs} does not fit. Give 1 or more, and as many as any array has."
+        )
+    plan = schedule(times, start, read.looks_ahead)
+    size = len(model.compartments)
+    refuse_oversize(runs * len(plan.times) * (size + len(equations) + len(names)))
+    timing = time_dependence(equations, list(model.compartments))
+    function = compiled(("t", *model.compartments, "the outside", *values), equations)
+    position = {name: index for index, name in enumerate([*model.compartments, None], start=1)}
+    ends = np.array([(position[flow.source], position[flow.target]) for flow in model.flows])
+    initial, stops = (
+        np.array(np.broadcast_to(rows, (runs, rows.shape[1])), order="C")
+        for rows in (
+            np.rint(initial_state(model, values)),
+            timing.stops(values, plan.start, plan.end),
+        )
+    )
+    columns = evaluate_columns([symbol(name) for name in values], values, runs)
+    paths = np.empty((runs, len(plan.times), size + len(equations)))
+    status = np.empty(runs, dtype=np.int64)
+
+    def simulate(first: int, end: int) -> None:
+        events.simulate(
+            *(function.address, ends, initial, columns, stops, plan.start, plan.times),
+            *(timing.varies, timing.longest_step(plan.end - plan.start) / 4),
+            *(derive_seed(seed, "events"), first, end, paths, status),
+        )
+
+    in_ranges(simulate, runs, _RUNS_PER_TASK, threads)
+    states = [paths[..., :size]]
+    for weights, drift in counters:
+        shares = [*weights, *(ONE if drift is other else ZERO for other in drifts)]
+        states.append(paths[..., size:] @ evaluate_columns(shares, values, runs)[..., None])
+    by_run = {name: column[:, None] for name, column in values.items()}
+    results = read.along(np.concatenate(states, axis=-1), plan, by_run)
+    results[:, status != Status.OK] = np.nan
+    return Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
+
+
+def _count(model: Model, integrand: Expr) -> tuple[list[Expr], Expr]:
+    """What each event adds to an integral, and what accrues between events.
+
+    Named flows are counted event by event. Anything else is integrated over time.
+    """
+    names = {flow.name for flow in model.flows} & symbols(integrand)
+    weight = {name: tangent([integrand], {name: ONE})[0] for name in names}
+    if symbols(*weight.values()) <= model.parameters.keys():
+        [drift] = substitute([integrand], dict.fromkeys(names, ZERO))
+        return [weight.get(flow.name, ZERO) for flow in model.flows], drift
+    return [ZERO] * len(model.flows), model.inline([integrand])[0]
