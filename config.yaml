@@ -1,0 +1,220 @@
+# Each study is a model, its data and the questions put to it. Only `model` and `priors` are
+# needed; docs/config.md has every key. Run `hivflow check` after a change.
+format: 1
+seed: 2026
+title: HIV among truck drivers, sex workers and the Dutch population
+papers: true  # also recompute what the five papers claim
+
+studies:
+  south_africa:
+    title: South African truck drivers and sex workers
+    question: If 56% of both groups live with HIV and that level is stable, what would bring it down?
+    model: trucking_switch
+    data: data/south_africa.csv
+    start: 2000
+    compare: [trucking_constant, trucking_saturation]  # the same rates, other recruitment
+    priors:
+      beta_drivers:
+        dist: lognormal
+        median: 0.43
+        sigma: 0.8
+        reason: Centred between Lee et al. (0.192) and Kribs-Zaleta et al. (0.97), each one sigma away.
+      beta_sex_workers:
+        dist: lognormal
+        median: 0.68
+        sigma: 1.0
+        reason: Centred between Lee et al. (0.192) and Kribs-Zaleta et al. (2.4), each 1.3 sigma away.
+      mu_drivers: &mu_drivers
+        dist: lognormal
+        median: 0.035
+        sigma: 0.3
+        reason: Centred between Kribs-Zaleta et al. (0.03) and Lee et al. (0.04). The width is assumed.
+      mu_sex_workers: &mu_sex_workers
+        dist: lognormal
+        median: 0.04
+        sigma: 0.4
+        reason: Centred between Lee et al. (0.0276) and Kribs-Zaleta et al. (0.057), each 0.9 sigma away.
+      delta_drivers: &loss_to_aids
+        dist: lognormal
+        median: 0.116
+        sigma: 0.25
+        reason: Both papers take 8.6 years from infection to AIDS. The width (5 to 14 years) is assumed.
+      delta_sex_workers: *loss_to_aids
+    caveats:
+      - The data are old and small, from one survey of 320 drivers and 194 sex workers in 1999-2000.
+        A national survey four years later found 26% in drivers.
+      - The 56% is taken as endemic, that is, as a level that would stay the same without action.
+      - The model has no treatment, and no partners outside the two groups.
+    notes:
+      - Our R0 is far below that of Kribs-Zaleta et al. (2005), who multiply contacts by per-contact
+        risks from other studies and never compare the result with the prevalence. We ask instead
+        which rates give the prevalence that was measured. If both groups settle at a prevalence p,
+        R0 is 1/(1 − p) whatever the removal rates are. Lee et al. (2002) build their rates up in
+        the same way from fewer contacts, and report the square of R0. The appendix recomputes both.
+
+  south_africa_surveys:
+    title: South African surveys, 1996-2014
+    question: What do the dated surveys say about transmission, if prevalence need not be stable?
+    model: trucking_behaviour
+    data: data/south_africa_surveys.csv
+    start: 1985
+    horizon: 20
+    set: {initial_prevalence_drivers: 0.001}  # assumed: infection starts among sex workers
+    likelihoods:
+      prevalence_drivers: {dist: logit_normal, between_sd: between_survey_sd}
+      prevalence_sex_workers: {dist: logit_normal, between_sd: between_survey_sd}
+    priors:
+      beta_drivers:
+        dist: lognormal
+        median: 0.43
+        sigma: 0.8
+        reason: Centred between Lee et al. (0.192) and Kribs-Zaleta et al. (0.97).
+      beta_sex_workers:
+        dist: lognormal
+        median: 0.68
+        sigma: 1.0
+        reason: Centred between Lee et al. (0.192) and Kribs-Zaleta et al. (2.4).
+      mu_drivers: *mu_drivers
+      mu_sex_workers: *mu_sex_workers
+      delta_drivers: *loss_to_aids
+      delta_sex_workers: *loss_to_aids
+      initial_prevalence_sex_workers:
+        {dist: loguniform, lower: 0.001, upper: 0.05, reason: "Assumed: the epidemic was young in 1985."}
+      remaining_transmission:
+        dist: lognormal
+        median: 0.6
+        sigma: 0.6
+        reason: Assumed. A fall is likelier than a rise, and both are allowed.
+      change_year: {dist: uniform, lower: 1994, upper: 2010, reason: "Assumed: within the surveyed years."}
+      between_survey_sd:
+        dist: lognormal
+        median: 0.79
+        sigma: 0.5
+        reason: Thembisa takes a variance of 0.63 between surveys of sex workers. The width is assumed.
+    caveats:
+      - The surveys are old, often small, and sample different places and people. They differ far
+        more than chance explains, so they say little about a trend.
+      - Only two surveys are of drivers. A third (Lalla-Edward et al. 2019) found 8%, and is left
+        out because its fieldwork dates are not confirmed.
+      - The model has no treatment, which by 2014 kept many people with HIV alive and in work.
+
+  nigeria:
+    title: Nigerian truck drivers and sex workers
+    question: How much condom use would halve the number of people living with HIV?
+    model: transactional
+    data: data/nigeria.csv
+    project_from: endemic
+    headline: [prevalence_drivers, prevalence_sex_workers]
+    priors:
+      beta_drivers:
+        dist: lognormal
+        median: 1.2
+        sigma: 1.2
+        reason: Centred on the range of Kassem et al. (0.468 to 3.12), and widened, since even its
+          lower end gives far more than 54%.
+      beta_sex_workers:
+        dist: lognormal
+        median: 15
+        sigma: 1.2
+        reason: Centred on the range of Kassem et al. (1.872 to 124.8), whose ends are 1.75 sigma away.
+      gamma_drivers: *loss_to_aids
+      gamma_sex_workers: *loss_to_aids
+    caveats:
+      - There is one old figure, 54% among drivers, without a sample size. Its uncertainty is assumed,
+        and it is taken as endemic. Nothing was measured among sex workers.
+      - The model has no treatment, and no partners outside the two groups.
+
+  occupational:
+    title: Truck drivers in the general population
+    question: Can the values of Mbare (2021) sustain an epidemic?
+    model: occupational
+    priors:  # no data, so these are propagated as they are
+      beta: {dist: lognormal, median: 0.4, sigma: 0.7, reason: &mbare "Mbare's value. The width is assumed."}
+      gamma_drivers: {dist: lognormal, median: 2.6, sigma: 0.5, reason: *mbare}
+      gamma_others: {dist: lognormal, median: 0.06, sigma: 0.5, reason: *mbare}
+      delta: {dist: lognormal, median: 0.333, sigma: 0.3, reason: *mbare}
+      rho: {dist: beta, a: 49.5, b: 0.5, reason: *mbare}
+      kappa: {dist: beta, a: 49.5, b: 0.5, reason: *mbare}
+    caveats:
+      - The paper's values are not fitted to any population. Its 10 entrants a year cannot keep up
+        its 16 million people, so the population shrinks.
+      - The model has no treatment.
+
+  netherlands:
+    title: The Netherlands in 2008
+    question: Do the counts of 2007-2008 say that HIV would have died out by itself?
+    model: three_groups
+    data: data/netherlands.csv
+    start: 2008
+    headline: [living_with_hiv, new_cases, prevalence_homo, prevalence_hetero]
+    set:  # CBS, ages 16 to 65. `hivflow import` derives these from a newer table.
+      population: 11008273  # 1 January 2008
+      entrants: 204019  # aged 15 in 2007
+      mu: 0.01348  # 147,934 aged 65 among 10,974,940 in 2007
+      mu_infected: 0.01348  # removal is this plus AIDS deaths, so that nobody gains from infection
+    priors:
+      b_11: &contact
+        dist: lognormal
+        median: 0.3
+        sigma: 1.5
+        reason: Assumed, and wide (0.016 to 5.7 a year), since the thesis estimates no contact rate.
+      b_12: *contact
+      b_22: *contact
+      b_23: *contact
+      b_33: *contact
+      aids_mortality:
+        {dist: lognormal, median: 0.02, sigma: 1.0, reason: "Assumed: holds both Cheung's 0.007 and the 0.116 of untreated HIV."}
+      initial_infected:
+        {dist: lognormal, median: 15000, sigma: 0.5, reason: "Assumed, and wide enough to leave it to the data."}
+      initial_share_homo:
+        dist: uniform
+        lower: 0.42
+        upper: 0.72
+        reason: Cheung assumes 57% of new cases. That it holds for all cases, ±15 points, is assumed.
+    caveats:
+      - The data are six old, rounded figures that do not add up (14,000 + 1,700 − 100 is not 14,500).
+        Their uncertainty and the split between groups are assumed.
+      - The 1,700 new cases may be registrations rather than infections. If so, transmission is
+        overstated.
+      - The model has no treatment, so its projection is no forecast. New infections have in fact
+        fallen steeply since.
+    notes:
+      - Cheung (2010) concludes that HIV dies out in the Netherlands. That rests on a scaled entry
+        rate in which 200,000 entrants became 20,000, and on one contact rate for all groups. We use
+        the CBS figures and let the rates differ. The appendix recomputes the thesis's numbers.
+
+  netherlands_msm:
+    title: Dutch men who have sex with men, 2015-2022
+    question: Is transmission still self-sustaining, and could the last two years have been forecast?
+    model: care_cascade
+    data: data/netherlands_msm.csv
+    start: 2015
+    horizon: 15
+    holdout_after: 2020.999  # a second fit, to 2015-2020 alone, forecasts 2021 and 2022
+    headline: [new_infections, living_with_hiv, new_diagnoses]
+    likelihoods:
+      new_infections: {dist: lognormal, sigma: yearly_count_error}
+      new_diagnoses: {dist: lognormal, sigma: yearly_count_error}
+      arrivals: {dist: lognormal, sigma: yearly_count_error}
+      living_with_hiv: {dist: lognormal, sigma: head_count_error}
+      treated: {dist: lognormal, sigma: head_count_error}
+    priors:
+      beta: {dist: lognormal, median: 0.3, sigma: 1.0, reason: &wide "Assumed, and wide enough to leave it to the data."}
+      remaining_transmission: {dist: lognormal, median: 0.6, sigma: 0.7, reason: *wide}
+      fall_year: {dist: uniform, lower: 2015, upper: 2023, reason: "Assumed: within the observed years."}
+      diagnosis_rate: {dist: lognormal, median: 0.35, sigma: 0.7, reason: *wide}
+      treatment_rate: {dist: lognormal, median: 1.0, sigma: 1.0, reason: *wide}
+      mu: {dist: lognormal, median: 0.02, sigma: 0.5, reason: "Assumed: about 50 years in the population."}
+      early_arrivals: {dist: lognormal, median: 100, sigma: 1.0, reason: *wide}
+      late_arrivals: {dist: lognormal, median: 100, sigma: 1.0, reason: *wide}
+      initial_undiagnosed: {dist: lognormal, median: 1500, sigma: 0.5, reason: *wide}
+      initial_diagnosed: {dist: lognormal, median: 1000, sigma: 0.7, reason: *wide}
+      initial_treated: {dist: lognormal, median: 10000, sigma: 0.3, reason: *wide}
+      yearly_count_error: {dist: lognormal, median: 0.1, sigma: 0.7, reason: "Assumed: about 10%."}
+      head_count_error: {dist: lognormal, median: 0.01, sigma: 0.7, reason: "Assumed: about 1%."}
+    caveats:
+      - New infections and people living with HIV are themselves model estimates, derived from the
+        diagnoses. The fit takes all rows as independent, so its intervals are probably too narrow.
+      - The model's shape was chosen with all eight years in view, which flatters the forecast check.
+      - The population of 210,000 and the AIDS death rate are assumed, as is that head counts refer to
+        the end of each year. The model cannot say why transmission fell.

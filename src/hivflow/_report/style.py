@@ -1,0 +1,117 @@
+"""The one look of all figures. Draw and save inside `house_style()`."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's colours, which survive colour blindness; the dashes carry them into greyscale.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 0.6)), (0, (8, 2)))
+INK, MUTED, RULE = "#1d2733", "#66717e", "#dde2e7"
+WIDTH = 7.2  # inches: the width of the text on a page
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 9,
+    # Users' labels stay text. Pass parse_math=True where an equation is meant.
+    "text.parse_math": False,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": MUTED,
+    "axes.linewidth": 0.7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "grid.color": RULE,
+    "grid.linewidth": 0.5,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "lines.linewidth": 1.7,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "image.cmap": "cividis",
+    "svg.hashsalt": "hivflow",
+    "svg.fonttype": "none",
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with mpl.rc_context(_SETTINGS):
+        yield
+
+
+def panels(
+    count: int, columns: int = 2, height: float = 2.6, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A page-wide figure with `count` panels, each `height` inches high."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(WIDTH, rows * height + 0.3), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def series(index: int) -> dict[str, Any]:
+    """The colour and dashes of the line with this number. A group has its number in the model."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def wrapped(text: str, width: int) -> str:
+    """A label with a capital, on at most three lines."""
+    return textwrap.fill(text[:1].upper() + text[1:], width, max_lines=3, placeholder="…")
+
+
+def format_axis(axis: Axis, unit: str = "") -> None:
+    """Ticks as percentages for a `share`, and otherwise as plain numbers. Call after set_scale."""
+
+    def tick(value: float, _: object) -> str:
+        if unit == "share":
+            return f"{100 * value:.6g}%"
+        if abs(value) >= 1e6:
+            return f"{value / 1e6:,.6g}m" if abs(value) < 1e13 else f"{value:.3g}"
+        return f"{value:.6g}" if unit == "year" else f"{value:,.6g}"
+
+    axis.set_major_formatter(FuncFormatter(tick))
+    axis.set_minor_formatter(FuncFormatter(lambda *_: ""))
+
+
+def band(axes: Axes, x: ArrayLike, draws: ArrayLike, label: str = "", **line: Any) -> None:
+    """The median of `draws`, (draw, x), with its 95% interval. Failed draws are left out."""
+    values = np.asarray(draws, dtype=float)
+    values = values[np.isfinite(values).all(axis=1)]
+    if len(values):
+        low, middle, high = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
+        [drawn] = axes.plot(x, middle, label=label, **line)
+        axes.fill_between(x, low, high, color=drawn.get_color(), alpha=0.16, linewidth=0)
+
+
+def shared_legend(figure: Figure, axes: Sequence[Axes], columns: int = 3) -> None:
+    """One legend under the panels, where it can cover nothing."""
+    entries = {}
+    for panel in axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        labels = [wrapped(label, 105 // columns) for label in entries]
+        figure.legend(entries.values(), labels, loc="outside lower center", ncols=columns)
