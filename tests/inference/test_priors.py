@@ -6,6 +6,7 @@ from scipy import stats
 from hivflow._config.priors import Prior
 from hivflow._errors import InputError
 from hivflow._inference.priors import distribution
+from hivflow._inference.space import ParameterSpace
 
 prior = TypeAdapter(Prior).validate_python
 LEVELS = np.linspace(0.01, 0.99, 25)
@@ -64,3 +65,17 @@ def test_impossible_priors_are_refused(entry, message):
 def test_a_prior_describes_itself_with_its_bounds():
     described = prior({"dist": "normal", "mean": 14000, "sd": 0.5, "lower": 0}).describe()
     assert described == "normal with mean 14,000 and standard deviation 0.5, at least 0"
+
+
+BOUNDS = [{}, {"lower": 0.05}, {"upper": 0.6}, {"lower": 0.05, "upper": 0.6}]
+
+
+@each_family
+@pytest.mark.parametrize("bounds", BOUNDS, ids=str)
+def test_the_density_of_transformed_parameters_integrates_to_the_prior(entry, reference, bounds):
+    space = ParameterSpace({"x": prior(entry | bounds)})
+    ends = space.points({"x": space.distributions["x"].ppf([0.1, 0.8])})[:, 0]
+    grid = np.linspace(*sorted(ends), 2001)[:, None]
+    assert np.trapezoid(np.exp(space.log_prior(grid)), grid[:, 0]) == pytest.approx(0.7, rel=1e-5)
+    levels = space.distributions["x"].cdf(space.values(ends[:, None])["x"])
+    np.testing.assert_allclose(levels, [0.1, 0.8])

@@ -23,9 +23,9 @@ class Distribution:
         whole, self._kernel = _family(prior)
         # Far in the upper tail the cdf rounds to 1, where the survival function keeps its digits.
         in_upper_tail = self.support[0] > whole.median()
-        measure = whole.sf if in_upper_tail else whole.cdf
+        self._measure = whole.sf if in_upper_tail else whole.cdf
         self._invert = whole.isf if in_upper_tail else whole.ppf
-        self._start, self._end = (float(measure(bound)) for bound in self.support)
+        self._start, self._end = (float(self._measure(bound)) for bound in self.support)
         if not (mass := abs(self._end - self._start)) > 0:
             raise InputError(
                 f"the prior ({prior.describe()}) has no probability between its bounds. "
@@ -44,6 +44,10 @@ class Distribution:
     def ppf(self, probabilities: ArrayLike) -> Floats:
         levels = self._start + np.asarray(probabilities, dtype=float) * (self._end - self._start)
         return np.asarray(np.clip(self._invert(levels), *self.support))
+
+    def cdf(self, values: ArrayLike) -> Floats:
+        levels = (self._measure(values) - self._start) / (self._end - self._start)
+        return np.asarray(np.clip(levels, 0, 1))
 
 
 def distribution(prior: priors.Prior) -> Distribution:

@@ -1,0 +1,103 @@
+"""How the sampling went, in datasets and in words."""
+
+import numpy as np
+import xarray as xr
+
+from hivflow._inference.posterior import Posterior
+from hivflow._inference.sampler.diagnostics import as_chain
+from hivflow._inference.sampler.run import Sample
+from hivflow._inference.summary import variable
+from hivflow._numerics.solve import RTOL
+
+_NOTABLE_FAILURES = 0.001  # as a share of the proposals after warm-up
+_NOTABLE_SOLVER_ERROR = 0.1
+_RESOLVED_DRAWS = 256
+
+Attributes = dict[str, str | int | float]
+
+
+def sampling_groups(sample: Sample) -> dict[str, xr.Dataset]:
+    diagnostics, run = sample.diagnostics, sample.run
+    records, walkers = run.ensembles[0].recorded.shape[:2]
+    record, walker = (as_chain(index) for index in np.indices((records, walkers), dtype=float))
+    chains, draws = sample.log_posterior.shape
+    return {
+        "sample_stats": xr.Dataset(
+            {
+                "lp": variable(("chain", "draw"), sample.log_posterior, "log posterior", "1"),
+                "step": variable("draw", (record + 1) * run.thinning, "step after warm-up", "1"),
+                "walker": variable("draw", walker, "walker", "1"),
+            },
+            {"chain": np.arange(chains), "draw": np.arange(draws)},
+        ),
+        "diagnostics": xr.Dataset(
+            {
+                "rhat": variable("quantity", diagnostics.rhat, "rank-normalised R-hat", "1"),
+                "ess_bulk": variable("quantity", diagnostics.ess_bulk, "bulk ESS", "draws"),
+                "ess_tail": variable("quantity", diagnostics.ess_tail, "tail ESS", "draws"),
+            },
+            {"quantity": list(diagnostics.names)},
+        ),
+    }
+
+
+def sampling_report(posterior: Posterior, sample: Sample) -> tuple[Attributes, list[str]]:
+    """The fit's attributes, and its warnings."""
+    ensembles = sample.run.ensembles
+    tallies = [tally for one in ensembles for tally in (one.warm_up, one.sampling)]
+    failed = sum(one.sampling.failures for one in ensembles)
+    proposed = sum(one.sampling.evaluations for one in ensembles)
+    solver_error = _solver_error(posterior, sample)
+    warnings = []
+    if failed > _NOTABLE_FAILURES * proposed:
+        warnings.append(
+            f"{failed / proposed:.1%} of the proposals after warm-up could not be solved and were "
+            "rejected, so the posterior leaves such values out. Check that they are implausible."
+        )
+    if sample.run.disagreed:
+        warnings.append(
+            "The ensembles disagreed at first, and then shared what each had found. The posterior "
+            "may have modes that none found: fit again with more sampler.ensembles."
+        )
+    if solver_error > _NOTABLE_SOLVER_ERROR:
+        warnings.append(
+            f"A solver 100 times as exact moves the log-likelihood by up to {solver_error:.2g}. "
+            "Check whether the data are as precise as they say."
+        )
+    attributes: Attributes = {
+        "converged": int(not sample.shortfalls),
+        "convergence": _in_words(sample),
+        "steps": sample.run.steps,
+        "solves": sum(tally.evaluations for tally in tallies),
+        "failed_solves": sum(tally.failures for tally in tallies),
+        "failed_after_warm_up": failed,
+        "solver_error": solver_error,
+    }
+    return attributes, warnings
+
+
+def _in_words(sample: Sample) -> str:
+    if sample.shortfalls:
+        return (
+            f"Not converged after {sample.run.steps:,} steps: {'; '.join(sample.shortfalls)}. "
+            "Do not rely on these estimates. Raise sampler.max_steps, narrow the priors or fit "
+            "fewer parameters."
+        )
+    diagnostics = sample.diagnostics
+    least = min(diagnostics.ess_bulk.min(), diagnostics.ess_tail.min())
+    return (
+        f"Converged: {len(sample.points)} independent ensembles agree (R-hat at most "
+        f"{diagnostics.rhat.max():.3f}), with at least {least:,.0f} effective draws."
+    )
+
+
+def _solver_error(posterior: Posterior, sample: Sample) -> float:
+    points = sample.points.reshape(-1, posterior.dimension)
+    values = posterior.space.values(points[:: len(points) // _RESOLVED_DRAWS])
+    predictor = posterior.predictor
+    usual, exact = (
+        predictor.log_likelihood(values, predictor.expected(values, rtol)).sum(axis=1)
+        for rtol in (RTOL, RTOL / 100)
+    )
+    difference = abs(usual - exact)
+    return float(difference[np.isfinite(difference)].max(initial=0))

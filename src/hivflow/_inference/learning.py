@@ -1,0 +1,154 @@
+"""What the data added to the priors.
+
+Everything is measured in normal scores: each parameter is rescaled so that its prior is a standard
+normal. That makes parameters comparable, whatever their units and the shapes of their priors.
+"""
+
+import numpy as np
+import xarray as xr
+from arviz_stats.base import array_stats
+from scipy import linalg, special
+
+from hivflow._inference.predictor import Values
+from hivflow._inference.sampler.diagnostics import varies
+from hivflow._inference.space import ParameterSpace
+from hivflow._inference.summary import STATISTICS, intervals, variable
+from hivflow._types import Floats
+
+# The least contraction, or else shift, that earns each verdict. 0.75 halves an interval's width.
+_INFORMED = 0.75
+_VERDICTS = {"informed": (_INFORMED, 2.0), "partly informed": (0.1, 0.3)}
+_POWER = 1.01  # the step of power-scaling, as in Kallioinen et al. (2024)
+_CONFLICT = 0.01
+_NEGLIGIBLE_WEIGHT = 0.1
+
+
+def what_was_learnt(
+    space: ParameterSpace, prior: Values, posterior: Values, log_likelihood: Floats
+) -> xr.Dataset:
+    """`prior` and `posterior` are draws of the parameters and of R0."""
+    parameters = _scores(space, posterior)
+    scores = dict(zip(space.distributions, parameters.T, strict=True))
+    if "r0" in posterior and varies(prior["r0"]) and np.isfinite(posterior["r0"]).all():
+        known = np.sort(prior["r0"][np.isfinite(prior["r0"])])
+        levels = special.ndtri((np.arange(len(known)) + 0.5) / len(known))
+        scores["r0"] = np.interp(posterior["r0"], known, levels)
+    table = np.column_stack(list(scores.values()))
+    before, after = (
+        np.column_stack([draws[name] for name in scores]) for draws in (prior, posterior)
+    )
+    contraction, shift = 1 - table.var(axis=0), table.mean(axis=0)
+    # Shifting a prior by one of its standard deviations moves a mean by this covariance.
+    pull = (after - after.mean(axis=0)).T @ parameters / len(after)
+    pull /= np.maximum(after.std(axis=0), 1e-300)[:, None]
+    sensitivities = (
+        _power_scaling(after, -(parameters**2).sum(axis=1) / 2),
+        _power_scaling(after, log_likelihood),
+    )
+    by_statistic = ("quantity", "statistic")
+    return xr.Dataset(
+        {
+            "before": variable(by_statistic, intervals(before), "prior"),
+            "after": variable(by_statistic, intervals(after), "posterior"),
+            "contraction": variable(
+                "quantity", contraction, "share of prior variance removed", "1"
+            ),
+            "shift": variable("quantity", shift, "move from the prior's centre", "prior sd"),
+            "verdict": variable("quantity", list(map(_verdict, contraction, shift)), "verdict"),
+            "conflict": variable(
+                "quantity", 2 * special.ndtr(-abs(shift)) < _CONFLICT, "in the prior's far tail"
+            ),
+            "prior_sensitivity": variable(
+                "quantity", sensitivities[0], "to the priors' power", "1"
+            ),
+            "data_sensitivity": variable(
+                "quantity", sensitivities[1], "to the likelihood's power", "1"
+            ),
+            "prior_pull": variable(
+                ("quantity", "parameter"), pull, "move if a prior shifts by 1 sd", "posterior sd"
+            ),
+        },
+        {
+            "quantity": list(scores),
+            "parameter": list(space.distributions),
+            "statistic": list(STATISTICS),
+        },
+    )
+
+
+def identified_combinations(space: ParameterSpace, posterior: Values) -> xr.Dataset:
+    """The directions in which the data at least halved the prior's width, as products of powers."""
+    names, scores = list(space.distributions), _scores(space, posterior)
+    covariance = np.atleast_2d(np.cov(scores.T))
+    variances, axes = np.linalg.eigh(covariance)
+    weights = _simplest_basis(axes[:, 1 - variances > _INFORMED].T)
+    contraction = 1 - ((weights @ covariance) * weights).sum(axis=1) / (weights**2).sum(axis=1)
+    positive = [space.distributions[name].support[0] >= 0 for name in names]
+    logs = np.column_stack(
+        [np.log(posterior[n]) if p else posterior[n] for n, p in zip(names, positive, strict=True)]
+    )
+    exponents = weights * scores.std(axis=0) / np.maximum(logs.std(axis=0), 1e-300)
+    exponents /= exponents[np.arange(len(weights)), weights.argmax(axis=1), None]
+    exponents = np.reshape([float(f"{power:.2g}") for power in exponents.flat], weights.shape)
+    formulas = np.array([_formula(names, row, positive) for row in exponents], dtype=str)
+    with np.errstate(over="ignore"):
+        estimates = np.exp(intervals(logs @ exponents.T))
+    return xr.Dataset(
+        {
+            "formula": variable("combination", formulas, "what the data identify"),
+            "exponent": variable(("combination", "parameter"), exponents, "exponent", "1"),
+            "estimate": variable(("combination", "statistic"), estimates, "value of the formula"),
+            "contraction": variable(
+                "combination", contraction, "share of prior variance removed", "1"
+            ),
+            "spectrum": variable(
+                "direction", 1 - variances, "contraction on each principal axis", "1"
+            ),
+        },
+        {"parameter": names, "statistic": list(STATISTICS)},
+    )
+
+
+def _scores(space: ParameterSpace, values: Values) -> Floats:
+    levels = [prior.cdf(values[name]) for name, prior in space.distributions.items()]
+    return np.asarray(special.ndtri(np.clip(np.column_stack(levels), 1e-15, 1 - 1e-15)))
+
+
+def _verdict(contraction: float, shift: float) -> str:
+    earned = (
+        verdict
+        for verdict, (least_contraction, least_shift) in _VERDICTS.items()
+        if contraction > least_contraction or abs(shift) > least_shift
+    )
+    return next(earned, "repeats its prior")
+
+
+def _power_scaling(draws: Floats, log_density: Floats) -> list[float]:
+    """How fast each column's distribution changes as the density is raised to a power."""
+    powers = (1 / _POWER, _POWER)
+    weights = [special.softmax((power - 1) * log_density)[None] for power in powers]
+    return [
+        float(array_stats.power_scale_sense(column[None], *weights, *powers))
+        if varies(column)
+        else 0.0
+        for column in draws.T
+    ]
+
+
+def _simplest_basis(directions: Floats) -> Floats:
+    """A basis of the same space in which each row has a leading parameter that no other row has."""
+    if not len(directions):
+        return directions
+    leading = np.sort(linalg.qr(directions, pivoting=True)[2][: len(directions)])
+    basis = np.linalg.solve(directions[:, leading], directions)
+    return np.where(abs(basis) < _NEGLIGIBLE_WEIGHT, 0.0, basis)
+
+
+def _formula(names: list[str], exponents: Floats, positive: list[bool]) -> str:
+    def factor(index: int) -> str:
+        base = names[index] if positive[index] else f"exp({names[index]})"
+        return base if abs(exponents[index]) == 1 else f"{base}^{abs(exponents[index]):g}"
+
+    order = np.argsort(-abs(exponents), kind="stable")
+    above, below = ([factor(i) for i in order if sign * exponents[i] > 0] for sign in (1, -1))
+    return " / ".join([" * ".join(above), *below])

@@ -1,0 +1,72 @@
+"""A study's posterior, as the sampler sees it."""
+
+from collections import Counter
+
+import numpy as np
+
+from hivflow._config.study import Study
+from hivflow._draws import of_model
+from hivflow._inference.predictor import Predictor, Values
+from hivflow._inference.sampler.diagnostics import varies
+from hivflow._inference.space import ParameterSpace
+from hivflow._model.model import draw_count
+from hivflow._numerics.reproduction import r0
+from hivflow._seeds import generator
+from hivflow._types import Floats
+
+_TRIAL_DRAWS = 1_000
+
+
+class Posterior:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.space = ParameterSpace(study.settings.priors)
+        self.predictor = Predictor(study, study.observations)
+        self.dimension = len(study.settings.priors)
+
+    def draw_prior(self, random: np.random.Generator, count: int) -> Floats:
+        return self.space.points(self.space.draw(random, count))
+
+    def log_prior(self, points: Floats) -> Floats:
+        return self.space.log_prior(points)
+
+    def log_likelihood(self, points: Floats) -> Floats:
+        values = self.space.values(points)
+        pointwise = self.predictor.log_likelihood(values, self.predictor.expected(values))
+        return np.asarray(pointwise.sum(axis=1))
+
+    def watched(self, points: Floats) -> dict[str, Floats]:
+        values = with_r0(self.study, self.space.values(points))
+        if "r0" in values and (np.isnan(values["r0"]).any() or not varies(values["r0"])):
+            del values["r0"]
+        return values
+
+    def obstacle(self) -> str:
+        """Why the priors give the sampler nowhere to start, and what to do about it."""
+        values = self.space.draw(generator(self.study.seed, "obstacle"), _TRIAL_DRAWS)
+        failures: Counter[str] = Counter()
+        expected = self.predictor.expected(values, failures=failures)
+        solved = ~np.isnan(expected).any(axis=1)
+        if solved.mean() < 0.01:
+            return (
+                f"The usual cause is {failures.most_common(1)[0][0]}. Try values from the priors "
+                "with `hivflow simulate` or `hivflow analyze`, and correct the model or the priors."
+            )
+        impossible = (self.predictor.log_likelihood(values, expected)[solved] == -np.inf).sum(
+            axis=0
+        )
+        worst = int(impossible.argmax())
+        row, level = self.predictor.rows[worst], np.median(expected[solved, worst])
+        return (
+            f"The main obstacle is {row.place}: {row.observable} is {row.censored}{row.value:g} "
+            f"there, and typically {level:.3g} in the model. Check that row and the initial "
+            "state, or widen the priors."
+        )
+
+
+def with_r0(study: Study, values: Values) -> dict[str, Floats]:
+    """The values, and R0 if the model has one."""
+    if not study.model.infected:
+        return dict(values)
+    numbers = r0(study.model, of_model(study.model, values), time=study.present)
+    return {**values, "r0": np.broadcast_to(numbers, draw_count(values))}

@@ -1,0 +1,1 @@
+"""A self-tuning sampler on emcee, for any vectorised prior and likelihood."""

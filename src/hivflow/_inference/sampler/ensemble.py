@@ -1,0 +1,218 @@
+"""One ensemble's way from the prior to the posterior, in short steps that can be saved.
+
+A large population is tempered from the prior (sequential Monte Carlo), which finds separate modes
+and weighs them, and is offered the peaks that an optimiser found. It then warms up at the
+posterior, where the moves are tuned. At last the moves are frozen, and a part of the population
+walks on and is recorded.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from hivflow._errors import ComputationError
+from hivflow._inference.sampler.mixture import Mixture, blend, fit_mixture
+from hivflow._inference.sampler.modes import find_modes
+from hivflow._inference.sampler.moves import Density, Moves, Tally, walk
+from hivflow._inference.sampler.target import Target
+from hivflow._seeds import derive_seed, generator
+from hivflow._types import Floats, Integers
+
+POPULATION = 1024
+_PRIOR_BATCHES = 4, 100  # the fewest and the most, of one population each
+_SURVIVING_SHARE = 0.6  # effective share of the population that outlives one rise of the power
+_STARTS = 16  # of the optimiser: as many from any prior draws, and again from the best ones
+_VISITS = 12
+_MOST_STAGES = 300
+_WARM_UP_ROUNDS = 4
+_CLOUDS_PER_ROUND = 4
+_ACCEPTED_PER_CLOUD = 1.5  # moves of each walker, on average, between two looks at the population
+_MOST_SWEEPS = 6
+_EMPHASIS, _MOST_NEGLECT = 0.6, 5.0
+# A proposal whose log prior is this far below that of every walker is rejected unsolved. Such
+# values are often stiff enough to cost more than all other solves together.
+_PRIOR_MARGIN = 15.0
+
+
+@dataclass
+class Ensemble:
+    """All that the rest of a run depends on. Each random step takes its seed from `ticks`."""
+
+    seed: int
+    points: Floats
+    log_likelihood: Floats
+    moves: Moves
+    modes: Mixture  # where optimisation ended, to be offered to the tempered population
+    recorded: Floats  # (record, walker, dimension + 1), with the log-likelihood last
+    power: float = 0.0
+    stages: int = 0
+    rounds_left: int = _WARM_UP_ROUNDS
+    prior_floor: float = -np.inf
+    ticks: int = 0
+    warm_up: Tally = field(default_factory=Tally)
+    sampling: Tally = field(default_factory=Tally)
+
+    @classmethod
+    def from_prior(cls, target: Target, seed: int, walkers: int) -> "Ensemble":
+        tally, size = Tally(), _population(walkers)
+        points, values = _possible_draws(target, generator(seed, "prior"), size, tally)
+        moves = Moves(fit_mixture(points, None, iterations=0))
+        density = Density(target, 1.0, _floor(target, points), tally)
+        starts = np.concatenate([points[:_STARTS], points[values.argsort()[-_STARTS:]]])
+        modes = find_modes(lambda at: density(at)[0], starts, points.std(axis=0))
+        recorded = np.empty((0, walkers, target.dimension + 1))
+        return cls(seed, points, values, moves, modes or moves.mixture, recorded, warm_up=tally)
+
+    @property
+    def is_warm(self) -> bool:
+        return self.rounds_left == 0
+
+    def prepare(self, target: Target) -> None:
+        """One stage of tempering, or else one round of warm-up."""
+        if self.power < 1:
+            self._temper()
+            self._refit(self.points, iterations=5)
+            self._stir(target)
+            if self.power == 1:
+                self._visit(target, blend([self.moves.mixture, self.modes], [1, 1]), _VISITS)
+            return
+        clouds = [self._stir(target) for _ in range(_CLOUDS_PER_ROUND)]
+        points, log_likelihood = map(np.concatenate, zip(*clouds, strict=True))
+        # Points that the mixture serves badly count for more, which extends it into the tails.
+        neglect = target.log_prior(points) + log_likelihood - self.moves.mixture.locate(points)[0]
+        emphasis = _EMPHASIS * np.minimum(neglect - np.median(neglect), _MOST_NEGLECT)
+        self._refit(points[self._resample(emphasis, len(points))], iterations=8)
+        self.rounds_left -= 1
+
+    def record(self, target: Target, steps: int) -> None:
+        """Walk with the frozen moves, and record where the walkers end."""
+        walkers = slice(self.recorded.shape[1])
+        self.points[walkers], self.log_likelihood[walkers] = walk(
+            Density(target, 1.0, self.prior_floor, self.sampling),
+            self.points[walkers],
+            self.log_likelihood[walkers],
+            list(self.moves.weighted().values()),
+            steps,
+            self._next_seed(),
+        )
+        latest = np.column_stack([self.points[walkers], self.log_likelihood[walkers]])
+        self.recorded = np.concatenate([self.recorded, latest[None]])
+
+    def start_over(self, target: Target, mixture: Mixture, rounds: int) -> None:
+        """Forget the records, visit wherever `mixture` reaches, and warm up again."""
+        self._visit(target, mixture, rounds * _VISITS)
+        self.recorded, self.rounds_left = self.recorded[:0], rounds
+        self.warm_up.evaluations += self.sampling.evaluations
+        self.warm_up.failures += self.sampling.failures
+        self.sampling = Tally()
+
+    def _next_seed(self) -> int:
+        self.ticks += 1
+        return derive_seed(self.seed, self.ticks)
+
+    def _temper(self) -> None:
+        self.stages += 1
+        if self.stages > _MOST_STAGES:
+            raise ComputationError(
+                f"the sampler did not get from the priors to the data in {_MOST_STAGES} stages. "
+                "The data are out of the model's reach or far too precise: check their units, "
+                "their uncertainties and the priors."
+            )
+        relative = self.log_likelihood - self.log_likelihood.max()
+        rise = _rise(relative, 1 - self.power)
+        self.power = 1.0 if rise == 1 - self.power else self.power + rise
+        chosen = self._resample(rise * relative, _population(self.recorded.shape[1]))
+        self.points, self.log_likelihood = self.points[chosen], self.log_likelihood[chosen]
+
+    def _resample(self, log_weights: Floats, size: int) -> Integers:
+        """Systematic resampling, in shuffled order."""
+        random = np.random.default_rng(self._next_seed())
+        cumulative = np.exp(log_weights).cumsum()
+        comb = (random.random() + np.arange(size)) / size * cumulative[-1]
+        return random.permutation(np.searchsorted(cumulative, comb))
+
+    def _refit(self, points: Floats, iterations: int) -> None:
+        mixture = fit_mixture(points, self.moves.mixture, iterations)
+        self.moves = replace(self.moves, mixture=mixture)
+
+    def _visit(self, target: Target, mixture: Mixture, jumps: int) -> None:
+        """Jump to and fro between the components, which settles each one's share of the points."""
+        floor = _floor(target, np.concatenate([self.points, mixture.means]))
+        self.moves = replace(self.moves, mixture=mixture)
+        self.points, self.log_likelihood = walk(
+            Density(target, 1.0, floor, self.warm_up),
+            self.points,
+            self.log_likelihood,
+            [self.moves.weighted()["jump"]],
+            jumps,
+            self._next_seed(),
+        )
+        self._refit(self.points, iterations=5)
+
+    def _stir(self, target: Target) -> tuple[Floats, Floats]:
+        """Take each move in turn and tune it, until the population has been renewed."""
+        self.prior_floor = _floor(target, self.points)
+        density = Density(target, self.power, self.prior_floor, self.warm_up)
+        accepted = 0.0
+        for _ in range(_MOST_SWEEPS):
+            acceptance = {}
+            for name, (move, _) in self.moves.weighted().items():
+                before = self.points
+                self.points, self.log_likelihood = walk(
+                    density, before, self.log_likelihood, [(move, 1)], 1, self._next_seed()
+                )
+                acceptance[name] = float((self.points != before).any(axis=1).mean())
+            self.moves = self.moves.tuned(acceptance)
+            # A short step renews a walker less than a jump does.
+            accepted += acceptance["jump"] + acceptance["slide"] * self.moves.stride**2
+            if accepted > _ACCEPTED_PER_CLOUD:
+                break
+        return self.points, self.log_likelihood
+
+
+def _population(walkers: int) -> int:
+    return max(POPULATION, 2 * walkers)
+
+
+def _floor(target: Target, points: Floats) -> float:
+    return float(target.log_prior(points).min()) - _PRIOR_MARGIN
+
+
+def _possible_draws(
+    target: Target, random: np.random.Generator, size: int, tally: Tally
+) -> tuple[Floats, Floats]:
+    """Draws from the prior under which the data are possible, and their log-likelihoods."""
+    points, values = np.empty((0, target.dimension)), np.empty(0)
+    fewest, most = _PRIOR_BATCHES
+    for batch in range(1, most + 1):
+        drawn = target.draw_prior(random, size)
+        drawn_values = Density(target, 1.0, -np.inf, tally)(drawn)[1]
+        possible = drawn_values > -np.inf
+        points = np.concatenate([points, drawn[possible]])
+        values = np.concatenate([values, drawn_values[possible]])
+        if batch >= fewest and (len(points) >= size or tally.failures == tally.evaluations):
+            break
+    if len(points) < 10 * (target.dimension + 2):
+        raise ImpossibleDataError(
+            f"the data are possible under only {len(points)} of {tally.evaluations:,} draws from "
+            f"the priors, and {tally.failures:,} of the draws could not be solved."
+        )
+    return points, values
+
+
+class ImpossibleDataError(ComputationError):
+    """The priors give the sampler nowhere to start."""
+
+
+def _rise(relative: Floats, most: float) -> float:
+    """The rise in the likelihood's power that leaves the wanted effective share of the points."""
+
+    def excess(log_rise: float) -> float:
+        weights = np.exp(np.exp(log_rise) * relative)
+        return float(weights.sum() ** 2 / (weights**2).sum() / len(weights) - _SURVIVING_SHARE)
+
+    if excess(np.log(most)) >= 0:
+        return most
+    least = np.log(0.1) - np.log(-relative.min())  # leaves every weight above 0.9
+    return float(np.exp(brentq(excess, least, np.log(most), xtol=1e-3)))

@@ -1,0 +1,103 @@
+"""The moves, their tuning, and the one place where emcee is called.
+
+emcee's snooker move is left out on purpose: in version 3.1.6 it samples too narrowly.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import emcee
+import numpy as np
+
+from hivflow._inference.sampler.mixture import Mixture
+from hivflow._inference.sampler.target import Target
+from hivflow._types import Floats
+
+_WANTED_ACCEPTANCE = 0.3
+_EVOLUTION_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Jumps and slides from a mixture, and differential evolution, which needs no mixture."""
+
+    mixture: Mixture
+    stride: float = 0.7
+    evolution_scale: float = 1.0
+    jump_share: float = 0.4
+
+    def weighted(self) -> dict[str, tuple[Any, float]]:
+        slide = partial(self.mixture.slide, stride=self.stride)
+        gamma = self.evolution_scale * 2.38 / np.sqrt(2 * self.mixture.means.shape[1])
+        return {
+            "jump": (emcee.moves.MHMove(self.mixture.jump), self.jump_share),
+            "slide": (emcee.moves.MHMove(slide), 1 - self.jump_share - _EVOLUTION_SHARE),
+            "evolution": (emcee.moves.DEMove(sigma=0.3, gamma0=gamma), _EVOLUTION_SHARE),
+        }
+
+    def tuned(self, acceptance: dict[str, float]) -> "Moves":
+        growth = {
+            name: np.exp(2 * (rate - _WANTED_ACCEPTANCE)) for name, rate in acceptance.items()
+        }
+        return replace(
+            self,
+            stride=float(np.clip(self.stride * growth["slide"], 1e-3, 1)),
+            evolution_scale=float(np.clip(self.evolution_scale * growth["evolution"], 1e-3, 1)),
+            jump_share=float(np.clip(2 * acceptance["jump"], 0.2, 0.7)),
+        )
+
+
+@dataclass
+class Tally:
+    evaluations: int = 0
+    failures: int = 0
+
+    def log_likelihood(self, target: Target, points: Floats) -> Floats:
+        """The target's, with failures counted and ruled out: one NaN would end emcee's run."""
+        values = target.log_likelihood(points)
+        failed = np.isnan(values) | (values == np.inf)
+        self.evaluations += len(points)
+        self.failures += int(failed.sum())
+        return np.where(failed, -np.inf, values)
+
+
+@dataclass(frozen=True)
+class Density:
+    """The prior times the likelihood to a power."""
+
+    target: Target
+    power: float
+    prior_floor: float
+    tally: Tally
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        """The log density, and the log-likelihood."""
+        log_prior = self.target.log_prior(points)
+        log_likelihood = np.full(len(points), -np.inf)
+        if (hopeful := log_prior > self.prior_floor).any():
+            log_likelihood[hopeful] = self.tally.log_likelihood(self.target, points[hopeful])
+        return log_prior + self.power * log_likelihood, log_likelihood
+
+
+def walk(
+    density: Density,
+    points: Floats,
+    log_likelihood: Floats,
+    moves: list[tuple[Any, float]],
+    steps: int,
+    seed: int,
+) -> tuple[Floats, Floats]:
+    """The walkers and their log-likelihoods after `steps` steps."""
+    sampler = emcee.EnsembleSampler(*points.shape, density, moves=moves, vectorize=True)
+    # emcee's own method unpacks the results in a Python loop, which costs as much as the solves.
+    sampler.compute_log_prob = density
+    state = emcee.State(
+        points,
+        log_prob=density.target.log_prior(points) + density.power * log_likelihood,
+        blobs=log_likelihood,
+        # emcee ignores an integer seed without a word.
+        random_state=np.random.RandomState(seed).get_state(),
+    )
+    state = sampler.run_mcmc(state, steps, store=False, skip_initial_state_check=True)
+    return state.coords, state.blobs

@@ -1,0 +1,171 @@
+"""Independent ensembles, run until they agree or the cap is reached."""
+
+import logging
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hivflow._config.sampler import SamplerSettings
+from hivflow._inference.sampler.checkpoints import Checkpoint, checkpoint_path
+from hivflow._inference.sampler.diagnostics import Diagnostics, as_chain, varies
+from hivflow._inference.sampler.ensemble import POPULATION, Ensemble
+from hivflow._inference.sampler.mixture import blend
+from hivflow._inference.sampler.target import Target
+from hivflow._seeds import derive_seed
+from hivflow._types import Floats
+
+_log = logging.getLogger(__name__)
+_FIRST_THINNING = 4
+_FIRST_PATIENCE = 256  # steps without convergence before the ensembles start over
+_DISAGREEMENT = 1.1  # an R-hat that means different modes rather than slow mixing
+
+
+@dataclass
+class Run:
+    """The ensembles after their first stretch, from where they advance together."""
+
+    ensembles: list[Ensemble]
+    thinning: int
+    steps: int  # of each ensemble after warm-up, those that were discarded included
+    records_due: int
+    restarts: int = 0
+    disagreed: bool = False
+
+
+@dataclass(frozen=True)
+class Sample:
+    points: Floats  # (chain, draw, dimension)
+    log_posterior: Floats  # (chain, draw), up to a constant
+    diagnostics: Diagnostics
+    shortfalls: list[str]
+    run: Run
+
+
+@dataclass(frozen=True)
+class Sampler:
+    target: Target
+    settings: SamplerSettings
+    seed: int
+    checkpoints: Path | None = None
+    key: str = ""  # stands for the target, in checkpoints
+
+    @property
+    def walkers(self) -> int:
+        """Few enough that each must move many times to reach the target, in batches of 16."""
+        share = min(self.settings.target_ess / (4 * self.settings.ensembles), POPULATION / 2)
+        return 16 * math.ceil(max(share, 4 * self.target.dimension, 64) / 16)
+
+    @property
+    def _stretch(self) -> int:
+        """Records between two checks. A chain is thinned when it holds four stretches."""
+        wanted = self.settings.target_ess / (self.settings.ensembles * self.walkers)
+        most = self.settings.max_steps // (6 * _FIRST_THINNING) * 2
+        return min(2 * math.ceil(max(wanted / 3, 4)), most)
+
+    def run_ensemble(self, index: int) -> Ensemble:
+        """The part of an ensemble's work that needs no other: up to the first check."""
+        checkpoint = self._checkpoint(index)
+        ensemble = checkpoint.load(Ensemble) or Ensemble.from_prior(
+            self.target, derive_seed(self.seed, "ensemble", index), self.walkers
+        )
+        while len(ensemble.recorded) < 3 * self._stretch:
+            checkpoint.save_if_due(ensemble, f"ensemble {index}: {_phase(ensemble)}")
+            self._advance(ensemble, _FIRST_THINNING)
+            if len(ensemble.recorded) == 3 * self._stretch:
+                checkpoint.save(ensemble)
+                _log.info("ensemble %d is warm after %d stages", index, ensemble.stages)
+        return ensemble
+
+    def sample(self, threads: int = 1) -> Sample:
+        checkpoint = self._checkpoint(None)
+        pool = ThreadPoolExecutor(threads)
+        try:
+            run = checkpoint.load(Run) or self._start(pool)
+            while True:
+                self._catch_up(run, pool, checkpoint)
+                sample = self._judge(run)
+                if not sample.shortfalls or not self._extend(run, sample.diagnostics, pool):
+                    return sample
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _checkpoint(self, index: int | None) -> Checkpoint:
+        key = f"{self.key} {self.seed} {index} {self.settings.model_dump_json()}"
+        if self.checkpoints is None:
+            return Checkpoint(None, key)
+        if index is None:
+            return Checkpoint(self.checkpoints / "joint.npz", key)
+        return Checkpoint(checkpoint_path(self.checkpoints, index), key)
+
+    def _start(self, pool: Executor) -> Run:
+        ensembles = list(pool.map(self.run_ensemble, range(self.settings.ensembles)))
+        records = 3 * self._stretch
+        return Run(ensembles, _FIRST_THINNING, records * _FIRST_THINNING, records)
+
+    def _advance(self, ensemble: Ensemble, thinning: int) -> None:
+        if ensemble.is_warm:
+            ensemble.record(self.target, thinning)
+        else:
+            ensemble.prepare(self.target)
+
+    def _catch_up(self, run: Run, pool: Executor, checkpoint: Checkpoint) -> None:
+        leader = run.ensembles[0]  # all are in step
+        while len(leader.recorded) < run.records_due:
+            run.steps += run.thinning if leader.is_warm else 0
+            _each(run, pool, lambda ensemble: self._advance(ensemble, run.thinning))
+            checkpoint.save_if_due(run, f"step {run.steps:,}: {_phase(leader)}")
+
+    def _judge(self, run: Run) -> Sample:
+        chains = np.array([as_chain(ensemble.recorded) for ensemble in run.ensembles])
+        points = chains[..., :-1]
+        flat = points.reshape(-1, points.shape[-1])
+        watched = self.target.watched(flat)
+        log_posterior = self.target.log_prior(flat) + chains[..., -1].ravel()
+        if varies(log_posterior):
+            watched["log posterior"] = log_posterior
+        diagnostics = Diagnostics.of({k: v.reshape(len(chains), -1) for k, v in watched.items()})
+        shortfalls = diagnostics.shortfalls(self.settings.target_ess, len(chains) * self.walkers)
+        _log.info("step %d: %s", run.steps, "; ".join(shortfalls) or "converged")
+        return Sample(points, log_posterior.reshape(len(chains), -1), diagnostics, shortfalls, run)
+
+    def _extend(self, run: Run, diagnostics: Diagnostics, pool: Executor) -> bool:
+        """Set up the next stretch, unless it would pass the cap."""
+        steps_left = self.settings.max_steps - run.steps
+        held = run.records_due * run.thinning
+        is_full = run.records_due == 4 * self._stretch
+        if is_full and _FIRST_PATIENCE * 8**run.restarts <= held <= steps_left / 2:
+            self._start_over(run, diagnostics, pool)
+            return True
+        if self._stretch * run.thinning * (2 if is_full else 1) > steps_left:
+            return False
+        if is_full:
+            for ensemble in run.ensembles:
+                ensemble.recorded = ensemble.recorded[1::2]
+            run.thinning *= 2
+        run.records_due = len(run.ensembles[0].recorded) + self._stretch
+        return True
+
+    def _start_over(self, run: Run, diagnostics: Diagnostics, pool: Executor) -> None:
+        """Let each ensemble reach what any has found, so that none stays in a poor mode."""
+        _log.info("the ensembles share their proposals and warm up again")
+        run.restarts += 1
+        run.disagreed |= bool(diagnostics.rhat.max() > _DISAGREEMENT)
+        mixtures = [ensemble.moves.mixture for ensemble in run.ensembles]
+        shared = blend(mixtures, [1.0] * len(mixtures))
+        rounds = 2 * run.restarts
+        _each(run, pool, lambda ensemble: ensemble.start_over(self.target, shared, rounds))
+        run.thinning, run.records_due = math.ceil(run.thinning / 2), 3 * self._stretch
+
+
+def _each(run: Run, pool: Executor, action: Callable[[Ensemble], None]) -> None:
+    list(pool.map(action, run.ensembles))
+
+
+def _phase(ensemble: Ensemble) -> str:
+    if ensemble.power < 1:
+        return f"tempering, at power {ensemble.power:.2g} of the likelihood"
+    return "sampling" if ensemble.is_warm else "warming up"

@@ -1,0 +1,24 @@
+"""What the sampler needs to know of a posterior."""
+
+from typing import Protocol
+
+import numpy as np
+
+from hivflow._types import Floats
+
+
+class Target(Protocol):
+    """A posterior on unbounded coordinates. `points` has the shape (count, dimension)."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    def draw_prior(self, random: np.random.Generator, count: int) -> Floats: ...
+
+    def log_prior(self, points: Floats) -> Floats: ...
+
+    def log_likelihood(self, points: Floats) -> Floats:
+        """NaN marks a point that could not be computed. It is counted and rejected."""
+
+    def watched(self, points: Floats) -> dict[str, Floats]:
+        """The quantities that have to converge, by name."""

@@ -1,0 +1,60 @@
+"""The fitted parameters: their priors, and the unbounded coordinates that the sampler walks in."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from hivflow._config.priors import Prior
+from hivflow._inference.priors import distribution
+from hivflow._types import Floats
+
+
+class ParameterSpace:
+    """Points are (count, dimension). Their columns are in the order of the names, sorted."""
+
+    def __init__(self, priors: Mapping[str, Prior]) -> None:
+        self.distributions = {name: distribution(priors[name]) for name in sorted(priors)}
+
+    def values(self, points: Floats) -> dict[str, Floats]:
+        columns = zip(self.distributions.items(), points.T, strict=True)
+        return {name: _bounded(column, *prior.support)[0] for (name, prior), column in columns}
+
+    def points(self, values: Mapping[str, Floats]) -> Floats:
+        priors = self.distributions.items()
+        return np.column_stack([_unbounded(values[name], *prior.support) for name, prior in priors])
+
+    def log_prior(self, points: Floats) -> Floats:
+        """The density of the points, which includes the Jacobian of the transformation."""
+        total = np.zeros(len(points))
+        with np.errstate(all="ignore"):
+            for prior, column in zip(self.distributions.values(), points.T, strict=True):
+                value, log_jacobian = _bounded(column, *prior.support)
+                total += prior.logpdf(value) + log_jacobian
+        # A value that rounds to its bound can have an infinite density.
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def draw(self, random: np.random.Generator, count: int) -> dict[str, Floats]:
+        return {name: prior.ppf(random.random(count)) for name, prior in self.distributions.items()}
+
+
+def _bounded(free: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+    """Values between the bounds, and the logarithm of their derivative."""
+    if np.isinf(low) and np.isinf(high):
+        return free, np.zeros_like(free)
+    if np.isinf(low) or np.isinf(high):
+        return (low + np.exp(free) if np.isinf(high) else high - np.exp(free)), free
+    if low > 0:  # on the log scale, where the ratios of rates that data identify are straight lines
+        logarithm, log_slope = _bounded(free, 0.0, np.log(high / low))
+        return np.minimum(low * np.exp(logarithm), high), log_slope + logarithm + np.log(low)
+    value = np.minimum(low + (high - low) * expit(free), high)
+    return value, np.log(high - low) + log_expit(free) + log_expit(-free)
+
+
+def _unbounded(value: Floats, low: float, high: float) -> Floats:
+    if np.isinf(low) and np.isinf(high):
+        return value
+    if np.isinf(low) or np.isinf(high):
+        return np.log(np.maximum(value - low if np.isinf(high) else high - value, 1e-300))
+    share = np.log(value / low) / np.log(high / low) if low > 0 else (value - low) / (high - low)
+    return np.asarray(logit(np.clip(share, 1e-300, 1 - 1e-15)))
