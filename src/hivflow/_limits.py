@@ -19,3 +19,5 @@ DATA_CELLS = 5_000_000
 WORKBOOK_BYTES = 100_000_000  # of an xlsx file once unpacked
 EXPORT_VALUES = 500_000  # in a table that is imported
 TIME_POINTS = 1_000_000  # of `hivflow simulate`
+PACKAGE_MEMBERS = 6  # some double the compartments that they act on
+SOBOL_VALUES = 50_000_000  # inputs and outputs of one scramble of a Sobol analysis

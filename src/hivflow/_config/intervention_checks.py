@@ -1,0 +1,114 @@
+"""Whether a study's sweeps and costs suit its model."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from hivflow import _limits
+from hivflow._config.sweeps import Member, Sweep
+from hivflow._errors import Locate, Problems, unknown
+from hivflow._model.expression import ordered
+from hivflow._numerics import roles
+
+if TYPE_CHECKING:
+    from hivflow._config.study import Study
+
+# Numbers kept for each draw and grid point, beside the model's outputs.
+_OTHER_OUTCOMES = 10
+
+
+def check_sweep(study: "Study", sweep: Sweep, locate: Locate, problems: Problems) -> None:
+    values = sweep.size * study.settings.draws * (len(study.model.outputs) + _OTHER_OUTCOMES)
+    if sweep.size > _limits.GRID_POINTS:
+        problems.error(
+            locate(),
+            f"the settings make {sweep.size:,} combinations, and the limit is "
+            f"{_limits.GRID_POINTS:,}. List fewer values.",
+        )
+    elif values > _limits.RESULT_VALUES:
+        problems.error(
+            locate(),
+            f"the result would hold {values:,} numbers, and the limit is "
+            f"{_limits.RESULT_VALUES:,}. List fewer values, or lower `draws`.",
+        )
+    for member in sweep.members:
+        at = partial(locate, member.name) if sweep.is_package else locate
+        _check_times(study, member, at, problems)
+        for group in member.groups:
+            if group not in study.model.groups:
+                problems.error(at("groups"), unknown("group", group, study.model.groups))
+        if set(member.groups) <= set(study.model.groups):
+            _check_reach(study, member, at, problems)
+
+
+def _check_times(study: "Study", member: Member, locate: Locate, problems: Problems) -> None:
+    start = study.present if member.start is None else member.start
+    if not study.present <= start < study.end:
+        problems.error(
+            locate("start"),
+            f"{start:g} is outside the projection, from {study.present:g} to {study.end:g}. "
+            "Change it, or the study's `present` or `horizon`.",
+        )
+    elif member.end is not None and member.end <= start:
+        problems.error(locate("end"), f"this must be after the start ({start:g}). Make it later.")
+
+
+def _check_reach(study: "Study", member: Member, locate: Locate, problems: Problems) -> None:
+    model, groups = study.model, member.groups
+    on_infected = member.kind in {"cure", "treatment", "screening"}
+    where = f" in {', '.join(groups)}" if groups else ""
+    if all(flow.kind != "infection" for flow in model.flows):
+        message = f"{model.name} marks no infections. Add `kind: infection` to those flows."
+    elif on_infected and not model.infected:
+        message = f"{member.kind} needs to know who is infected. Add `infected` to {model.name}."
+    elif on_infected and not roles.in_groups(model, model.infected, groups):
+        message = f"{model.name} has no infected compartment{where}. Change `groups`."
+    elif groups and not roles.in_groups(model, model.compartments, groups):
+        message = f"no compartment's name ends in _{groups[0]}. Rename them, or remove `groups`."
+    elif member.kind in {"treatment", "screening"} and not roles.transmit(model, groups):
+        message = (
+            f"no infection flow of {model.name} names the infected{where}, so there is no "
+            "infectiousness to lower. Write the force of infection with them, as in beta * I / N."
+        )
+    else:
+        idle = member.kind == "vaccine" and not any(member.values["catch_up"])
+        if idle and not roles.entries(model, groups):
+            problems.warn(
+                locate(), f"nobody enters{where}, so nobody is vaccinated. Add a `catch_up` rate."
+            )
+        return
+    problems.error(locate(), message)
+
+
+def check_goals(study: "Study", locate: Locate, problems: Problems) -> None:
+    outputs = study.model.outputs
+    for name in study.settings.halve:
+        if name not in outputs:
+            problems.error(locate("halve"), unknown("observable", name, outputs))
+        elif any(
+            node.op == "cumulative"
+            for node in ordered(study.model.inline([outputs[name].expression]))
+        ):
+            message = f'"{name}" is a running total and has no endemic level. Remove it.'
+            problems.error(locate("halve"), message)
+
+
+def check_costs(
+    study: "Study", sweeps: Sequence[Sweep], locate: Locate, problems: Problems
+) -> None:
+    if (costs := study.settings.costs) is None:
+        return
+    names = {member.name for sweep in sweeps for member in sweep.members}
+    for name in sorted(costs.unit_costs.keys() - names):
+        problems.error(locate("unit_costs", name), unknown("intervention", name, sorted(names)))
+    if missing := sorted(names - costs.unit_costs.keys()):
+        problems.warn(
+            locate("unit_costs"),
+            f"there is no cost for {', '.join(missing)}, so the economic analysis leaves that out.",
+        )
+    if all(any(m.name in missing for m in sweep.members) for sweep in sweeps):
+        problems.error(
+            locate("unit_costs"), "no intervention or package has all its costs. Add them."
+        )
+    if costs.care and not study.model.infected:
+        problems.error(locate("care"), "this needs the model's `infected`. Add it, or remove this.")
