@@ -1,0 +1,180 @@
+"""The outcomes of a sweep's interventions at given settings, for all draws."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hivflow._config.study import Study
+from hivflow._config.sweeps import Sweep
+from hivflow._draws import origin
+from hivflow._interventions import thresholds
+from hivflow._interventions.totals import Total, with_totals
+from hivflow._interventions.transforms import transformed
+from hivflow._model.model import Model
+from hivflow._numerics.equilibrium import Equilibria, equilibria, steady_outputs
+from hivflow._numerics.solve import Trajectories, solve
+from hivflow._numerics.status import LongRun, Status
+from hivflow._numerics.system import initial_state
+from hivflow._types import Floats
+
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_TIMES = 61
+# A value for each setting, by its parameter's name, at each of some points.
+Settings = Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    study: Study
+    sweep: Sweep
+    parameters: Mapping[str, Floats]
+    draws: int
+
+    @cached_property
+    def times(self) -> Floats:
+        """Evenly spaced, and wherever an intervention begins or stops."""
+        study = self.study
+        changes = [
+            time for m in self.sweep.members for time in (m.start, m.end) if time is not None
+        ]
+        even = np.linspace(study.present, study.end, _TIMES)
+        return np.unique([*even, *(time for time in changes if time < study.end)])
+
+    def baseline(self) -> dict[str, xr.Variable]:
+        """What happens without the interventions."""
+        found = equilibria(self.study.model, self._repeated(1), time=self.study.present)
+        variables = {
+            f"baseline_{name}": _described("draw", values, f"{words}, baseline", units)
+            for name, (values, words, units) in self._levels(found).items()
+        }
+        for total in self._counted[1]:
+            if total.baseline:
+                values = self._untouched.outputs[total.output][:, -1]
+                words = f"{total.baseline_long_name}, baseline"
+                variables[total.baseline] = _described("draw", values, words, total.units)
+        courses = self._courses(self._untouched)
+        return variables | {f"baseline_{name}": course[0] for name, course in courses.items()}
+
+    def at(self, settings: Settings) -> dict[str, xr.Variable]:
+        """Over (point, draw), or for the course of an observable (point, quantile, time)."""
+        rows = self._rows(settings)
+        found = equilibria(self._lasting, rows, time=self.study.present)
+        run = self._run(rows)
+
+        def paired(values: Any, words: str, units: str = "1", **more: str) -> xr.Variable:
+            return _described(("point", "draw"), values.reshape(-1, self.draws), words, units, more)
+
+        variables = {
+            name: paired(values, words, units, baseline=f"baseline_{name}")
+            for name, (values, words, units) in self._levels(found).items()
+        }
+        for total in self._counted[1]:
+            values = run.outputs[total.output][:, -1].reshape(-1, self.draws)
+            if total.baseline:
+                values = self._untouched.outputs[total.output][:, -1] - values
+            more = {"baseline": total.baseline, "topic": total.topic}
+            variables[total.name] = paired(values, total.long_name, total.units, **more)
+        if self.study.model.infected:
+            gone = thresholds.eliminated(found).astype(np.int8)
+            variables["eliminated"] = paired(gone, "infection is eliminated")
+        for name, codes, kind, words in (
+            ("status", run.status, Status, "how the trajectory ended"),
+            ("long_run", found.status, LongRun, "where the epidemic ends up"),
+        ):
+            variables[name] = paired(codes.astype(np.int8), words, flag_meanings=_meanings(kind))
+        return variables | self._courses(run)
+
+    def thresholds(self, settings: Settings) -> Floats:
+        """Over (line, draw, goal); the lever's own value in `settings` is not used."""
+        lever, rows = self.sweep.axes[0], self._rows(settings)
+        search = thresholds.Search(self._lasting, rows, lever, self.study.present)
+        found = search.thresholds(self.study.settings.halve)
+        return found.reshape(-1, self.draws, found.shape[1])
+
+    @cached_property
+    def _lasting(self) -> Model:
+        return transformed(self.study.model, self.sweep)
+
+    @cached_property
+    def _counted(self) -> tuple[Model, list[Total]]:
+        return with_totals(self.study, self.sweep)
+
+    @cached_property
+    def _state_at_present(self) -> Floats:
+        model, counted = self.study.model, self._counted[0]
+        time, state = origin(self.study, model, self.parameters)
+        if time < self.study.present:
+            names, now = list(model.compartments), [self.study.present]
+            run = solve(model, now, self.parameters, names, start=time, initial=state)
+            state = np.hstack([run.outputs[name] for name in names])
+        added = initial_state(counted, counted.resolve())[:, state.shape[1] :]
+        return np.hstack([np.broadcast_to(s, (self.draws, s.shape[1])) for s in (state, added)])
+
+    @cached_property
+    def _untouched(self) -> Trajectories:
+        """With all levels at 0. The solver then takes the same steps as at any such grid point."""
+        return self._run(self._rows({self.sweep.axes[0].parameter: np.zeros(1)}))
+
+    def _run(self, rows: Mapping[str, Floats]) -> Trajectories:
+        model, totals = self._counted
+        points = len(rows[self.sweep.axes[0].parameter]) // self.draws
+        outputs = [*self.study.headline, *(total.output for total in totals)]
+        initial = np.tile(self._state_at_present, (points, 1))
+        return solve(model, self.times, rows, outputs, initial=initial)
+
+    def _repeated(self, points: int) -> dict[str, Floats]:
+        return {name: np.tile(column, points) for name, column in self.parameters.items()}
+
+    def _rows(self, settings: Settings) -> dict[str, Floats]:
+        spread = {name: np.repeat(values, self.draws) for name, values in settings.items()}
+        return self._repeated(len(settings[self.sweep.axes[0].parameter])) | spread
+
+    def _levels(self, found: Equilibria) -> dict[str, tuple[Floats, str, str]]:
+        model = self.study.model
+        levels = {"r0": (found.r0, "reproduction number", "1")}
+        if model.infected:
+            levels["cases"] = thresholds.cases(found), "people infected in the long run", "people"
+        for name, values in found.levels(steady_outputs(model)).items():
+            words = f"{self._words(name)} in the long run"
+            levels[f"endemic_{name}"] = values, words, self.study.units[name]
+        return levels
+
+    def _courses(self, run: Trajectories) -> dict[str, xr.Variable]:
+        courses = {}
+        for name in self.study.headline:
+            paths = run.outputs[name].reshape(-1, self.draws, len(self.times))
+            bands = np.stack([quantiles(path) for path in paths])
+            dims = ("point", "quantile", "time")
+            words, units = self._words(name), self.study.units[name]
+            courses[f"course_{name}"] = _described(dims, bands, words, units)
+        return courses
+
+    def _words(self, output: str) -> str:
+        return self.study.model.outputs[output].description or output
+
+
+def quantiles(values: Floats) -> Floats:
+    """Over the first axis, without NaN. Each is one of the values, so it can be infinite."""
+    ranked = np.sort(values, axis=0)
+    ranks = np.ceil(np.multiply.outer(QUANTILES, (~np.isnan(values)).sum(axis=0)) - 1e-9)
+    return np.take_along_axis(ranked, np.maximum(ranks.astype(np.int64) - 1, 0), axis=0)
+
+
+def _described(
+    dims: str | tuple[str, ...],
+    values: Any,
+    long_name: str,
+    units: str,
+    more: Mapping[str, str] | None = None,
+) -> xr.Variable:
+    stated = {key: text for key, text in (more or {}).items() if text}
+    return xr.Variable(dims, values, {"long_name": long_name, "units": units, **stated})
+
+
+def _meanings(kind: type[IntEnum]) -> str:
+    return " ".join(member.name.lower() for member in kind)

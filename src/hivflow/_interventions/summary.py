@@ -1,0 +1,102 @@
+"""What a merged sweep says over all its draws, and what its reader must be told."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from hivflow._config.study import Study
+from hivflow._config.sweeps import Member, Sweep
+from hivflow._interventions.outcomes import quantiles
+from hivflow._interventions.thresholds import FASTEST_RATE
+from hivflow._numerics import roles
+from hivflow._numerics.status import LongRun, Status
+
+
+def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
+    grid = [axis.name for axis in sweep.axes if axis.is_dimension]
+    if study.model.infected:
+        _add_probabilities(results, grid[0])
+    failed = (results["status"] != Status.OK) | (results["long_run"] == LongRun.NOT_FOUND)
+    results.attrs = {
+        "name": sweep.name,
+        "title": title(sweep),
+        "kind": "package" if sweep.is_package else sweep.members[0].kind,
+        "description": " ".join(_reach(study, member) for member in sweep.members),
+        "lever": grid[0],
+        "grid": " ".join(grid),
+        "members": " ".join(member.name for member in sweep.members),
+        "present": study.present,
+        "end": study.end,
+        "lasting": int(all(member.end is None for member in sweep.members)),
+        "failed": int(failed.any(grid).sum()),
+    }
+    notes = [*_notes_on_model(study, sweep), *_notes_on_results(sweep, results)]
+    results.attrs["notes"] = "\n".join(notes)
+    return results
+
+
+def title(sweep: Sweep) -> str:
+    return " + ".join(member.title for member in sweep.members)
+
+
+def _add_probabilities(results: xr.Dataset, lever: str) -> None:
+    threshold, words = results["threshold"], results[lever].attrs["long_name"]
+    threshold.attrs = {"long_name": f"{words} needed", "units": results[lever].attrs["units"]}
+    bands = xr.DataArray(quantiles(threshold.values), dims=("quantile", *threshold.dims[1:]))
+    results["threshold_quantile"] = bands.transpose(..., "quantile").assign_attrs(threshold.attrs)
+    defined = threshold.notnull().sum("draw")
+    reachable = (threshold < np.inf).sum("draw") / defined.where(defined > 0)
+    for name, share, event in (
+        ("of_elimination", results["eliminated"].mean("draw"), "of elimination"),
+        ("of_r0_below_1", (results["r0"] < 1).mean("draw"), "that R is below 1"),
+        ("reachable", reachable, "that the goal can be reached"),
+    ):
+        share.attrs = {"long_name": f"probability {event}", "units": "share"}
+        results[f"probability_{name}"] = share
+
+
+def _reach(study: Study, member: Member) -> str:
+    groups = " and ".join(study.model.groups[group] for group in member.groups) or "all groups"
+    start = study.present if member.start is None else member.start
+    ramp = f", at full strength by {start + member.ramp_up:g}" if member.ramp_up else ""
+    end = "" if member.end is None else f", until {member.end:g}"
+    return f"{member.title} for {groups}, from {start:g}{ramp}{end}."
+
+
+def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
+    model = study.model
+    if not model.infected:
+        yield "The model does not say who is infected, so there is no R, case count or threshold."
+    if all(flow.kind != "disease_death" for flow in model.flows):
+        yield "The model marks no deaths from the disease, so none can be averted."
+    if len(roles.contacts(model)) < sum(flow.kind == "infection" for flow in model.flows):
+        yield "The risk of infection at birth is left as it is."
+    for member in sweep.members:
+        if member.end is not None:
+            yield (
+                f"{member.title} stops in {member.end:g} and has no lasting effect: R, long-run "
+                "levels, elimination and thresholds are what keeping it up for good would give."
+            )
+        idle = member.kind == "vaccine" and not any(member.values["catch_up"])
+        if idle and not roles.entries(model, member.groups):
+            yield "Nobody enters this population, so without catch-up nobody is vaccinated."
+
+
+def _notes_on_results(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
+    draws, long_run = results.sizes["draw"], results["long_run"]
+    if failed := results.attrs["failed"]:
+        yield f"{failed:,} of {draws:,} draws could not be solved at some settings, and lack values."
+    if long_run.isin([LongRun.OSCILLATING, LongRun.NO_STEADY_POPULATION]).any():
+        yield "Some draws never settle, so they have no long-run levels."
+    if "threshold" not in results:
+        return
+    if ((results["r0"] < 1) & (long_run == LongRun.ENDEMIC)).any():
+        yield (
+            "Infection can persist although R is below 1, because it is imported or sustains "
+            "itself once established. Such draws do not count as eliminated."
+        )
+    if already := int((results["baseline_r0"] < 1).sum()):
+        yield f"In {already:,} of {draws:,} draws R is below 1 without any intervention."
+    if sweep.axes[0].setting.is_rate and np.isinf(results["threshold"]).any():
+        yield f"A goal counts as not reachable if a rate of {FASTEST_RATE:g} does not reach it."

@@ -1,0 +1,128 @@
+"""How much of an intervention is enough, for each draw, by root finding."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from hivflow._config.sweeps import Axis
+from hivflow._model.model import Model
+from hivflow._numerics import roles, structure
+from hivflow._numerics.equilibrium import Equilibria, equilibria
+from hivflow._numerics.reproduction import r0
+from hivflow._numerics.status import LongRun
+from hivflow._types import Booleans, Floats, Integers
+
+FASTEST_RATE = 100.0  # what this rate of cure or testing does not reach counts as not reachable
+# Efforts run from 0 to 1: a coverage itself, or a rate on a logarithmic scale.
+_TOLERANCE = 1e-6
+_JUST_PAST = 1e-4
+# By how much the rows with these indices miss a goal at these efforts; 0 or less meets it.
+_Shortfall = Callable[[Floats, Integers], Floats]
+
+
+def goals(halve: Sequence[str]) -> list[str]:
+    return [*(f"halve_{name}" for name in _halved(halve)), "r0_below_1", "elimination"]
+
+
+def _halved(halve: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(["cases", *halve]))
+
+
+def cases(found: Equilibria) -> Floats:
+    infected = structure.mask(found.model, roles.in_groups(found.model, found.model.infected))
+    return np.asarray(found.state[:, infected].sum(axis=1))
+
+
+def eliminated(found: Equilibria) -> Booleans:
+    """Infection can neither invade, nor persist where it is, nor arrive from outside."""
+    dies_out = (LongRun.DISEASE_FREE, LongRun.BURNT_OUT, LongRun.NO_STEADY_POPULATION)
+    return np.asarray((found.r0 < 1) & np.isin(found.status, dies_out) & ~found.imported)
+
+
+@dataclass(frozen=True)
+class Search:
+    """Over the `lever` of a transformed model, for rows of `values` that fix all else."""
+
+    model: Model
+    values: Mapping[str, Floats]
+    lever: Axis
+    time: float
+
+    def thresholds(self, halve: Sequence[str]) -> Floats:
+        """(rows, goals): 0 if met already, infinite if not reachable, and NaN if undefined."""
+        rows = np.arange(len(self.values[self.lever.parameter]))
+        nothing, most = (self._settled(np.full(len(rows), effort), rows) for effort in (0.0, 1.0))
+        halvings = [self._halving(name, nothing, most) for name in _halved(halve)]
+        control = _least_effort(self._excess, 0.0, _past_one(nothing.r0), _past_one(most.r0))
+        return self._level(np.column_stack([*halvings, control, self._elimination(control, most)]))
+
+    def _halving(self, name: str, nothing: Equilibria, most: Equilibria) -> Floats:
+        def level(found: Equilibria) -> Floats:
+            return cases(found) if name == "cases" else found.levels([name])[name]
+
+        before = np.where(nothing.endemic & (level(nothing) > 0), level(nothing), np.nan)
+
+        def shortfall(effort: Floats, rows: Integers) -> Floats:
+            return level(self._settled(effort, rows)) / before[rows] - 0.5
+
+        return _least_effort(shortfall, 0.0, before / before - 0.5, level(most) / before - 0.5)
+
+    def _excess(self, effort: Floats, rows: Integers) -> Floats:
+        return _past_one(r0(self.model, self._at(effort, rows), time=self.time))
+
+    def _elimination(self, control: Floats, most: Equilibria) -> Floats:
+        """Where R falls below 1, unless an endemic state outlasts that."""
+
+        def shortfall(effort: Floats, rows: Integers) -> Floats:
+            return _persistence(self._settled(effort, rows))
+
+        past = np.minimum(control + _JUST_PAST, 1.0)
+        rows = np.flatnonzero(np.isfinite(control))
+        there = np.full(len(control), -1.0)
+        there[rows] = shortfall(past[rows], rows) if len(rows) else []
+        return np.where(
+            there < 0, control, _least_effort(shortfall, past, there, _persistence(most))
+        )
+
+    def _settled(self, effort: Floats, rows: Integers) -> Equilibria:
+        return equilibria(self.model, self._at(effort, rows), time=self.time)
+
+    def _at(self, effort: Floats, rows: Integers) -> dict[str, Floats]:
+        chosen = {name: column[rows] for name, column in self.values.items()}
+        return chosen | {self.lever.parameter: self._level(effort)}
+
+    def _level(self, effort: Floats) -> Floats:
+        return np.expm1(effort * np.log1p(FASTEST_RATE)) if self.lever.setting.is_rate else effort
+
+
+def _past_one(reproduction: Floats) -> Floats:
+    """The sign of R - 1, on a scale that stays finite."""
+    return 1 - 2 / (1 + reproduction)
+
+
+def _persistence(found: Equilibria) -> Floats:
+    unknown = np.isnan(found.r0) | (found.status == LongRun.NOT_FOUND)
+    return np.where(unknown, np.nan, np.where(eliminated(found), -1.0, 1.0))
+
+
+def _least_effort(
+    shortfall: _Shortfall, least: Floats | float, at_least: Floats, at_most: Floats
+) -> Floats:
+    """The root between `least` and 1, given the shortfall at those two ends."""
+    lower = np.broadcast_to(least, len(at_least))
+    effort = np.select([at_least <= 0, (at_least > 0) & (at_most > 0)], [lower, np.inf], np.nan)
+    rows = np.flatnonzero((at_least > 0) & (at_most <= 0))
+
+    def within(trial: Floats, tried: Integers) -> Floats:
+        tried = tried.astype(np.int64)
+        if (trial == lower[tried]).all():
+            return at_least[tried]
+        return at_most[tried] if (trial == 1).all() else shortfall(trial, tried)
+
+    if len(rows):
+        tolerances = {"xatol": _TOLERANCE, "fatol": 0.01 * _TOLERANCE}
+        found = find_root(within, (lower[rows], 1.0), args=(rows,), tolerances=tolerances)
+        effort[rows] = np.where(found.success, found.x, np.nan)
+    return effort

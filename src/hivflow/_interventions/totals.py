@@ -1,0 +1,123 @@
+"""Running totals, added to a transformed model, that say what an intervention achieves."""
+
+from dataclasses import dataclass, replace
+
+from hivflow._config.study import Study
+from hivflow._config.sweeps import KINDS, Sweep
+from hivflow._interventions.rewriting import linked, per_person
+from hivflow._interventions.transforms import head_count, homes, transformed
+from hivflow._model.expression import ONE, ZERO, Expr, apply, ordered, symbol, total
+from hivflow._model.model import Flow, Model, Quantity
+from hivflow._numerics import roles
+
+# As a state rather than exp(-rate t), so that the solver is free to take long steps.
+_DISCOUNT = "discount factor"
+
+
+@dataclass(frozen=True)
+class Total:
+    """With a `baseline`, which names its total without intervention, it is reported as averted."""
+
+    name: str
+    expression: Expr
+    long_name: str
+    units: str
+    baseline: str = ""
+    baseline_long_name: str = ""
+    topic: str = ""
+
+    @property
+    def output(self) -> str:
+        return f"total {self.name}"
+
+
+def with_totals(study: Study, sweep: Sweep) -> tuple[Model, list[Total]]:
+    """The model from `present` on, and the totals that it has as outputs."""
+    original = linked(study.model)
+    model = transformed(study.model, sweep, study.present)
+    compartments, flows = dict(model.compartments), list(model.flows)
+    infections = _rate(original, "infection", from_infected=False)
+    deaths = _rate(original, "disease_death", from_infected=True)
+    priced = [_averted("infections", infections, "infections", "people")]
+    totals = [_averted("deaths", deaths, "deaths from the disease", "people")]
+    if original.infected:
+        years = f"person-{original.time_unit}s"
+        infected = head_count(roles.in_groups(original, original.infected))
+        priced.append(_averted("years_with_hiv", infected, "years with HIV", years))
+        missing, moves = _would_be_alive(original)
+        compartments |= dict.fromkeys(missing, Quantity(ZERO))
+        flows += moves
+        lost = _averted("life_years_lost", head_count(missing), "life-years lost", years)
+        totals.append(replace(lost, name="life_years_gained", long_name="life-years gained"))
+    for member in sweep.members:
+        rate, units = symbol(member.parameter("delivered")), KINDS[member.kind].delivers
+        priced.append(Total(f"delivered_{member.name}", rate, f"{member.title}: {units}", units))
+    totals += priced
+    if costs := study.settings.costs:
+        compartments[_DISCOUNT] = Quantity(ONE)
+        flows.append(Flow(_DISCOUNT, None, costs.discount_rate * symbol(_DISCOUNT)))
+        totals += map(_discounted, priced)
+    totals = [replace(t, expression=apply("cumulative", t.expression)) for t in totals]
+    totals += _own_totals(study)
+    observables = {**model.observables, **{t.output: Quantity(t.expression) for t in totals}}
+    counted = replace(model, compartments=compartments, flows=tuple(flows), observables=observables)
+    return counted, totals
+
+
+def _rate(model: Model, kind: str, from_infected: bool) -> Expr:
+    flows = (f for f in model.flows if from_infected or f.source not in model.infected)
+    return total(map(symbol, dict.fromkeys(flow.name for flow in flows if flow.kind == kind)))
+
+
+def _averted(name: str, rate: Expr, words: str, units: str) -> Total:
+    return Total(f"{name}_averted", rate, f"{words} averted", units, f"baseline_{name}", words)
+
+
+def _discounted(plain: Total) -> Total:
+    return replace(
+        plain,
+        name=f"discounted_{plain.name}",
+        expression=plain.expression * symbol(_DISCOUNT),
+        long_name=f"{plain.long_name}, discounted",
+        baseline=plain.baseline and plain.baseline.replace("_", "_discounted_", 1),
+        baseline_long_name=f"{plain.baseline_long_name}, discounted",
+    )
+
+
+def _own_totals(study: Study) -> list[Total]:
+    model, totals = study.model, []
+    for name, quantity in model.observables.items():
+        if any(node.op == "cumulative" for node in ordered(model.inline([quantity.expression]))):
+            words = quantity.description or name
+            totals.append(
+                Total(
+                    name=f"averted_{name}",
+                    expression=symbol(name),
+                    long_name=f"averted: {words}",
+                    units=study.units[name],
+                    baseline=f"baseline_total_{name}",
+                    baseline_long_name=words,
+                    topic=quantity.topic,
+                )
+            )
+    return totals
+
+
+def _would_be_alive(model: Model) -> tuple[list[str], list[Flow]]:
+    """Compartments and flows that follow the disease's dead as if they had never been infected.
+
+    Comparing the sizes of two populations would show no gain where the dead are replaced.
+    """
+    missing = {name: f"missing from {name}" for name in roles.never_infected(model)}
+    deaths = {f.name: f.source for f in model.flows if f.kind == "disease_death" and f.source}
+    flows = [
+        Flow(None, missing[home], symbol(name) * share)
+        for name, source in deaths.items()
+        for home, share in homes(model, source).items()
+        if home in missing
+    ]
+    for flow in model.flows:
+        if flow.source in missing and flow.kind == "other" and flow.target not in model.infected:
+            source, target = missing[flow.source], missing.get(flow.target or "")
+            flows.append(Flow(source, target, per_person(model, flow) * symbol(source)))
+    return list(missing.values()), flows

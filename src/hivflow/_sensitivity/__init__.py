@@ -1,0 +1,1 @@
+"""Which parameters drive R0, the endemic levels and the projections."""

@@ -1,0 +1,80 @@
+"""Elasticities of every output to every parameter, over the posterior and at its medians."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+
+from hivflow._config.study import Study
+from hivflow._draws import of_model, select_draws
+from hivflow._model.expression import ordered
+from hivflow._model.model import Model
+from hivflow._numerics.elasticity import elasticities
+from hivflow._numerics.system import flow_rates
+from hivflow._sensitivity import outputs
+from hivflow._sensitivity.forward import projected_elasticities
+from hivflow._types import Floats
+
+# Draws × parameters² in one batch: each draw has the change of every parameter for every other.
+_BATCH_VALUES = 250_000
+
+
+def local(study: Study, posterior: xr.DataTree) -> xr.Dataset:
+    """The contents of local.nc."""
+    model = study.model
+    draws = of_model(model, select_draws(study, posterior, study.settings.draws))
+    medians = {name: np.atleast_1d(np.median(posterior["posterior"][name])) for name in draws}
+    size = max(1, _BATCH_VALUES // max(1, len(model.parameters) ** 2))
+    each = np.concatenate([_elasticities(study, part) for part in outputs.batches(draws, size)])
+    [point] = _elasticities(study, medians)
+
+    failed = (~np.isfinite(outputs.evaluate_outputs(study, draws))).sum(axis=0)
+    defined = np.isfinite(each).any(axis=2).mean(axis=0)
+    status = np.select([defined == 0, failed > 0], ["undefined", "failed_draws"], "ok")
+    result = outputs.frame(
+        study,
+        list(model.parameters),
+        status.astype(object),
+        failed,
+        outputs.drawn_from(study),
+        _notes(model, defined),
+    )
+    values = [column[0] for column in model.resolve(medians).values()]
+    fitted = np.isin(list(model.parameters), study.fitted).astype(np.int8)
+    for name, dims, data, words in (
+        ("elasticity", ("draw", "output", "parameter"), each, "elasticity"),
+        ("point_elasticity", ("output", "parameter"), point, "elasticity at the medians"),
+        ("defined", ("output",), defined, "share of draws with elasticities"),
+        ("fitted", ("parameter",), fitted, "the parameter has a prior"),
+    ):
+        result[name] = (dims, data, {"long_name": words, "units": "1"})
+    result["point_estimate"] = ("parameter", values, {"long_name": "median or fixed value"})
+    return result.assign_coords(draw=np.arange(len(each)))
+
+
+def _elasticities(study: Study, parameters: Mapping[str, Floats]) -> Floats:
+    """Shape (draws, outputs, parameters)."""
+    model = study.model
+    found = elasticities(model, parameters, time=study.present)
+    steady = np.stack([found.r0, *found.levels.values()], axis=1)
+    result = np.concatenate([steady, projected_elasticities(study, parameters)], axis=1)
+    result[..., np.isin(list(model.parameters), _dates(model))] = np.nan
+    return result
+
+
+def _dates(model: Model) -> list[str]:
+    """The parameters that are compared with the time, or with another such parameter."""
+    nodes = ordered(flow_rates(model))
+    pairs = [{arg.name for arg in node.args} for node in nodes if node.op == "sub"]
+    pairs = [pair for pair in pairs if pair <= {"t", *model.parameters}]
+    dates = {"t"}
+    while more := {name for pair in pairs if pair & dates for name in pair} - dates:
+        dates |= more
+    return [name for name in model.parameters if name in dates]
+
+
+def _notes(model: Model, defined: Floats) -> Iterator[str]:
+    if dates := _dates(model):
+        yield f"One per cent of a date means nothing, so these are left out: {', '.join(dates)}."
+    if ((defined > 0) & (defined < 1)).any():
+        yield "Where an output is zero in some draws, its elasticities are over the others."

@@ -1,0 +1,124 @@
+"""The outputs whose sensitivity is analysed, and whether their parameters may be ranked."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from hivflow._config.study import Study
+from hivflow._draws import origin
+from hivflow._model.model import draw_count
+from hivflow._numerics.equilibrium import equilibria, steady_outputs
+from hivflow._numerics.solve import solve
+from hivflow._types import Booleans, Floats, Integers
+
+RTOL = 1e-8
+# Variation below these is the solvers' rounding, which would get indices like any other.
+_RELATIVE_NOISE, _ABSOLUTE_NOISE = 1e-6, 1e-10
+_ROWS_AT_ONCE = 16_384
+_REASONS = {
+    "undefined": "No value is defined for",
+    "failed_draws": "Some model runs gave no value, so nothing is ranked, for",
+    "no_variance": "There is no variation to explain in",
+    "not_converged": "The indices are too uncertain to rank for",
+}
+
+
+def projected(study: Study) -> tuple[list[str], float]:
+    """The observables whose projection is analysed, and the time at which."""
+    settings = study.settings.sensitivity
+    names = study.headline if settings.projected is None else settings.projected
+    return list(dict.fromkeys(names)), study.end if settings.at is None else settings.at
+
+
+def labels(study: Study) -> dict[str, str]:
+    """The outputs in order, with words for each."""
+    model, (names, time) = study.model, projected(study)
+    words = {name: output.description or name for name, output in model.outputs.items()}
+    return {
+        "r0": "R0",
+        **{f"endemic_{name}": f"{words[name]} in the long run" for name in steady_outputs(model)},
+        **{f"projected_{name}": f"{words[name]} in {model.time_unit} {time:.5g}" for name in names},
+    }
+
+
+def drawn_from(study: Study) -> str:
+    """What the study's draws are draws of."""
+    if not study.fitted:
+        return "fixed values"
+    return "posterior" if study.observations else "priors"
+
+
+def batches(parameters: Mapping[str, Floats], size: int) -> Iterator[dict[str, Floats]]:
+    for first in range(0, draw_count(parameters), size):
+        yield {name: column[first : first + size] for name, column in parameters.items()}
+
+
+def evaluate_outputs(study: Study, parameters: Mapping[str, Floats]) -> Floats:
+    """Shape (draws, outputs)."""
+    return np.vstack([_evaluate(study, batch) for batch in batches(parameters, _ROWS_AT_ONCE)])
+
+
+def _evaluate(study: Study, parameters: Mapping[str, Floats]) -> Floats:
+    model, (names, time) = study.model, projected(study)
+    found = equilibria(model, parameters, time=study.present)
+    columns = [found.r0, *found.levels(steady_outputs(model)).values()]
+    if names:
+        start, state = origin(study, model, parameters)
+        run = solve(model, [time], parameters, names, start=start, initial=state, rtol=RTOL)
+        columns += run.outputs.values()
+    return np.column_stack(columns)
+
+
+def varies(mean: Floats, sd: Floats) -> Booleans:
+    return np.asarray(sd > _RELATIVE_NOISE * np.abs(mean) + _ABSOLUTE_NOISE)
+
+
+def judged(failed: Integers, runs: int, varying: Booleans, precise: Booleans) -> np.ndarray:
+    """The status of each output: the first reason not to rank that applies, or `ok`."""
+    conditions = [(failed == runs) & (runs > 0), failed > 0, ~varying, ~precise]
+    return np.select(conditions, list(_REASONS), "ok").astype(object)
+
+
+def has_indices(status: np.ndarray) -> Booleans:
+    return np.isin(status, ["ok", "not_converged"])
+
+
+def frame(
+    study: Study,
+    parameters: Sequence[str],
+    status: np.ndarray,
+    failed: Integers,
+    distribution: str,
+    notes: Iterable[str] = (),
+) -> xr.Dataset:
+    """What every sensitivity dataset has."""
+    outputs = labels(study)
+    words = [study.model.parameters[name].description or name for name in parameters]
+    reasons = [
+        f"{reason} {_listing(np.array(list(outputs))[status == name])}."
+        for name, reason in _REASONS.items()
+        if (status == name).any() and parameters
+    ]
+    if not study.model.infected:
+        reasons.append("The model does not say who is infected, so it has no R0.")
+    if not parameters:
+        reasons.append("No parameter of the model varies, so there is nothing to rank.")
+    return xr.Dataset(
+        {
+            "status": ("output", status, {"long_name": "whether the parameters may be ranked"}),
+            "failed": ("output", failed, {"long_name": "model runs without a value", "units": "1"}),
+        },
+        coords={
+            "output": np.array(list(outputs), object),
+            "parameter": np.array(parameters, str).astype(object if parameters else str),
+            "output_label": ("output", np.array(list(outputs.values()), object)),
+            "parameter_label": ("parameter", np.array(words, object if parameters else str)),
+        },
+        attrs={"distribution": distribution, "notes": "\n".join([*reasons, *notes])},
+    )
+
+
+def _listing(names: Sequence[str] | np.ndarray, most: int = 6) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -1,0 +1,202 @@
+"""Sobol indices over independent inputs, by the estimators of Saltelli et al. (2010) in SALib.
+
+The samples are independent scrambles of the Sobol sequence. Each is analysed by itself, so a chunk
+is a set of scrambles, no order of rows has to survive a merger, and their spread gives intervals
+that credit the sequence's evenness, as a bootstrap of rows would not.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import combinations
+
+import numpy as np
+import xarray as xr
+from SALib.analyze import sobol as salib
+from scipy.stats import qmc
+
+from hivflow._config.sensitivity import SCRAMBLES
+from hivflow._config.study import Study
+from hivflow._errors import ComputationError
+from hivflow._inference.priors import Distribution, distribution
+from hivflow._seeds import generator
+from hivflow._sensitivity import outputs
+from hivflow._sensitivity.estimators import jackknife_half_width
+from hivflow._types import Floats
+
+_FRACTIONS = (8, 4, 2, 1)  # running estimates use one part in this many of the samples
+_LONG_NAMES = {"S1": "first-order", "ST": "total", "S2": "second-order"}
+
+
+def sobol_chunk(study: Study, index: int) -> xr.Dataset:
+    """The analyses of every `chunks`-th scramble."""
+    settings = study.settings.sensitivity
+    inputs = {name: distribution(prior) for name, prior in settings.inputs(study).items()}
+    if not inputs:
+        return xr.Dataset()
+    scrambles = range(index, SCRAMBLES, settings.chunks)
+    analyses = [
+        _analyse_scramble(
+            lambda parameters: outputs.evaluate_outputs(study, parameters),
+            inputs,
+            settings.base_samples // SCRAMBLES,
+            settings.second_order,
+            generator(study.seed, "sobol", scramble),
+        )
+        for scramble in scrambles
+    ]
+    return xr.concat(analyses, "scramble").assign_coords(scramble=list(scrambles))
+
+
+def _analyse_scramble(
+    function: Callable[[Mapping[str, Floats]], Floats],
+    inputs: Mapping[str, Distribution],
+    samples: int,
+    second_order: bool,
+    random: np.random.Generator,
+) -> xr.Dataset:
+    rows = _cross_sample(inputs, samples, second_order, random)
+    values = function(dict(zip(inputs, rows.T, strict=True)))
+    lacking = ~np.isfinite(values)
+    partly = lacking[:, ~lacking.all(axis=0)].any(axis=1)
+    example = rows[partly.argmax()] if partly.any() else np.full(len(inputs), np.nan)
+    values[:, lacking.any(axis=0)] = 0.0
+    blocks = values.reshape(-1, samples, values.shape[1])
+    running = [_indices(blocks[:, : samples // part], len(inputs)) for part in _FRACTIONS]
+    return xr.concat(running, "samples").assign(
+        failed=("output", lacking.sum(axis=0)), example=("parameter", example)
+    )
+
+
+def _cross_sample(
+    inputs: Mapping[str, Distribution],
+    samples: int,
+    second_order: bool,
+    random: np.random.Generator,
+) -> Floats:
+    """The rows of A, of B, of A with each column from B, and for pairs the reverse.
+
+    This is SALib's design, without its Python loop over every number.
+    """
+    count = len(inputs)
+    # At 30 bits a point can be exactly 0, where a quantile may be infinite.
+    unit = qmc.Sobol(2 * count, rng=random, bits=52).random(samples)
+    columns = [spread.ppf(u) for spread, u in zip([*inputs.values()] * 2, unit.T, strict=True)]
+    a, b = np.hsplit(np.column_stack(columns), 2)
+    swapped = np.eye(count, dtype=bool)[:, None, :]
+    blocks = [[a, b], np.where(swapped, b, a), *([np.where(swapped, a, b)] if second_order else [])]
+    return np.concatenate(blocks).reshape(-1, count)
+
+
+def _indices(blocks: Floats, count: int) -> xr.Dataset:
+    """From the outputs at one cross-sample, (block, sample, output)."""
+    mean, sd = blocks[:2].mean(axis=(0, 1)), blocks[:2].std(axis=(0, 1))
+    varying = sd > 0
+    first, total = np.zeros((2, len(sd), count))
+    second = np.zeros((len(sd), count, count))
+    a, b, *mixed = (blocks[..., varying] - mean[varying]) / sd[varying]
+    has_pairs = len(mixed) > count
+    for i in range(count if varying.any() else 0):
+        first[varying, i] = salib.first_order(a, mixed[i], b)
+        total[varying, i] = salib.total_order(a, mixed[i], b)
+    for i, j in combinations(range(count if has_pairs and varying.any() else 0), 2):
+        pair = salib.second_order(a, mixed[i], mixed[j], mixed[count + i], b)
+        second[varying, i, j] = second[varying, j, i] = pair
+    second[:, range(count), range(count)] = np.nan
+    dims = ("output", "parameter")
+    return xr.Dataset(
+        {"mean": ("output", mean), "variance": ("output", sd**2)}
+        | {"S1": (dims, first), "ST": (dims, total)}
+        | ({"S2": ((*dims, "other_parameter"), second)} if has_pairs else {})
+    )
+
+
+def merge_sobol(study: Study, chunks: Iterable[xr.Dataset]) -> xr.Dataset:
+    """The contents of sobol.nc."""
+    settings = study.settings.sensitivity
+    inputs = settings.inputs(study)
+    parts = _scrambles(chunks) if inputs else _without_inputs(study)
+    runs = settings.base_samples * ((1 + settings.second_order) * len(inputs) + 2) * bool(inputs)
+    whole = parts.isel(samples=-1)
+    mean = whole["mean"].mean("scramble").values
+    sd = np.sqrt(whole["variance"].mean("scramble").values)
+    estimates = {name: _pooled(parts, name) for name in _LONG_NAMES if name in parts}
+    widest = np.maximum(estimates["S1"][1], estimates["ST"][1]).values
+    failed = parts["failed"].sum("scramble").values
+    precise = (widest <= settings.tolerance).all(axis=1)
+    status = outputs.judged(failed, runs, outputs.varies(mean, sd), np.asarray(precise))
+
+    notes = _notes(study, parts, status)
+    result = outputs.frame(study, list(inputs), status, failed, _distribution(study), notes)
+    usable = xr.DataArray(outputs.has_indices(status), dims="output")
+    for name, (running, half_width) in estimates.items():
+        words = f"{_LONG_NAMES[name]} Sobol index"
+        variables = {
+            name: (running.isel(samples=-1), words),
+            f"{name}_conf": (half_width, f"half-width of the 95% interval of the {words}"),
+        } | ({f"{name}_running": (running, f"{words} by sample size")} if name != "S2" else {})
+        for key, (values, long_name) in variables.items():
+            result[key] = values.where(usable).assign_attrs(long_name=long_name, units="share")
+    for name, moment in (("mean", mean), ("sd", sd)):
+        words = f"{name} of the output"
+        result[name] = ("output", np.where(failed > 0, np.nan, moment), {"long_name": words})
+    described = np.array([prior.describe() for prior in inputs.values()], result["parameter"].dtype)
+    result["input"] = ("parameter", described, {"long_name": "input distribution"})
+    result.coords["samples"] = [settings.base_samples // part for part in _FRACTIONS]
+    if "S2" in result:
+        result.coords["other_parameter"] = result["parameter"].values
+    return result.assign_attrs(samples=settings.base_samples, evaluations=runs)
+
+
+def _scrambles(chunks: Iterable[xr.Dataset]) -> xr.Dataset:
+    parts = xr.concat(list(chunks), "scramble").sortby("scramble")
+    if (found := parts["scramble"].values.tolist()) != list(range(SCRAMBLES)):
+        raise ComputationError(
+            f"the Sobol analysis has {SCRAMBLES} scrambles, but got those numbered {found}. "
+            "Run it again."
+        )
+    return parts
+
+
+def _without_inputs(study: Study) -> xr.Dataset:
+    """Scrambles in which nothing varies."""
+    values = outputs.evaluate_outputs(study, {})
+    parts = _indices(np.stack([np.nan_to_num(values)] * 2), 0).expand_dims(samples=len(_FRACTIONS))
+    parts = parts.assign(
+        failed=("output", np.zeros(values.shape[1], np.int64)),
+        example=("parameter", np.empty(0)),
+        mean=(("samples", "output"), np.repeat(values, len(_FRACTIONS), axis=0)),
+    )
+    return parts.expand_dims(scramble=SCRAMBLES)
+
+
+def _pooled(parts: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """The index at each sample size, and its half-width at the last.
+
+    Partial and total variances are averaged before they are divided: a mean of ratios is biased.
+    """
+    partial, variance = parts[name] * parts["variance"], parts["variance"]
+    sums = partial.sum("scramble", skipna=False), variance.sum("scramble")
+    without_one = ((sums[0] - partial) / (sums[1] - variance)).isel(samples=-1)
+    without_one = without_one.transpose("scramble", ...)
+    with np.errstate(invalid="ignore"):
+        half_width = jackknife_half_width(without_one.values)
+    return sums[0] / sums[1], xr.DataArray(half_width, dims=without_one.dims[1:])
+
+
+def _distribution(study: Study) -> str:
+    ranges = study.settings.sensitivity.ranges
+    kinds = {"priors": set(study.fitted) - ranges.keys(), "stated ranges": ranges}
+    return " and ".join(kind for kind, names in kinds.items() if names) or "fixed values"
+
+
+def _notes(study: Study, parts: xr.Dataset, status: np.ndarray) -> list[str]:
+    notes = []
+    examples = [row for row in parts["example"].values if len(row) and not np.isnan(row).any()]
+    if examples:
+        names = study.settings.sensitivity.inputs(study)
+        listing = ", ".join(f"{n} = {v:.6g}" for n, v in zip(names, examples[0], strict=True))
+        notes.append(
+            f"One run without a value had {listing}. Narrow the ranges to avoid such runs."
+        )
+    if (status == "not_converged").any():
+        notes.append("More `samples` under `sensitivity`, or narrower ranges, would settle them.")
+    return notes
