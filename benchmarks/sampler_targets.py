@@ -39,6 +39,14 @@ class Ridge(KnownTarget):
         return np.hstack([along, (across - along**2) / 0.1])
 
 
+class Wave(KnownTarget):
+    """Pairs of coordinates along sine curves, which no quadratic can straighten."""
+
+    def standardise(self, points):
+        along, across = points[:, ::2], points[:, 1::2]
+        return np.hstack([along, (across - np.sin(2 * along)) / 0.15])
+
+
 class TwoModes(KnownTarget):
     """A quarter of the mass in a narrow mode, and the rest in a wide one far from it."""
 

@@ -39,12 +39,13 @@ def normal_after(move, steps):
 @pytest.mark.parametrize("name", ["jump", "slide", "evolution"])
 def test_each_move_keeps_a_known_target_even_with_a_poor_mixture(name):
     skewed = np.random.default_rng(2).exponential(size=(500, 3)) * [0.7, 1, 2] - 1
-    move, _ = Moves(fit_mixture(skewed, None, 5)).weighted()[name]
+    skewed[:, 1] += 0.2 * skewed[:, 0] ** 2 + 0.3 * skewed[:, 0] * skewed[:, 2]
+    move, _ = Moves.imitating(skewed).weighted()[name]
     assert normal_after(move, steps=40) > 0.01
 
 
 def test_the_check_of_moves_catches_a_missing_hastings_ratio():
-    mixture = fit_mixture(np.random.default_rng(2).standard_normal((500, 3)), None, 5)
+    mixture = fit_mixture(np.random.default_rng(2).standard_normal((500, 3)))
     biased = emcee.moves.MHMove(lambda points, random: (mixture.slide(points, random, 0.7)[0], 0))
     assert normal_after(biased, steps=40) < 1e-6
 

@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 from hivflow._config.study import Study
 from hivflow._errors import ComputationError
 from hivflow._fingerprint import ENGINE, code_fingerprint, fingerprint
+from hivflow._inference.combinations import identified_combinations
 from hivflow._inference.convergence import Attributes, sampling_groups, sampling_report
-from hivflow._inference.learning import identified_combinations, what_was_learnt
+from hivflow._inference.learning import what_was_learnt
 from hivflow._inference.loo import compare, leave_one_out
 from hivflow._inference.posterior import Posterior, with_r0
 from hivflow._inference.predictive import Prediction, describe_rows, over_draws
@@ -26,7 +27,7 @@ from hivflow._inference.summary import labels, summarise, variable
 from hivflow._model.model import draw_count
 from hivflow._seeds import generator
 
-__all__ = ["checkpoint_path", "compare", "fit", "needs_sampler", "run_ensemble"]
+__all__ = ["checkpoint_path", "compare", "fit", "needs_sampler", "run_ensemble", "stored_draws"]
 
 _log = logging.getLogger(__name__)
 _PRIOR_DRAWS = 4_000
@@ -74,10 +75,16 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
         _log.warning("%s: %s", study.name, line)
     attributes |= {"method": method, "warnings": "\n".join(warnings)}
     groups["posterior"].attrs |= attributes
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes | fit_inputs(study)), **groups})
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes | _inputs(study)), **groups})
 
 
-def fit_inputs(study: Study) -> Attributes:
+def stored_draws(tree: xr.DataTree) -> Values:
+    """All of a fit's draws of what has a prior, chain after chain."""
+    variables = tree["posterior"].data_vars.items()
+    return {str(name): draws.values.ravel() for name, draws in variables if name != "r0"}
+
+
+def _inputs(study: Study) -> Attributes:
     """What the fit rests on apart from the rows, so that a later one can say what differs."""
     return {
         "fit_settings": json.dumps(study.fit_settings(), sort_keys=True),

@@ -7,7 +7,7 @@ normal. That makes parameters comparable, whatever their units and the shapes of
 import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
-from scipy import linalg, special
+from scipy import special
 
 from hivflow._inference.predictor import Values
 from hivflow._inference.sampler.diagnostics import varies
@@ -16,18 +16,17 @@ from hivflow._inference.summary import STATISTICS, intervals, variable
 from hivflow._types import Floats
 
 # The least contraction, or else shift, that earns each verdict. 0.75 halves an interval's width.
-_INFORMED = 0.75
-_VERDICTS = {"informed": (_INFORMED, 2.0), "partly informed": (0.1, 0.3)}
+INFORMED = 0.75
+_VERDICTS = {"informed": (INFORMED, 2.0), "partly informed": (0.1, 0.3)}
 _POWER = 1.01  # the step of power-scaling, as in Kallioinen et al. (2024)
 _CONFLICT = 0.01
-_NEGLIGIBLE_WEIGHT = 0.1
 
 
 def what_was_learnt(
     space: ParameterSpace, prior: Values, posterior: Values, log_likelihood: Floats
 ) -> xr.Dataset:
     """`prior` and `posterior` are draws of the parameters and of R0."""
-    parameters = _scores(space, posterior)
+    parameters = normal_scores(space, posterior)
     scores = dict(zip(space.distributions, parameters.T, strict=True))
     if "r0" in posterior and varies(prior["r0"]) and np.isfinite(posterior["r0"]).all():
         known = np.sort(prior["r0"][np.isfinite(prior["r0"])])
@@ -76,40 +75,7 @@ def what_was_learnt(
     )
 
 
-def identified_combinations(space: ParameterSpace, posterior: Values) -> xr.Dataset:
-    """The directions in which the data at least halved the prior's width, as products of powers."""
-    names, scores = list(space.distributions), _scores(space, posterior)
-    covariance = np.atleast_2d(np.cov(scores.T))
-    variances, axes = np.linalg.eigh(covariance)
-    weights = _simplest_basis(axes[:, 1 - variances > _INFORMED].T)
-    contraction = 1 - ((weights @ covariance) * weights).sum(axis=1) / (weights**2).sum(axis=1)
-    positive = [space.distributions[name].support[0] >= 0 for name in names]
-    logs = np.column_stack(
-        [np.log(posterior[n]) if p else posterior[n] for n, p in zip(names, positive, strict=True)]
-    )
-    exponents = weights * scores.std(axis=0) / np.maximum(logs.std(axis=0), 1e-300)
-    exponents /= exponents[np.arange(len(weights)), weights.argmax(axis=1), None]
-    exponents = np.reshape([float(f"{power:.2g}") for power in exponents.flat], weights.shape)
-    formulas = np.array([_formula(names, row, positive) for row in exponents], dtype=str)
-    with np.errstate(over="ignore"):
-        estimates = np.exp(intervals(logs @ exponents.T))
-    return xr.Dataset(
-        {
-            "formula": variable("combination", formulas, "what the data identify"),
-            "exponent": variable(("combination", "parameter"), exponents, "exponent", "1"),
-            "estimate": variable(("combination", "statistic"), estimates, "value of the formula"),
-            "contraction": variable(
-                "combination", contraction, "share of prior variance removed", "1"
-            ),
-            "spectrum": variable(
-                "direction", 1 - variances, "contraction on each principal axis", "1"
-            ),
-        },
-        {"parameter": names, "statistic": list(STATISTICS)},
-    )
-
-
-def _scores(space: ParameterSpace, values: Values) -> Floats:
+def normal_scores(space: ParameterSpace, values: Values) -> Floats:
     levels = [prior.cdf(values[name]) for name, prior in space.distributions.items()]
     return np.asarray(special.ndtri(np.clip(np.column_stack(levels), 1e-15, 1 - 1e-15)))
 
@@ -133,22 +99,3 @@ def _power_scaling(draws: Floats, log_density: Floats) -> list[float]:
         else 0.0
         for column in draws.T
     ]
-
-
-def _simplest_basis(directions: Floats) -> Floats:
-    """A basis of the same space in which each row has a leading parameter that no other row has."""
-    if not len(directions):
-        return directions
-    leading = np.sort(linalg.qr(directions, pivoting=True)[2][: len(directions)])
-    basis = np.linalg.solve(directions[:, leading], directions)
-    return np.where(abs(basis) < _NEGLIGIBLE_WEIGHT, 0.0, basis)
-
-
-def _formula(names: list[str], exponents: Floats, positive: list[bool]) -> str:
-    def factor(index: int) -> str:
-        base = names[index] if positive[index] else f"exp({names[index]})"
-        return base if abs(exponents[index]) == 1 else f"{base}^{abs(exponents[index]):g}"
-
-    order = np.argsort(-abs(exponents), kind="stable")
-    above, below = ([factor(i) for i in order if sign * exponents[i] > 0] for sign in (1, -1))
-    return " / ".join([" * ".join(above), *below])

@@ -34,11 +34,16 @@ class Prediction:
         random = generator(predictor.study.seed, "replicates", purpose)
         return cls(predictor, expected, predictor.replicate(values, expected, random), failures)
 
+    @classmethod
+    def of_nothing(cls, predictor: Predictor) -> "Prediction":
+        no_draws = np.empty((0, len(predictor.rows)))
+        return cls(predictor, no_draws, no_draws, Counter())
+
     def p_values(self) -> Floats:
         """Twice the smaller tail at each row's value; for a bound, the probability of its side."""
         data, observed = self.replicates, self.predictor.observed
         count = (~np.isnan(data)).sum(axis=0)
-        censored = np.array([row.censored for row in self.predictor.rows])
+        censored = np.array([row.censored for row in self.predictor.rows], dtype=str)
         tail = np.minimum((data <= observed).sum(axis=0), (data >= observed).sum(axis=0))
         side = np.where(censored == "<", data < observed, data > observed).sum(axis=0)
         # The row counts as one more draw, so that no finite sample claims a probability of 0.

@@ -6,7 +6,7 @@ posterior, where the moves are tuned. At last the moves are frozen, and a part o
 walks on and is recorded.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from hivflow._errors import ComputationError
 from hivflow._inference.sampler.mixture import Mixture, blend, fit_mixture
 from hivflow._inference.sampler.modes import find_modes
-from hivflow._inference.sampler.moves import Density, Moves, Tally, walk
+from hivflow._inference.sampler.moves import Density, Moves, Tally, jump_to, walk
 from hivflow._inference.sampler.target import Target
 from hivflow._seeds import derive_seed, generator
 from hivflow._types import Floats, Integers
@@ -23,12 +23,12 @@ POPULATION = 1024
 _PRIOR_BATCHES = 4, 100  # the fewest and the most, of one population each
 _SURVIVING_SHARE = 0.6  # effective share of the population that outlives one rise of the power
 _STARTS = 16  # of the optimiser: as many from any prior draws, and again from the best ones
-_VISITS = 12
+_VISITS = 8
 _MOST_STAGES = 300
 _WARM_UP_ROUNDS = 4
 _CLOUDS_PER_ROUND = 4
-_ACCEPTED_PER_CLOUD = 1.5  # moves of each walker, on average, between two looks at the population
-_MOST_SWEEPS = 6
+_MOST_SWEEPS = 4  # between two looks at the population, if its walkers have not moved by then
+_GOOD_JUMPS = 0.4  # an acceptance at which jumps need no help
 _EMPHASIS, _MOST_NEGLECT = 0.6, 5.0
 # A proposal whose log prior is this far below that of every walker is rejected unsolved. Such
 # values are often stiff enough to cost more than all other solves together.
@@ -57,12 +57,12 @@ class Ensemble:
     def from_prior(cls, target: Target, seed: int, walkers: int) -> "Ensemble":
         tally, size = Tally(), _population(walkers)
         points, values = _possible_draws(target, generator(seed, "prior"), size, tally)
-        moves = Moves(fit_mixture(points, None, iterations=0))
         density = Density(target, 1.0, _floor(target, points), tally)
         starts = np.concatenate([points[:_STARTS], points[values.argsort()[-_STARTS:]]])
         modes = find_modes(lambda at: density(at)[0], starts, points.std(axis=0))
         recorded = np.empty((0, walkers, target.dimension + 1))
-        return cls(seed, points, values, moves, modes or moves.mixture, recorded, warm_up=tally)
+        moves, modes = Moves.imitating(points), modes or fit_mixture(points)
+        return cls(seed, points, values, moves, modes, recorded, warm_up=tally)
 
     @property
     def is_warm(self) -> bool:
@@ -70,20 +70,14 @@ class Ensemble:
 
     def prepare(self, target: Target) -> None:
         """One stage of tempering, or else one round of warm-up."""
-        if self.power < 1:
-            self._temper()
-            self._refit(self.points, iterations=5)
-            self._stir(target)
-            if self.power == 1:
-                self._visit(target, blend([self.moves.mixture, self.modes], [1, 1]), _VISITS)
+        if self.power == 1:
+            self._warm_up(target)
             return
-        clouds = [self._stir(target) for _ in range(_CLOUDS_PER_ROUND)]
-        points, log_likelihood = map(np.concatenate, zip(*clouds, strict=True))
-        # Points that the mixture serves badly count for more, which extends it into the tails.
-        neglect = target.log_prior(points) + log_likelihood - self.moves.mixture.locate(points)[0]
-        emphasis = _EMPHASIS * np.minimum(neglect - np.median(neglect), _MOST_NEGLECT)
-        self._refit(points[self._resample(emphasis, len(points))], iterations=8)
-        self.rounds_left -= 1
+        self._temper()
+        self._refit(self.points)
+        self._stir(target)
+        if self.power == 1:
+            self._visit(target, blend([fit_mixture(self.points), self.modes], [1, 1]), _VISITS)
 
     def record(self, target: Target, steps: int) -> None:
         """Walk with the frozen moves, and record where the walkers end."""
@@ -132,43 +126,53 @@ class Ensemble:
         comb = (random.random() + np.arange(size)) / size * cumulative[-1]
         return random.permutation(np.searchsorted(cumulative, comb))
 
-    def _refit(self, points: Floats, iterations: int) -> None:
-        mixture = fit_mixture(points, self.moves.mixture, iterations)
-        self.moves = replace(self.moves, mixture=mixture)
+    def _warm_up(self, target: Target) -> None:
+        self._step(target, "evolution")
+        clouds, acceptances = [], []
+        for _ in range(_CLOUDS_PER_ROUND):
+            acceptances.append(self._stir(target))
+            clouds.append((self.points, self.log_likelihood))
+        points, log_likelihood = map(np.concatenate, zip(*clouds, strict=True))
+        # Points that the imitation serves badly count for more, which extends it into the tails.
+        neglect = target.log_prior(points) + log_likelihood - self.moves.locate(points)[0]
+        emphasis = _EMPHASIS * np.minimum(neglect - np.median(neglect), _MOST_NEGLECT)
+        self._refit(points[self._resample(emphasis, len(points))])
+        self.rounds_left = max(self.rounds_left - (2 if min(acceptances) > _GOOD_JUMPS else 1), 0)
+
+    def _refit(self, points: Floats) -> None:
+        self.moves = self.moves.refitted(points, self.moves.locate(points)[1])
 
     def _visit(self, target: Target, mixture: Mixture, jumps: int) -> None:
         """Jump to and fro between the components, which settles each one's share of the points."""
         floor = _floor(target, np.concatenate([self.points, mixture.means]))
-        self.moves = replace(self.moves, mixture=mixture)
-        self.points, self.log_likelihood = walk(
-            Density(target, 1.0, floor, self.warm_up),
-            self.points,
-            self.log_likelihood,
-            [self.moves.weighted()["jump"]],
-            jumps,
-            self._next_seed(),
-        )
-        self._refit(self.points, iterations=5)
+        self._walk(Density(target, 1.0, floor, self.warm_up), jump_to(mixture), jumps)
+        self.moves = self.moves.refitted(self.points, mixture.locate(self.points)[1])
 
-    def _stir(self, target: Target) -> tuple[Floats, Floats]:
-        """Take each move in turn and tune it, until the population has been renewed."""
-        self.prior_floor = _floor(target, self.points)
-        density = Density(target, self.power, self.prior_floor, self.warm_up)
-        accepted = 0.0
+    def _stir(self, target: Target) -> float:
+        """Move each walker about once. Returns the share of jumps that were accepted."""
+        moved = 0.0
         for _ in range(_MOST_SWEEPS):
-            acceptance = {}
-            for name, (move, _) in self.moves.weighted().items():
-                before = self.points
-                self.points, self.log_likelihood = walk(
-                    density, before, self.log_likelihood, [(move, 1)], 1, self._next_seed()
-                )
-                acceptance[name] = float((self.points != before).any(axis=1).mean())
-            self.moves = self.moves.tuned(acceptance)
-            # A short step renews a walker less than a jump does.
-            accepted += acceptance["jump"] + acceptance["slide"] * self.moves.stride**2
-            if accepted > _ACCEPTED_PER_CLOUD:
+            moved += (jumped := self._step(target, "jump"))
+            if jumped < _GOOD_JUMPS:
+                # A short step renews a walker less than a jump does.
+                moved += self.moves.stride**2 * self._step(target, "slide")
+            if moved > 1:
                 break
-        return self.points, self.log_likelihood
+        return jumped
+
+    def _step(self, target: Target, name: str) -> float:
+        """One step of the named move, which is then tuned. Returns its acceptance."""
+        before, self.prior_floor = self.points, _floor(target, self.points)
+        density = Density(target, self.power, self.prior_floor, self.warm_up)
+        self._walk(density, self.moves.weighted()[name][0], 1)
+        acceptance = float((self.points != before).any(axis=1).mean())
+        self.moves = self.moves.tuned(name, acceptance)
+        return acceptance
+
+    def _walk(self, density: Density, move: object, steps: int) -> None:
+        self.points, self.log_likelihood = walk(
+            density, self.points, self.log_likelihood, [(move, 1)], steps, self._next_seed()
+        )
 
 
 def _population(walkers: int) -> int:

@@ -11,9 +11,9 @@ from hivflow._types import Floats, Integers
 
 _MOST_COMPONENTS = 16
 _POINTS_PER_COEFFICIENT = 4
-# One broad, heavy-tailed component keeps a walker from sticking where the others are too thin.
+_FREEDOM = 7.0
+# One broad component keeps a walker from sticking where the others are too thin.
 _BROAD_WEIGHT = 0.04
-_FREEDOM = 5.0
 
 
 @dataclass(frozen=True)
@@ -88,14 +88,13 @@ def blend(mixtures: Sequence[Mixture], shares: Sequence[float]) -> Mixture:
     return Mixture(weights / weights.sum(), *others)
 
 
-def fit_mixture(points: Floats, start: Mixture | None, iterations: int) -> Mixture:
-    """Expectation-maximisation from `start`, with as many components as the points can support."""
+def fit_mixture(points: Floats, memberships: Floats | None = None, iterations: int = 6) -> Mixture:
+    """Expectation-maximisation, with as many components as the points can support."""
     count, dimension = points.shape
     coefficients = (dimension + 1) * (dimension + 2) // 2
     wanted = int(np.clip(count // (_POINTS_PER_COEFFICIENT * coefficients), 2, _MOST_COMPONENTS))
     everything = np.ones((1, count))
-    memberships = everything if start is None else start.locate(points)[1]
-    memberships = _regroup(points, memberships, wanted)
+    memberships = _regroup(points, everything if memberships is None else memberships, wanted)
     for _ in range(iterations):
         memberships = _maximise(points, memberships).locate(points)[1]
     whole = _maximise(points, everything)

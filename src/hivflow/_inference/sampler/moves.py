@@ -3,6 +3,8 @@
 emcee's snooker move is left out on purpose: in version 3.1.6 it samples too narrowly.
 """
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,42 +12,71 @@ from typing import Any
 import emcee
 import numpy as np
 
-from hivflow._inference.sampler.mixture import Mixture
+from hivflow._inference.sampler.mixture import Mixture, fit_mixture
 from hivflow._inference.sampler.target import Target
+from hivflow._inference.sampler.warp import Warp, fit_warp
 from hivflow._types import Floats
 
+_Proposal = Callable[[Floats, np.random.RandomState], tuple[Floats, Floats]]
 _WANTED_ACCEPTANCE = 0.3
 _EVOLUTION_SHARE = 0.15
 
 
 @dataclass(frozen=True)
 class Moves:
-    """Jumps and slides from a mixture, and differential evolution, which needs no mixture."""
+    """Jumps and slides from an imitation of the target; differential evolution needs none."""
 
-    mixture: Mixture
+    warp: Warp
+    mixture: Mixture  # in the warp's straightened coordinates
     stride: float = 0.7
     evolution_scale: float = 1.0
     jump_share: float = 0.4
 
+    @classmethod
+    def imitating(cls, points: Floats) -> "Moves":
+        warp = fit_warp(points)
+        return cls(warp, fit_mixture(warp.straighten(points)[0]))
+
+    def refitted(self, points: Floats, memberships: Floats) -> "Moves":
+        warp = fit_warp(points)
+        return replace(
+            self, warp=warp, mixture=fit_mixture(warp.straighten(points)[0], memberships)
+        )
+
+    def locate(self, points: Floats) -> tuple[Floats, Floats]:
+        """The imitation's log density, and the points' memberships of its components."""
+        straight, log_jacobian = self.warp.straighten(points)
+        log_density, memberships, _ = self.mixture.locate(straight)
+        return log_density + log_jacobian, memberships
+
     def weighted(self) -> dict[str, tuple[Any, float]]:
-        slide = partial(self.mixture.slide, stride=self.stride)
+        jump = partial(self._warped, self.mixture.jump)
+        slide = partial(self._warped, partial(self.mixture.slide, stride=self.stride))
         gamma = self.evolution_scale * 2.38 / np.sqrt(2 * self.mixture.means.shape[1])
         return {
-            "jump": (emcee.moves.MHMove(self.mixture.jump), self.jump_share),
+            "jump": (emcee.moves.MHMove(jump), self.jump_share),
             "slide": (emcee.moves.MHMove(slide), 1 - self.jump_share - _EVOLUTION_SHARE),
             "evolution": (emcee.moves.DEMove(sigma=0.3, gamma0=gamma), _EVOLUTION_SHARE),
         }
 
-    def tuned(self, acceptance: dict[str, float]) -> "Moves":
-        growth = {
-            name: np.exp(2 * (rate - _WANTED_ACCEPTANCE)) for name, rate in acceptance.items()
-        }
-        return replace(
-            self,
-            stride=float(np.clip(self.stride * growth["slide"], 1e-3, 1)),
-            evolution_scale=float(np.clip(self.evolution_scale * growth["evolution"], 1e-3, 1)),
-            jump_share=float(np.clip(2 * acceptance["jump"], 0.2, 0.7)),
-        )
+    def tuned(self, name: str, acceptance: float) -> "Moves":
+        if name == "jump":
+            return replace(self, jump_share=min(max(2 * acceptance, 0.2), 0.7))
+        key = "stride" if name == "slide" else "evolution_scale"
+        length = getattr(self, key) * math.exp(2 * (acceptance - _WANTED_ACCEPTANCE))
+        return replace(self, **{key: min(max(length, 1e-3), 1.0)})
+
+    def _warped(
+        self, propose: _Proposal, points: Floats, random: np.random.RandomState
+    ) -> tuple[Floats, Floats]:
+        straight, log_jacobian = self.warp.straighten(points)
+        moved, log_ratio = propose(straight, random)
+        proposed = self.warp.bend(moved)
+        return proposed, log_ratio + log_jacobian - self.warp.straighten(proposed)[1]
+
+
+def jump_to(mixture: Mixture) -> object:
+    return emcee.moves.MHMove(mixture.jump)
 
 
 @dataclass
@@ -84,7 +115,7 @@ def walk(
     density: Density,
     points: Floats,
     log_likelihood: Floats,
-    moves: list[tuple[Any, float]],
+    moves: Sequence[tuple[Any, float]],
     steps: int,
     seed: int,
 ) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from hivflow._config.sampler import SamplerSettings
 from hivflow._inference.sampler.checkpoints import Checkpoint, checkpoint_path
 from hivflow._inference.sampler.diagnostics import Diagnostics, as_chain, varies
 from hivflow._inference.sampler.ensemble import POPULATION, Ensemble
-from hivflow._inference.sampler.mixture import blend
+from hivflow._inference.sampler.mixture import blend, fit_mixture
 from hivflow._inference.sampler.target import Target
 from hivflow._seeds import derive_seed
 from hivflow._types import Floats
@@ -154,7 +154,7 @@ class Sampler:
         _log.info("the ensembles share their proposals and warm up again")
         run.restarts += 1
         run.disagreed |= bool(diagnostics.rhat.max() > _DISAGREEMENT)
-        mixtures = [ensemble.moves.mixture for ensemble in run.ensembles]
+        mixtures = [fit_mixture(ensemble.points) for ensemble in run.ensembles]
         shared = blend(mixtures, [1.0] * len(mixtures))
         rounds = 2 * run.restarts
         _each(run, pool, lambda ensemble: ensemble.start_over(self.target, shared, rounds))

@@ -1,0 +1,122 @@
+"""Studies with simulated data, shared by the fit's benchmarks and tests."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from hivflow._config.settings import StudySettings
+from hivflow._config.study import Study
+from hivflow._errors import Place
+from hivflow._model.load import load_model
+from hivflow._numerics.solve import solve
+from hivflow._observations.rows import Observation, ObservationFile
+
+SIMULATED = Place("simulated")
+TRUCKING = load_model("trucking_switch").with_values(
+    {"initial_prevalence_drivers": 0.01, "initial_prevalence_sex_workers": 0.01}
+)
+TRUCKING_RATES = {
+    f"{rate}_{group}": float(TRUCKING.resolve()[f"{rate}_{group}"][0])
+    for rate in ("beta", "mu", "delta")
+    for group in TRUCKING.groups
+}
+TRUCKING_YEARS = [1, 2, 3, 4, 6, 10, 20, 30, 40, 50]
+TRUCKING_SIGMA, SURVEY_SIZE = 0.5, 300
+
+
+def study_of(model, rows, priors, seed=0, **keys):
+    settings = StudySettings.model_validate({"model": model.name, "priors": priors, **keys})
+    file = ObservationFile(Path("simulated"), "", tuple(rows), ())
+    return Study("simulated", settings, model, (file,), run_seed=seed)
+
+
+def lognormal_priors(medians, sigma):
+    return {name: {"dist": "lognormal", "median": m, "sigma": sigma} for name, m in medians.items()}
+
+
+def trucking_study(truth, seed, claimed_size=SURVEY_SIZE, **keys):
+    """Both prevalences surveyed in ten years of an epidemic that starts at 1%."""
+    random, names = np.random.default_rng(seed), ["prevalence_drivers", "prevalence_sex_workers"]
+    paths = solve(TRUCKING, TRUCKING_YEARS, truth, names, start=0).outputs
+    rows = [
+        Observation(SIMULATED, year, name, cases / SURVEY_SIZE, n=claimed_size)
+        for name in names
+        for year, cases in zip(
+            TRUCKING_YEARS, random.binomial(SURVEY_SIZE, paths[name][0]), strict=True
+        )
+    ]
+    return study_of(TRUCKING, rows, lognormal_priors(TRUCKING_RATES, TRUCKING_SIGMA), seed, **keys)
+
+
+class Oscillator:
+    """Predator and prey over two cycles: eight parameters, and local modes at wrong periods."""
+
+    MODEL = """
+        parameters: {birth: 1, predation: 1, death: 1, gain: 1, prey_0: 1, predators_0: 1}
+        compartments: {prey: prey_0, predators: predators_0}
+        flows:
+          - {to: prey, rate: birth * prey}
+          - {from: prey, rate: predation * prey * predators}
+          - {to: predators, rate: gain * prey * predators}
+          - {from: predators, rate: death * predators}
+    """
+    NAMES = ("birth", "predation", "death", "gain", "prey_0", "predators_0", "noise_1", "noise_2")
+    TRUTH = np.log([0.55, 0.028, 0.8, 0.024, 33, 6, 0.25, 0.25])
+    MEDIANS, SIGMA = np.array([1, 0.05, 1, 0.05, 10, 10, 0.37, 0.37]), 0.8
+    YEARS, STEPS_A_YEAR = 20, 8
+
+    def __init__(self):
+        noise = np.random.default_rng(1).normal(0, 0.25, (self.YEARS + 1, 2))
+        self.log_data = self._log_paths(self.TRUTH[None])[..., 0] + noise
+
+    def study(self, seed=0, **keys):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "oscillator.yaml")).write_text(self.MODEL)
+            model = load_model(path)
+        rows = [
+            Observation(SIMULATED, year, name, value)
+            for name, series in zip(model.compartments, np.exp(self.log_data.T), strict=True)
+            for year, value in enumerate(series.tolist())
+        ]
+        likelihoods = {
+            name: {"dist": "lognormal", "sigma": noise}
+            for name, noise in zip(model.compartments, self.NAMES[-2:], strict=True)
+        }
+        priors = lognormal_priors(dict(zip(self.NAMES, self.MEDIANS, strict=True)), self.SIGMA)
+        return study_of(model, rows, priors, seed, likelihoods=likelihoods, **keys)
+
+    def reference(self, draws):
+        """Means and sds of the logarithms, by importance sampling that uses nothing of hivflow."""
+        peak = optimize.minimize(lambda at: -self._log_posterior(at[None])[0], self.TRUTH)
+        mean, covariance = peak.x, peak.hess_inv
+        for size in (draws // 4, draws // 4, draws):
+            proposal = stats.multivariate_t(mean, covariance, df=6, seed=size)
+            points = proposal.rvs(size)
+            weights = special.softmax(self._log_posterior(points) - proposal.logpdf(points))
+            mean, covariance = weights @ points, np.cov(points.T, aweights=weights)
+        return mean, np.sqrt(np.diag(covariance))
+
+    def _log_posterior(self, logs):
+        with np.errstate(all="ignore"):
+            errors = self.log_data[..., None] - self._log_paths(logs)
+            fit = (-0.5 * (errors / np.exp(logs.T[6:])) ** 2 - logs.T[6:]).sum(axis=(0, 1))
+        prior = -0.5 * (((logs - np.log(self.MEDIANS)) / self.SIGMA) ** 2).sum(axis=1)
+        return np.nan_to_num(fit + prior, nan=-np.inf)
+
+    def _log_paths(self, logs):
+        """Over (year, species, draw), by the classical Runge-Kutta method."""
+        birth, predation, death, gain = np.exp(logs.T[:4])
+
+        def slope(at):
+            return np.array([birth - predation * np.exp(at[1]), gain * np.exp(at[0]) - death])
+
+        path, step = [logs.T[4:6]], 1 / self.STEPS_A_YEAR
+        for _ in range(self.YEARS * self.STEPS_A_YEAR):
+            first = slope(path[-1])
+            second = slope(path[-1] + step / 2 * first)
+            third = slope(path[-1] + step / 2 * second)
+            fourth = slope(path[-1] + step * third)
+            path.append(path[-1] + step / 6 * (first + 2 * second + 2 * third + fourth))
+        return np.array(path[:: self.STEPS_A_YEAR])

@@ -1,0 +1,51 @@
+"""A forecast check: fit the earlier rows alone, and predict the later ones."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from hivflow._config.study import Study
+from hivflow._errors import InputError
+from hivflow._inference.fit import fit, stored_draws
+from hivflow._inference.predictive import Prediction, describe_rows
+from hivflow._inference.predictor import Predictor
+from hivflow._inference.summary import variable
+from hivflow._observations.rows import Observation
+
+_OUTSIDE_95 = 0.05
+
+
+def forecast_check(
+    study: Study, after: float, checkpoints: Path | None = None, threads: int = 1
+) -> xr.DataTree:
+    """The fit to the rows up to the time `after`, with a group `forecast` for the later rows."""
+
+    def is_later(row: Observation) -> bool:
+        return row.time is not None and row.time > after
+
+    held_out = [row for row in study.observations if is_later(row)]
+    if not held_out:
+        raise InputError(
+            f'study "{study.name}": no row is after {after:g}. Choose an earlier time.'
+        )
+    files = (
+        replace(file, rows=tuple(r for r in file.rows if not is_later(r))) for file in study.files
+    )
+    settings = study.settings.model_copy(update={"present": study.present})
+    earlier = replace(study, files=tuple(files), settings=settings)
+    tree = fit(earlier, checkpoints and checkpoints / "holdout", threads)
+
+    predictor = Predictor(study, held_out)
+    prediction = Prediction.of(predictor, stored_draws(tree), "forecast")
+    covered = prediction.p_values() >= _OUTSIDE_95
+    forecast = xr.merge([describe_rows(predictor), prediction.checks()])
+    forecast["covered"] = variable("row", covered, "inside the 95% predictive interval")
+    forecast.attrs = {
+        "after": after,
+        "coverage": float(covered.mean()),
+        "failed_share": float(np.isnan(prediction.expected).any(axis=1).mean()),
+    }
+    tree["forecast"] = xr.DataTree(forecast)
+    return tree
