@@ -35,3 +35,34 @@ def outside_data():
     if not folder.is_dir():
         pytest.skip("the published reference files are not beside this checkout")
     return folder
+
+
+SIS_WITH_DEATHS = """
+name: sis_with_deaths
+parameters: {beta: 0.5, mu: 0.02, delta: 0.1, size: 1000}
+compartments: {S: size - 1, I: 1}
+infected: [I]
+definitions: {N: S + I}
+flows:
+  - {to: S, rate: mu * size}
+  - {from: S, to: I, rate: beta * S * I / N, kind: infection, name: infection}
+  - {from: S, rate: mu * S}
+  - {from: I, rate: mu * I}
+  - {from: I, rate: delta * I, kind: disease_death}
+observables:
+  prevalence: I / N
+"""
+
+
+@pytest.fixture
+def sis_file(write):
+    """A model with R0 = beta / (mu + delta) and endemic prevalence 1 - 1 / R0."""
+    return write("sis.yaml", SIS_WITH_DEATHS)
+
+
+@pytest.fixture
+def declare(write):
+    """Load a model from its text."""
+    from hivflow._model.load import load_model
+
+    return lambda text: load_model(write("model.yaml", text))

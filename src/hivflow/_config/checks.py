@@ -92,7 +92,7 @@ def _check_priors(study: Study, locate: Locate, problems: Problems) -> None:
             problems.error(
                 place, f'results use the name "{name}" themselves. Rename the parameter.'
             )
-        elif fault := _support_problem(study, name, prior, ranges.get(name)):
+        elif fault := support_problem(study, name, prior, ranges.get(name)):
             problems.error(place, fault)
         elif name not in influential:
             problems.warn(
@@ -100,7 +100,7 @@ def _check_priors(study: Study, locate: Locate, problems: Problems) -> None:
             )
 
 
-def _support_problem(
+def support_problem(
     study: Study, name: str, prior: priors.Prior, allowed: tuple[float, float] | None
 ) -> str | None:
     low, high = _probable_range(prior)

@@ -64,6 +64,8 @@ class RunSettings(Section):
     """The report's title."""
     papers: bool = False
     """Whether to recompute what the five papers claim."""
+    ensemble_jobs: bool = False
+    """Whether each ensemble of a fit is a job of its own, which pays for slow fits on a cluster."""
     studies: Annotated[dict[str, Any], Field(min_length=1)]
 
 

@@ -10,6 +10,8 @@ from pydantic_core import ErrorDetails
 from hivflow._errors import Problems, unknown
 from hivflow._files.yaml import Document, Keys
 
+_SPLIT_AT_COMMA = " Inside { }, text with a comma needs quotes, and a decimal needs a point."
+
 
 @dataclass(frozen=True)
 class _UnknownKey:
@@ -76,10 +78,8 @@ def validate(schema: type[_Section], data: Any, document: Document, at: Keys = (
 def _explain(detail: ErrorDetails) -> str:
     kind, found, context = detail["type"], detail["input"], detail.get("ctx", {})
     if isinstance(found, _UnknownKey):
-        message = unknown("key", str(detail["loc"][-1]), found.known)
-        if " " in str(detail["loc"][-1]) or str(detail["loc"][-1]).isdigit():
-            message += " Inside { }, a value that has a comma needs quotes."
-        return message
+        key = str(detail["loc"][-1])
+        return unknown("key", key, found.known) + ("" if key.isidentifier() else _SPLIT_AT_COMMA)
     if kind == "missing":
         return f'the key "{detail["loc"][-1]}" is missing. Add it.'
     if kind == "union_tag_not_found":
@@ -93,6 +93,8 @@ def _explain(detail: ErrorDetails) -> str:
     shown = "nothing" if found is None else repr(found)[:60]
     if kind in {"model_type", "dict_type", "model_attributes_type"}:
         return f'found {shown}, but this needs "key: value" entries. Check the indentation.'
+    if found is None:
+        return f"this has no value. Give it one.{_SPLIT_AT_COMMA}"
     if kind == "float_parsing":
         return f"found {shown}, but this needs a plain number, such as 0.25 or 1e-3."
     return f"found {shown}, but {detail['msg'][0].lower()}{detail['msg'][1:]}."

@@ -115,7 +115,7 @@ def _items(node: Node) -> dict[str | int, tuple[int, Node]]:
 def _entries(node: Node, file: str, problems: Problems) -> dict[str | int, tuple[int, Node]]:
     merged: dict[str | int, tuple[int, Node]] = {}
     own: dict[str | int, tuple[int, Node]] = {}
-    for key, child in node.value:
+    for key, child in _with_calls_rejoined(node.value):
         place = Place(file, key.start_mark.line + 1)
         if not isinstance(key, ScalarNode):
             raise place.error("a key must be plain text. Remove the brackets around it.")
@@ -130,6 +130,20 @@ def _entries(node: Node, file: str, problems: Problems) -> dict[str | int, tuple
         else:
             own[key.value] = (key.start_mark.line + 1, child)
     return merged | own
+
+
+def _with_calls_rejoined(pairs: list[tuple[Node, Node]]) -> list[tuple[Node, Node]]:
+    """Inside { }, YAML ends `rate: min(a, b)` at the comma, and takes `b)` for an empty key."""
+    joined: list[tuple[Node, Node]] = []
+    for key, child in pairs:
+        last_key, last = joined[-1] if joined else (key, key)
+        is_open = isinstance(last, ScalarNode) and last.value.count("(") > last.value.count(")")
+        if joined and is_open and isinstance(key, ScalarNode) and child.value == "":
+            text = f"{last.value}, {key.value}"
+            joined[-1] = last_key, ScalarNode(f"{_CORE_TAG}str", text, last.start_mark)
+        else:
+            joined.append((key, child))
+    return joined
 
 
 def _scalar(tag: str, text: str) -> str | float | bool | None:

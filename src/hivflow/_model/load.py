@@ -54,6 +54,12 @@ def _locate(reference: str, folder: Path, asked_at: Place | None) -> Path:
     return path
 
 
+def _portable(file: str) -> str:
+    """A name that does not say where hivflow is installed, since reports print it."""
+    path = Path(file)
+    return f"hivflow/models/{path.name}" if path.parent == BUNDLED else path.as_posix()
+
+
 def _read_layers(path: Path) -> list[_Layer]:
     """The files of a model, starting with the one that extends no other."""
     layers: list[_Layer] = []
@@ -102,7 +108,7 @@ class _Builder:
             observables=self._quantities("observables"),
             flows=self._flows(),
             infected=self._infected(),
-            files={layer.document.file: layer.document.digest for layer in self._layers},
+            files={_portable(layer.document.file): layer.document.digest for layer in self._layers},
         )
         self._problems.raise_errors()
         return model

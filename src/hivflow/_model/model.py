@@ -57,6 +57,7 @@ class Model:
     infected: tuple[str, ...] = ()
     definitions: Mapping[str, Quantity] = field(default_factory=dict)
     observables: Mapping[str, Quantity] = field(default_factory=dict)
+    signed: frozenset[str] = frozenset()  # states that are no head count, and may be negative
     groups: Mapping[str, str] = field(default_factory=dict)  # name: label
     title: str = ""
     description: str = ""
@@ -72,6 +73,10 @@ class Model:
             for name, initial in self.compartments.items()
         }
         return {**counts, **self.observables}
+
+    @cached_property
+    def head_counts(self) -> tuple[str, ...]:
+        return tuple(name for name in self.compartments if name not in self.signed)
 
     @cached_property
     def named(self) -> Mapping[str, Expr]:

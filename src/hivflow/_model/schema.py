@@ -2,12 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from hivflow._files.schema import Number, OneOrMore, Section
 
+_Expression = Annotated[str, WithJsonSchema({"type": ["string", "number"]})]
+
 
 def _bare_value(entry: Any) -> Any:
+    if entry is None:
+        raise ValueError("this has no value. Give it one; a decimal needs a point, not a comma.")
     return entry if isinstance(entry, dict) else {"value": entry}
 
 
@@ -21,7 +25,7 @@ def _unlabelled(groups: Any) -> Any:
 
 
 class Entry(Section):
-    value: str
+    value: _Expression
     """A number or an expression."""
     unit: str | None = None
     """`share` marks a quantity between 0 and 1."""
@@ -48,7 +52,7 @@ class FlowEntry(Section):
     """Without it, the flow is an entry."""
     target: str | None = Field(None, alias="to")
     """Without it, the flow is an exit."""
-    rate: str
+    rate: _Expression
     """In people per unit of time."""
     kind: Literal["infection", "disease_death", "other"] = "other"
     """R0 and interventions need the infections marked."""

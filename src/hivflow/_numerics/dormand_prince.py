@@ -38,10 +38,15 @@ _CONTROLS = ("the time", "the step", "the latest time", "the rtol", "the populat
 
 
 def step(
-    states: Sequence[str], slopes: Sequence[Expr], compartments: int, parameters: Sequence[str]
+    states: Sequence[str],
+    slopes: Sequence[Expr],
+    head_counts: Sequence[str],
+    parameters: Sequence[str],
 ) -> tuple[tuple[str, ...], tuple[Expr, ...]]:
-    """The inputs and outputs of a step. The first `compartments` states must not be negative."""
+    """The inputs and outputs of a step. The states in `head_counts` must not be negative."""
     time, length, latest, rtol, population = map(symbol, _CONTROLS)
+    # A rate that jumps at a break is asked just after it, whichever side the break belongs to.
+    begin = time + 1e-13 * apply("max", 1, _abs(time))
     old = [symbol(name) for name in states]
     stages = [[symbol(f"slope of {name}") for name in states]]
 
@@ -54,7 +59,7 @@ def step(
     for node, weights in zip(_NODES, _STAGES, strict=True):
         changes = advance(weights)
         new = [value + change for value, change in zip(old, changes, strict=True)]
-        at = dict(zip(states, new, strict=True), t=apply("min", time + node * length, latest))
+        at = dict(zip(states, new, strict=True), t=apply("min", begin + node * length, latest))
         stages.append(substitute(slopes, at))
 
     floor = SMALLEST_SHARE * population
@@ -70,7 +75,7 @@ def step(
     ):
         bend = length * first - change
         interpolant += [change, bend, change - length * last - bend, top]
-    lowest = reduce(partial(apply, "min"), new[:compartments])
+    lowest = reduce(partial(apply, "min"), (at[name] for name in head_counts))
     negative = apply("step", -lowest - NEGATIVE_SHARE * population)
     inputs = (*_CONTROLS, *states, *(slope.name for slope in stages[0]), *parameters)
     return inputs, (error, _growth(error), negative, *new, *stages[-1], *interpolant)

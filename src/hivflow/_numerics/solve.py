@@ -83,7 +83,8 @@ def solve(
     columns = evaluate_columns([symbol(name) for name in program.parameters], values, draws)
     stops = program.timing.stops(values, plan.start, plan.end)
     stops = np.array(np.broadcast_to(stops, (draws, stops.shape[1])), order="C")
-    population = counted @ np.ones(size)
+    people = np.isin(program.readout.states, model.head_counts)
+    population = sum(counted.T[people], np.zeros(draws))
     population[population <= 0] = 1.0
     span = plan.end - plan.start
     longest_step = program.timing.longest_step(span)
@@ -104,7 +105,7 @@ def solve(
         path, status[draw] = stiff.integrate(
             slope, counted[draw], columns[draw], stops[draw], plan, rtol, longest_step
         )
-        if (path[:, : state.shape[1]] < -dormand_prince.NEGATIVE_SHARE * population[draw]).any():
+        if (path[:, people] < -dormand_prince.NEGATIVE_SHARE * population[draw]).any():
             status[draw] = Status.NEGATIVE
         if status[draw] == Status.OK:
             parameter_values = dict(zip(program.parameters, columns[draw], strict=True))
@@ -126,7 +127,7 @@ def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
     changes = (*slopes(model), *read.integrands)
     used = symbols(*changes, *read.outputs)
     parameters = tuple(name for name in model.parameters if name in used)
-    step = dormand_prince.step(read.states, changes, len(model.compartments), parameters)
+    step = dormand_prince.step(read.states, changes, model.head_counts, parameters)
     seen = ("t", *read.states, *read.states_later, *parameters)
     return _Program(
         readout=read,

@@ -118,7 +118,7 @@ def readout(model: Model, inlined_outputs: Sequence[Expr]) -> Readout:
 
     counted = fold(inlined_outputs, count)
     # Within the solver's tolerance a compartment can dip below zero, which no likelihood takes.
-    clipped = {name: apply("max", symbol(name), 0) for name in model.compartments}
+    clipped = {name: apply("max", symbol(name), 0) for name in model.head_counts}
     return Readout(
         states=(*model.compartments, *counters.values()),
         integrands=tuple(counters),

@@ -1,0 +1,25 @@
+"""`hivflow check`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.option(
+    "--configfile", type=click.Path(path_type=Path), default="config.yaml", show_default=True
+)
+@click.option("--config", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key.")
+def command(configfile: Path, overrides: tuple[str, ...]) -> None:
+    """Check the config, its models and its data, without computing."""
+    from hivflow._config.load import load_config
+
+    config = load_config(configfile, overrides)
+    for warning in config.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    for name, study in config.studies.items():
+        click.echo(
+            f"{name}: model {study.model.name}, observations {len(study.observations)}, "
+            f"priors {len(study.settings.priors)}"
+        )
+    click.echo(f"{configfile} is ready to run.")
