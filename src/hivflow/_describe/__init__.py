@@ -1,0 +1,1 @@
+"""A model in words, equations, a diagram and SBML, all from its declaration."""

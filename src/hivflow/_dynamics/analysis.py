@@ -1,0 +1,108 @@
+"""R0, equilibria and elasticities at one set of parameter values, as plain data."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from hivflow._dynamics.final_size import final_size
+from hivflow._dynamics.formula import r0_formula
+from hivflow._dynamics.landscape import Equilibrium, Landscape, landscape
+from hivflow._dynamics.notes import notes
+from hivflow._dynamics.parts import generation_matrix, r0_parts
+from hivflow._errors import InputError
+from hivflow._model.model import Model, draw_count
+from hivflow._model.probes import value_problems
+from hivflow._numerics.elasticity import elasticities
+from hivflow._numerics.equilibrium import outputs_at
+from hivflow._numerics.status import LongRun
+
+
+def at_values(model: Model, values: Mapping[str, float] | None, time: float = 0.0) -> Model:
+    """The model with `values` as its defaults, once it is clear that it can take them."""
+    if not math.isfinite(time):
+        raise InputError(f"time: {time} is no time. Give a finite number.")
+    if not values:
+        return model
+    if draw_count(model.resolve(values)) != 1:
+        raise InputError("parameters: this looks at one set of values. Give one number for each.")
+    if problems := [message for _, message in value_problems(model, values, time)]:
+        raise InputError(*(f"{model.name}: with these values, {text}" for text in problems))
+    return model.with_values(values)
+
+
+def analyze(model: Model, values: Mapping[str, float], *, time: float = 0.0) -> dict[str, Any]:
+    """The result is valid JSON: what is undefined or infinite is None."""
+    model = at_values(model, values, time)
+    view = landscape(model, time)
+    found, endemic = view.found, view.endemic
+    formula = r0_formula(found)
+    clear = outputs_at(found.model, found.values, found.disease_free.state)
+    passes = found.status[0] in {LongRun.BURNT_OUT, LongRun.DISEASE_FREE} and not endemic
+    size = final_size(found) if passes else None
+    long_run = LongRun.ENDEMIC if endemic else LongRun(found.status[0])
+    result = {
+        "model": model.name,
+        "time": time,
+        "parameters": _first(found.values),
+        "r0": view.r0,
+        "r0_formula": formula and asdict(formula),
+        "r0_parts": {name: asdict(part) for name, part in r0_parts(found).items()},
+        "next_generation": _generation(view),
+        "long_run": long_run.name.lower(),
+        "disease_free": _first(clear) if model.infected else None,
+        "endemic": endemic and endemic.levels,
+        "final_size": size and {**asdict(size), "state": _first(found.levels())},
+        "equilibria": [_described(equilibrium, view) for equilibrium in view.equilibria],
+        "bistable": view.bistable,
+        "bifurcation": view.direction,
+        "elimination_r0": view.elimination_r0,
+        "elasticities": _elasticities(view),
+        "notes": list(notes(model, view, time)),
+    }
+    return dict(json_safe(result))
+
+
+def _first(columns: Mapping[str, Any]) -> dict[str, float]:
+    return {name: float(column[0]) for name, column in columns.items()}
+
+
+def _generation(view: Landscape) -> dict[str, Any] | None:
+    if not math.isfinite(view.r0):
+        return None
+    names, matrix = generation_matrix(view.found)
+    return {"compartments": names, "matrix": matrix.tolist()}
+
+
+def _described(equilibrium: Equilibrium, view: Landscape) -> dict[str, Any]:
+    eigenvalues = [*map(complex, equilibrium.eigenvalues), *[0j] * view.field.conserved.shape[1]]
+    eigenvalues.sort(key=lambda value: -value.real)
+    return {
+        "kind": equilibrium.kind,
+        "stability": equilibrium.stability,
+        "on_kink": equilibrium.on_kink,
+        "eigenvalues": [{"real": value.real, "imaginary": value.imag} for value in eigenvalues],
+        "state": equilibrium.levels,
+    }
+
+
+def _elasticities(view: Landscape) -> dict[str, dict[str, float]]:
+    model = view.found.model
+    computed = elasticities(model, outputs=None if view.found.endemic[0] else [])
+    rows = {"r0": computed.r0} if model.infected else {}
+    rows |= {f"endemic_{name}": row for name, row in computed.levels.items()}
+    return {
+        output: dict(zip(model.parameters, row[0].tolist(), strict=True))
+        for output, row in rows.items()
+    }
+
+
+def json_safe(value: Any) -> Any:
+    """With None for each number that is not finite."""
+    if isinstance(value, dict):
+        return {key: json_safe(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [json_safe(item) for item in value]
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None  # adding 0.0 clears a -0.0
+    return value

@@ -1,0 +1,106 @@
+"""A study's dynamics, at the median of its posterior."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from hivflow._config.study import Study
+from hivflow._draws import origin
+from hivflow._dynamics.bifurcation import bifurcation, telling_parameter
+from hivflow._dynamics.course import r_over_time, switch_times
+from hivflow._dynamics.formula import r0_formula
+from hivflow._dynamics.labels import output_coordinates, words
+from hivflow._dynamics.landscape import Landscape, landscape
+from hivflow._dynamics.notes import notes
+from hivflow._dynamics.orbits import convergence, phase_portrait
+from hivflow._dynamics.parts import r0_parts
+from hivflow._dynamics.switches import switches
+from hivflow._errors import HivflowError
+from hivflow._model.model import Model
+from hivflow._numerics.equilibrium import steady_outputs
+from hivflow._numerics.status import LongRun
+
+_TIMES, _STARTS = 201, 32
+
+
+def dynamics(study: Study, posterior: xr.DataTree) -> xr.DataTree:
+    """A group is left out if it does not apply to the model, or if it fails and a note says so."""
+    medians = {name: float(posterior["posterior"][name].median()) for name in study.fitted}
+    model = study.model.with_values(medians)
+    view = landscape(model, study.present)
+    remarks = list(notes(model, view, study.present))
+    groups = {"equilibria": _equilibria(view)}
+    if parts := r0_parts(view.found):
+        groups["r0_parts"] = xr.Dataset(
+            {
+                key: ("group", [getattr(part, key) for part in parts.values()])
+                for key in ("label", "part", "alone")
+            },
+            coords={"group": list(parts)},
+        )
+    for name, compute in _analyses(study, model, view).items():
+        try:
+            groups[name] = _led_by(study, compute())
+        except HivflowError as error:
+            remarks.append(f"The {name.replace('_', ' ')} is left out. {error}")
+    formula = r0_formula(view.found)
+    root = xr.Dataset(
+        {"median": ("parameter", list(medians.values()))},
+        coords={"parameter": words(list(medians))},
+        attrs={
+            "time": study.present,
+            "r0": view.r0,
+            "r0_formula": formula.text if formula else "",
+            "r0_latex": formula.latex if formula else "",
+            "long_run": LongRun(view.found.status[0]).name.lower(),
+            "bistable": int(view.bistable),
+            "direction": view.direction or "",
+            "elimination_r0": view.elimination_r0 or np.nan,
+            "notes": "\n".join(remarks),
+        },
+    )
+    return xr.DataTree.from_dict({"/": root, **groups})
+
+
+def _analyses(study: Study, model: Model, view: Landscape) -> dict[str, Callable[[], xr.Dataset]]:
+    now = study.present
+    begin, initial = origin(study, model, {})
+    times = np.linspace(begin, study.end, _TIMES)
+    analyses: dict[str, Callable[[], xr.Dataset]] = {}
+    if parameter := telling_parameter(view.found.model, study.fitted):
+        analyses["bifurcation"] = partial(bifurcation, model, parameter, time=now)
+    if len(model.compartments) > 1:
+        analyses["phase_portrait"] = partial(phase_portrait, model, time=now)
+    analyses["convergence"] = partial(convergence, model, starts=_STARTS, seed=study.seed, time=now)
+    if switches(model):
+        analyses["switch_times"] = partial(switch_times, model, times, initial=initial)
+    if model.infected:
+        analyses["r_over_time"] = partial(r_over_time, model, times, initial=initial)
+    return analyses
+
+
+def _led_by(study: Study, dataset: xr.Dataset) -> xr.Dataset:
+    """Figures show the study's own headline outputs, where those have a steady level."""
+    shown = [name for name in study.headline if name in steady_outputs(study.model)][:2]
+    return dataset.assign_attrs(shown=" ".join(shown)) if shown and "level" in dataset else dataset
+
+
+def _equilibria(view: Landscape) -> xr.Dataset:
+    model, listed = view.found.model, view.equilibria
+    outputs = steady_outputs(model)
+    levels = np.reshape([list(e.levels.values()) for e in listed], (len(listed), len(outputs)))
+    size = int(view.field.free.sum()) - view.field.conserved.shape[1]
+    spectra = np.reshape([equilibrium.eigenvalues for equilibrium in listed], (len(listed), size))
+    rate = {"units": f"1/{model.time_unit}"}
+    return xr.Dataset(
+        {
+            "kind": ("equilibrium", words([equilibrium.kind for equilibrium in listed])),
+            "stability": ("equilibrium", words([equilibrium.stability for equilibrium in listed])),
+            "level": (("equilibrium", "output"), levels),
+            "eigenvalue_real": (("equilibrium", "mode"), spectra.real, rate),
+            "eigenvalue_imaginary": (("equilibrium", "mode"), spectra.imag, rate),
+        },
+        coords=output_coordinates(model, outputs),
+    )

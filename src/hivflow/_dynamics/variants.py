@@ -1,0 +1,47 @@
+"""Models derived from a model, in which something becomes a parameter or a constant."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from hivflow._model.expression import ONE, ZERO, Expr, substitute, symbol
+from hivflow._model.model import Model, Quantity
+from hivflow._numerics.system import flow_rates
+
+# With spaces, these can be no name of a user's.
+BOOST = "factor on transmission"
+CLOCK = "time at which rates hold"
+
+
+def with_boost(model: Model) -> Model:
+    """The model with every infection flow, and so R0, multiplied by the parameter `BOOST`."""
+    rates = [
+        rate * symbol(BOOST) if flow.kind == "infection" else rate
+        for flow, rate in zip(model.flows, flow_rates(model), strict=True)
+    ]
+    return _with_rates(model, rates, {BOOST: Quantity(ONE)})
+
+
+def with_clock(model: Model) -> Model:
+    """The model with its rates held at the time that the parameter `CLOCK` gives."""
+    rates = substitute(flow_rates(model), {"t": symbol(CLOCK)})
+    return _with_rates(model, rates, {CLOCK: Quantity(ZERO)})
+
+
+def with_outputs(model: Model, expressions: Sequence[Expr]) -> tuple[Model, list[str]]:
+    """The model with `expressions` as further observables, and their names."""
+    added = {f"output {index}": Quantity(value) for index, value in enumerate(expressions)}
+    return replace(model, observables={**model.observables, **added}), list(added)
+
+
+def in_terms_of(model: Model, expressions: Sequence[Expr], parameter: str | None) -> list[Expr]:
+    """`expressions` with all parameters but one at their defaults, which may follow that one."""
+    known: dict[str, Expr] = {}
+    for name in model.parameter_order:
+        if name != parameter:
+            [known[name]] = substitute([model.parameters[name].expression], known)
+    return substitute(expressions, known)
+
+
+def _with_rates(model: Model, rates: Sequence[Expr], added: Mapping[str, Quantity]) -> Model:
+    flows = tuple(replace(flow, rate=rate) for flow, rate in zip(model.flows, rates, strict=True))
+    return replace(model, flows=flows, parameters={**model.parameters, **added})
