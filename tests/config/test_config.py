@@ -87,7 +87,7 @@ def test_data_that_do_not_suit_the_model_are_refused(config, write, row, message
 
 def test_a_prevalence_of_56_is_never_guessed_to_be_a_percentage(config, write):
     write("survey.csv", "time,observable,value,sd\n2004,prevalence,56,3\n")
-    with pytest.raises(InputError, match="line 2: .*write 56% or 0.56"):
+    with pytest.raises(InputError, match=r"line 2: .*write 56% or 0\.56"):
         load_config(config)
 
 

@@ -173,3 +173,20 @@ def test_exact_elasticities_agree_with_finite_differences(name, declare):
                 value = (exact.r0 if output == "r0" else exact.levels[output])[0, column]
                 expected = np.log(level[0] / level[1]) / 2e-6
                 assert value == pytest.approx(expected, rel=1e-4, abs=1e-4), (output, parameter)
+
+
+def test_a_compartment_that_nobody_enters_settles_at_zero(declare):
+    model = declare("""
+        parameters: {mu: 0.02}
+        compartments: {S: 999, V: 0, I: 1}
+        infected: [I]
+        flows:
+          - {to: V, rate: 1000 * mu}
+          - {from: S, to: V, rate: 0.1 * S}
+          - {from: V, to: I, rate: 0.001 * V * I, kind: infection}
+          - {from: V, rate: mu * V}
+          - {from: I, rate: 0.25 * I}
+    """)
+    found = equilibria(model, {"mu": np.linspace(0.01, 0.03, 200)})
+    np.testing.assert_allclose(found.r0, 4)
+    np.testing.assert_allclose(found.state[:, :2], [[0, 250]] * 200, atol=1e-9)

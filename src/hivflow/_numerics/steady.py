@@ -43,7 +43,7 @@ class _Equations:
     parameters: list[Expr]
     function: Native
     entries: Integers
-    leaders: Integers
+    components: Integers
 
 
 def settle(
@@ -71,7 +71,7 @@ def settle(
         part = slice(first, first + batch)
         jacobians = np.zeros((len(states[part]), size, size))
         kernel.settle(
-            *(equations.function.address, equations.entries, equations.leaders, deflated),
+            *(equations.function.address, equations.entries, equations.components, deflated),
             *(constants[part], states[part], jacobians, outcome[part]),
         )
         if judge_stability and size:
@@ -113,5 +113,5 @@ def _equations(model: Model, without_infection: bool) -> _Equations:
         parameters=[symbol(name) for name in parameters],
         function=compiled((*names, *parameters), outputs),
         entries=np.array(list(entries), dtype=np.int64).reshape(-1, 2),
-        leaders=np.array(structure.leaders(model, names), dtype=np.int64),
+        components=np.array(structure.components(model, names), dtype=np.int64),
     )

@@ -75,7 +75,7 @@ def clearing(model: Model) -> Floats:
     return matrix
 
 
-def leaders(model: Model, names: Collection[str]) -> list[int]:
+def components(model: Model, names: Collection[str]) -> list[int]:
     """For each of `names`, the index of the first one that flows among them connect it to."""
     inside = [(f.source, f.target) for f in model.flows if f.source in names and f.target in names]
     neighbours = links([*inside, *(pair[::-1] for pair in inside)])

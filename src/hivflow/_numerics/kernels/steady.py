@@ -49,22 +49,21 @@ def _unless_rounding(value: float, magnitude: float) -> float:
 
 
 @helper
-def _newton_system(
+def _implicit_step(
     jacobian: Floats,
     change: Floats,
     throughput: Floats,
-    leaders: Integers,
+    components: Integers,
     deflated: Booleans,
     infected: float,
     step: float,
     matrix: Floats,
     vector: Floats,
 ) -> None:
-    """The linear system of one implicit step.
+    """Fill in the linear system of one step.
 
-    Dividing the equations of the `deflated` compartments by their total removes the disease-free
-    root. The row of each leader is the sum over its connected compartments, cleared of rounding,
-    so that a closed population keeps its size however long the step is.
+    Dividing the equations of the `deflated` compartments by their total, `infected`, removes the
+    disease-free root.
     """
     size = len(vector)
     for row in range(size):
@@ -74,28 +73,32 @@ def _newton_system(
             if deflated[row] and deflated[column]:
                 matrix[row, column] += change[row] / infected
         matrix[row, row] += 1.0 / step
-    for leader in range(size):
-        if leaders[leader] != leader:
+    # One row of each set of connected compartments becomes their sum, cleared of rounding, so
+    # that a closed population keeps its size however long the step is. The busiest row can best
+    # bear the rounding of the others.
+    for component in range(size):
+        if components[component] != component:
             continue
-        net = gross = net_infected = 0.0
+        busiest, net, gross, net_infected = component, 0.0, 0.0, 0.0
         for row in range(size):
-            if leaders[row] == leader:
+            if components[row] == component:
                 net, gross = net + change[row], gross + throughput[row]
                 net_infected += change[row] if deflated[row] else 0.0
-        vector[leader] = _unless_rounding(net, gross)
-        closed = vector[leader] == 0.0
+                busiest = row if throughput[row] > throughput[busiest] else busiest
+        vector[busiest] = _unless_rounding(net, gross)
+        closed = vector[busiest] == 0.0
         for column in range(size):
             net = gross = 0.0
             for row in range(size):
-                if leaders[row] == leader:
+                if components[row] == component:
                     net, gross = net + jacobian[row, column], gross + abs(jacobian[row, column])
-            matrix[leader, column] = -_unless_rounding(net, gross)
-            closed = closed and matrix[leader, column] == 0.0
+            matrix[busiest, column] = -_unless_rounding(net, gross)
+            closed = closed and matrix[busiest, column] == 0.0
         for column in range(size):
             if deflated[column] and not closed:
-                matrix[leader, column] += net_infected / infected
-            if leaders[column] == leader:
-                matrix[leader, column] += 1.0 / step
+                matrix[busiest, column] += net_infected / infected
+            if components[column] == component:
+                matrix[busiest, column] += 1.0 / step
 
 
 @helper
@@ -104,7 +107,7 @@ def _settle(
     inputs: Floats,
     outputs: Floats,
     entries: Integers,
-    leaders: Integers,
+    components: Integers,
     deflated: Booleans,
     jacobian: Floats,
     matrix: Floats,
@@ -144,8 +147,8 @@ def _settle(
         if settled:
             return SETTLED
 
-        _newton_system(
-            jacobian, outputs, throughput, leaders, deflated, infected, step, matrix, vector
+        _implicit_step(
+            jacobian, outputs, throughput, components, deflated, infected, step, matrix, vector
         )
         # A step too long to follow a growing mode would turn round and head for an unstable root.
         follows = _solve(matrix, vector)
@@ -170,7 +173,7 @@ def _settle(
 def settle(
     equations: int,
     entries: Integers,
-    leaders: Integers,
+    components: Integers,
     deflated: Booleans,
     constants: Floats,
     states: Floats,
@@ -195,7 +198,7 @@ def settle(
             inputs,
             outputs,
             entries,
-            leaders,
+            components,
             deflated,
             jacobians[draw],
             matrix,

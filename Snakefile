@@ -1,0 +1,41 @@
+"""config + models + data -> fit -> projection | sensitivity | interventions -> report
+
+The config is not read through Snakemake's `configfile`, which would merge the default studies
+into a user's own, and would turn nested --config values into text.
+"""
+
+from hivflow._workflow.plan import Plan
+
+plan = Plan.from_workflow(workflow)
+HIVFLOW = plan.command
+
+# A failed job leaves its earlier result in place. That is safe only while Snakemake remembers
+# that the job is unfinished, as profiles/default has it do.
+kept = update if plan.remembers_failures else str
+
+
+report: "workflow/report/workflow.rst"
+
+
+wildcard_constraints:
+    study=plan.study_pattern,
+    name=r"\w+",
+    index=r"\d+",
+
+
+rule all:
+    input:
+        "results/report.html",
+        "results/brief.pdf",
+    localrule: True
+
+
+include: "workflow/fit.smk"
+include: "workflow/project.smk"
+include: "workflow/sensitivity.smk"
+include: "workflow/interventions.smk"
+include: "workflow/report.smk"
+
+
+onsuccess:
+    plan.announce_report()

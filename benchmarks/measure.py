@@ -1,0 +1,43 @@
+"""What the benchmarks share: timing, peak memory and Markdown tables."""
+
+import os
+import platform
+import subprocess
+import time
+from pathlib import Path
+
+
+def cpu_seconds(work, repeats=3, clock=time.process_time):
+    """The least of several timings, which is the one least disturbed by other work."""
+    timings = []
+    for _ in range(repeats):
+        began = clock()
+        work()
+        timings.append(clock() - began)
+    return min(timings)
+
+
+def run(*command, **options):
+    """The wall seconds of a command, and the peak memory in MB of its largest process."""
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [*map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"failed: {' '.join(map(str, command))}")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def print_table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.split(": ")[1] for line in lines if line.startswith("model name"))
+    cpu = next(names, platform.machine())
+    return f"{cpu}, {os.cpu_count()} cores, Python {platform.python_version()}"

@@ -1,0 +1,45 @@
+"""`hivflow job`, which the workflow's rules call. It is not for use by hand."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from hivflow._errors import HivflowError
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command(hidden=True)
+@click.argument("stage")
+@click.argument("output", type=_PATH)
+@click.argument("description", type=_PATH)
+@click.argument("inputs", type=_PATH, nargs=-1)
+@click.option("--log", type=_PATH, required=True)
+def command(
+    stage: str, output: Path, description: Path, inputs: tuple[Path, ...], log: Path
+) -> None:
+    """Run one job of the workflow."""
+    import logging
+
+    from hivflow._workflow import reporting, stages
+    from hivflow._workflow.job import Job
+
+    job = Job.model_validate_json(description.read_bytes())
+    label = " ".join(filter(None, [job.study, stage, job.name]))
+    # To the terminal too, so that it shows progress and the cause of a failure.
+    handlers: list[logging.Handler] = [logging.StreamHandler()]
+    with suppress(OSError):  # on a full disk, the job's own error says so
+        handlers.append(logging.FileHandler(log, "w", encoding="utf-8"))
+    logging.basicConfig(format=f"[{label}] %(message)s", handlers=handlers)
+    logging.raiseExceptions = False
+    logging.captureWarnings(True)
+    logger = logging.getLogger("hivflow")
+    logger.setLevel(logging.INFO)
+    run = getattr(reporting, stage, None) or getattr(stages, stage)
+    try:
+        run(stages.Task(job, output, inputs))
+    except Exception as error:
+        logger.error("FAILED: %s", error, exc_info=not isinstance(error, HivflowError))
+        raise SystemExit(1) from None
+    logger.info("done")

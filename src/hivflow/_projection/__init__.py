@@ -1,0 +1,1 @@
+"""The posterior, carried through the ODEs."""

@@ -1,0 +1,99 @@
+"""Trajectories, R0 and endemic levels for each posterior draw."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from hivflow._config.study import Study
+from hivflow._draws import of_model, origin, select_draws
+from hivflow._errors import ComputationError
+from hivflow._model.model import Model
+from hivflow._model.probes import units
+from hivflow._numerics.equilibrium import equilibria
+from hivflow._numerics.reproduction import effective_r
+from hivflow._numerics.solve import solve
+from hivflow._numerics.status import LongRun, Status, names, tally
+from hivflow._types import Floats
+
+
+def project(study: Study, posterior: xr.DataTree) -> xr.Dataset:
+    """The contents of projection.nc."""
+    draws = select_draws(study, posterior, study.settings.draws)
+    return _project(study, study.model, of_model(study.model, draws))
+
+
+def compare_structures(study: Study, posterior: xr.DataTree) -> xr.DataTree:
+    """The same draws in each model under `compare`, one group for each.
+
+    A parameter that the two models share takes the study's value, fitted or not, so that only
+    the structure differs.
+    """
+    draws = select_draws(study, posterior, study.settings.draws)
+    values = study.model.resolve(of_model(study.model, draws))
+    return xr.DataTree.from_dict(
+        {
+            f"model_{number}": _project(study, model, of_model(model, values))
+            for number, model in enumerate(study.alternatives.values(), start=1)
+        }
+    )
+
+
+def time_grid(begin: float, present: float, end: float) -> Floats:
+    """Round times, whole units wherever the span allows, and the three that matter."""
+    span = end - begin
+    step = 1.0 if 20 <= span <= 400 else 10.0 ** math.floor(math.log10(span / 20))
+    multiples = np.arange(math.ceil(begin / step), math.floor(end / step) + 1)
+    grid = np.clip(np.round(multiples * step, 9), begin, end)
+    return np.union1d(grid, [begin, present, end])
+
+
+def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr.Dataset:
+    begin, state = origin(study, model, parameters)
+    times = time_grid(begin, study.present, study.end)
+    solved = solve(model, times, parameters, initial=state)
+    if not solved.ok.any():
+        raise ComputationError(
+            f"{model.name}: no draw could be projected ({tally(Status, solved.status)}). "
+            "Check that every rate stays finite, that a flow stops when its compartment is empty "
+            "and, with `project_from: endemic`, that the model has a steady state."
+        )
+    found = equilibria(model, parameters, time=study.present)
+    unit = units(model)
+
+    def described(name: str) -> dict[str, str]:
+        output = model.outputs[name]
+        attrs = {"units": unit[name], "long_name": output.description or name.replace("_", " ")}
+        return attrs | {"topic": output.topic, "group": model.group_of(name) or ""}
+
+    dataset = xr.Dataset(
+        coords={
+            "draw": np.arange(len(state)),
+            "time": ("time", times, {"long_name": "time", "units": model.time_unit}),
+            "status": ("draw", names(Status, solved.status)),
+            "long_run": ("draw", names(LongRun, found.status)),
+        },
+        attrs={
+            "model": model.name,
+            "title": model.title or model.name,
+            "present": study.present,
+            "project_from": study.settings.project_from,
+            "failed_draws": int((~solved.ok).sum()),
+        },
+    )
+    for name, level in found.levels().items():
+        dataset[f"endemic_{name}"] = ("draw", level, described(name))
+    if model.infected:
+        states = np.stack([solved.outputs[name] for name in model.compartments], axis=-1)
+        over_time = effective_r(model, parameters, times, states)
+        dataset["r0"] = ("draw", found.r0, {"units": "1", "long_name": "R0"})
+        dataset["r_effective"] = (("draw", "time"), over_time, {"units": "1", "long_name": "R"})
+        dataset.coords["bistable"] = ("draw", found.bistable)
+        dataset.coords["imported"] = ("draw", found.imported)
+        dataset.coords["steady_population"] = ("draw", found.disease_free.steady)
+    for name in study.fitted:
+        dataset[name] = ("draw", parameters[name], {"units": model.parameters[name].unit})
+    for name, values in solved.outputs.items():
+        dataset[name] = (("draw", "time"), values, described(name))
+    return dataset

@@ -1,0 +1,56 @@
+"""A job's description: all that it depends on, and nothing else.
+
+It is a file named for its content and an input of its rule, so Snakemake reruns exactly the jobs
+whose settings, data, model or code have changed.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from hivflow._config.load import Reader
+from hivflow._config.settings import StudySettings
+from hivflow._config.study import Study
+from hivflow._errors import Place, Problems
+from hivflow._files.atomic import write_file
+from hivflow._files.text import sha256
+
+# Beside Snakemake's own record of what made each result, so that the two are lost together.
+_FOLDER = Path(".snakemake", "hivflow")
+
+
+class Job(BaseModel):
+    seed: int
+    code: str
+    study: str = ""
+    folder: str = "."  # of the config file
+    settings: dict[str, Any] = {}
+    inputs: dict[str, str] = {}  # path: SHA-256
+    name: str = ""  # of an intervention
+    index: int = 0  # of a chunk or an ensemble
+
+    def save(self, stage: str) -> str:
+        text = self.model_dump_json(indent=1)
+        path = _FOLDER / f"{stage}-{sha256(text)[:20]}.json"
+        if not path.exists():
+            write_file(path, text)
+        return str(path)
+
+    def read_study(self) -> Study:
+        place, problems = Place(f'study "{self.study}"'), Problems()
+        settings = StudySettings.model_validate(self.settings)
+        study = Reader(Path(self.folder)).study(
+            self.study, settings, self.seed, lambda *_: place, problems
+        )
+        problems.raise_errors()
+        if input_hashes(study) != self.inputs:
+            raise place.error("a model or data file changed during the run. Run it again.")
+        return study
+
+
+def input_hashes(study: Study) -> dict[str, str]:
+    hashes = study.inputs
+    for model in study.alternatives.values():
+        hashes |= model.files
+    return hashes

@@ -1,0 +1,45 @@
+"""Needs the posterior. Makes a dataset for each intervention and package, and weighs their costs."""
+
+
+rule sweep_chunk:
+    input:
+        job=plan.job("sweep_chunk"),
+        posterior="results/{study}/posterior.nc",
+    output:
+        "results/{study}/chunks/sweep_{name}.{index}.nc",
+    log:
+        "results/logs/{study}/sweep_{name}.{index}.log",
+    benchmark:
+        "results/benchmarks/{study}/sweep_{name}.{index}.tsv"
+    shell:
+        "{HIVFLOW:q} sweep_chunk --log {log:q} {output[0]:q} {input:q}"
+
+
+rule sweep:
+    input:
+        job=plan.job("sweep"),
+        posterior="results/{study}/posterior.nc",
+        chunks=plan.sweep_chunks,
+    output:
+        kept("results/{study}/interventions/{name}.nc"),
+    log:
+        "results/logs/{study}/sweep_{name}.log",
+    benchmark:
+        "results/benchmarks/{study}/sweep_{name}.tsv"
+    shell:
+        "{HIVFLOW:q} sweep --log {log:q} {output[0]:q} {input:q}"
+
+
+rule decisions:
+    input:
+        job=plan.job("decisions"),
+        posterior="results/{study}/posterior.nc",
+        sweeps=plan.sweeps,
+    output:
+        kept("results/{study}/decisions.nc"),
+    log:
+        "results/logs/{study}/decisions.log",
+    benchmark:
+        "results/benchmarks/{study}/decisions.tsv"
+    shell:
+        "{HIVFLOW:q} decisions --log {log:q} {output[0]:q} {input:q}"

@@ -1,0 +1,17 @@
+"""Needs the posterior. Makes trajectories, R0, endemic levels and the model's dynamics."""
+
+
+rule project:
+    input:
+        job=plan.job("project"),
+        posterior="results/{study}/posterior.nc",
+    output:
+        kept("results/{study}/projection.nc"),
+        kept("results/{study}/structures.nc"),
+        kept("results/{study}/dynamics.nc"),
+    log:
+        "results/logs/{study}/project.log",
+    benchmark:
+        "results/benchmarks/{study}/project.tsv"
+    shell:
+        "{HIVFLOW:q} project --log {log:q} {output[0]:q} {input:q}"

@@ -1,0 +1,44 @@
+"""Makes elasticities and given-data indices from the posterior, and Sobol indices from the priors."""
+
+
+rule sensitivity:
+    input:
+        job=plan.job("sensitivity"),
+        posterior="results/{study}/posterior.nc",
+    output:
+        kept("results/{study}/sensitivity/local.nc"),
+        kept("results/{study}/sensitivity/given_data.nc"),
+    log:
+        "results/logs/{study}/sensitivity.log",
+    benchmark:
+        "results/benchmarks/{study}/sensitivity.tsv"
+    shell:
+        "{HIVFLOW:q} sensitivity --log {log:q} {output[0]:q} {input:q}"
+
+
+rule sobol_chunk:
+    input:
+        job=plan.job("sobol_chunk"),
+    output:
+        "results/{study}/chunks/sobol_{index}.nc",
+    log:
+        "results/logs/{study}/sobol_{index}.log",
+    benchmark:
+        "results/benchmarks/{study}/sobol_{index}.tsv"
+    shell:
+        "{HIVFLOW:q} sobol_chunk --log {log:q} {output[0]:q} {input:q}"
+
+
+rule sobol:
+    input:
+        job=plan.job("sobol"),
+        posterior="results/{study}/posterior.nc",  # only to mark the result if the fit has not converged
+        chunks=plan.sobol_chunks,
+    output:
+        kept("results/{study}/sensitivity/sobol.nc"),
+    log:
+        "results/logs/{study}/sobol.log",
+    benchmark:
+        "results/benchmarks/{study}/sobol.tsv"
+    shell:
+        "{HIVFLOW:q} sobol --log {log:q} {output[0]:q} {input:q}"
