@@ -21,8 +21,7 @@ def data_rows(table: Table, columns: Columns, problems: Problems) -> list[Row]:
     if not table.delimiter:
         return rows
     numeric = {index for column, index in columns.indices.items() if column in NUMERIC}
-    # Some programs end every row but the header with a delimiter.
-    width = max(len(columns.header.cells), min((len(row.cells) for row in rows), default=0))
+    width = usual_width(columns.header, rows)
     aligned = []
     for row in rows:
         try:
@@ -33,6 +32,11 @@ def data_rows(table: Table, columns: Columns, problems: Problems) -> list[Row]:
         except CellError as error:
             problems.error(table.place(row.line), str(error))
     return aligned
+
+
+def usual_width(header: Row, rows: list[Row]) -> int:
+    """Some programs end every row but the header with a delimiter."""
+    return max(len(header.cells), min((len(row.cells) for row in rows), default=0))
 
 
 def check_width(row: Row, header: Row) -> None:

@@ -1,5 +1,6 @@
 """The cells of a table as text, whatever kind of file they came from."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from hivflow import _limits
 from hivflow._errors import Place
 
 _HEADER_WITHIN = 100  # rows
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
 _MISSING_MARKS = (
     "na, n/a, n.a., n.a, #n/a, <na>, nan, null, none, nd, n.d., nr, missing, unknown, no data, "
     "not available, not applicable, not reported, onbekend, nvt, n.v.t., #n/b, \\n, x, ?, :, "
@@ -68,29 +69,35 @@ class Budget:
 
     rows: int = 0
     cells: int = 0
+    characters: int = 0  # a workbook stores a repeated text only once
 
     def keep(self, table: Table, rows: Iterable[Row]) -> None:
         for row in rows:
             self.cells += len(row.cells) or 1
+            self.characters += sum(map(len, row.cells))
             if any(row.cells):
                 self.rows += 1
                 table.rows.append(row)
             for what, count, most in (
-                ("rows", self.rows, _limits.DATA_ROWS + _HEADER_WITHIN),
+                ("rows", self.rows - _HEADER_WITHIN, _limits.DATA_ROWS),
                 ("columns", len(row.cells), _limits.DATA_COLUMNS),
                 ("cells", self.cells, _limits.DATA_CELLS),
+                ("characters", self.characters, _limits.DATA_BYTES),
             ):
                 if count > most:
                     raise table.place(row.line).error(
-                        f"too many {what}: the limits are {_limits.DATA_ROWS:,} rows, "
-                        f"{_limits.DATA_COLUMNS:,} columns and {_limits.DATA_CELLS:,} cells. "
+                        f"too many {what}: the limit is {most:,}. "
                         "Remove what is not needed, or split the file."
                     )
 
 
 def tidy(text: str) -> str:
     """Without invisible characters, and with one ordinary space between words."""
-    return " ".join((text if text.isascii() else text.translate(_INVISIBLE)).split())
+    if "&" in text:  # WHO writes <500 as a web page would
+        text = text.replace("&lt;", "<").replace("&gt;", ">")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
 
 
 def is_missing(text: str) -> bool:

@@ -12,7 +12,7 @@ from hivflow._observations.units import Unit, split_unit
 
 def _bound_names(*sides: str) -> str:
     forms = "{0}, {0} bound, {0} limit, {0} ci, ci {0}, {0} ui, {0} estimate, {0} value, value {0}"
-    forms += ", prop {0}, prevalence {0}, estimate {0}, fact value numeric {0}"
+    forms += ", prop {0}, prevalence {0}, estimate {0}"
     return ", ".join(forms.format(side) for side in sides)
 
 
@@ -22,7 +22,7 @@ _NAMES = {
     "observable": "indicator, indicator name, variable, outcome, series, series name, quantity",
     "value": "estimate, point estimate, observed, observation, obs value, mean, prevalence, "
     "hiv prevalence, incidence, proportion, prop, prop estimate, share, fraction, "
-    "fact value numeric, waarde, prevalentie, valeur, valor, wert",
+    "waarde, prevalentie, valeur, valor, wert",
     "n": "sample size, sample, tested, n tested, number tested, no tested, total tested, total, "
     "denominator, participants, getest, steekproef",
     "positives": "positive, pos, n positive, n pos, number positive, no positive, hiv positive, "
@@ -57,6 +57,7 @@ _TELLING_WORDS = {
 _HARMLESS = re.compile(
     r"\b(?:95 ?%?|in|of|people|persons?|number|count|population|fraction|proportion|years?|py|n)\b"
 )
+_QUANTILE = re.compile(r"q?(2|97)[.,]5 ?%?")
 _SELF_NAMING = ("prevalence", "hivprevalence", "incidence")
 _LONGEST = 200
 
@@ -102,7 +103,8 @@ def match_columns(header: Row, place: Place, problems: Problems) -> Columns:
     columns = Columns(header)
     for column, indices in claims.items():
         columns.indices[column] = index = _choose(column, indices, header, place, problems)
-        if unit := split_unit(header.cells[index])[1]:
+        label = header.cells[index]
+        if not _QUANTILE.fullmatch(label) and (unit := split_unit(label)[1]):
             columns.units[column] = unit
     columns.ignored = sorted(set(range(len(header.cells))) - set(columns.indices.values()))
     for index in columns.ignored:
@@ -132,6 +134,8 @@ def _choose(column: str, indices: list[int], header: Row, place: Place, problems
 def _key(label: str) -> str:
     if label.startswith("#") or len(label) > _LONGEST:
         return ""
+    if quantile := _QUANTILE.fullmatch(label):
+        return "lower" if quantile[1] == "2" else "upper"
     text, unit = split_unit(label)
     name, *remarks = re.split(r"[(\[]", text, maxsplit=1)
     key = re.sub(r"(?<!\d)95(?!\d)|\bin\b|[\W_]", "", name)
@@ -156,8 +160,8 @@ def _near_miss(label: str) -> str | None:
 
 def describe_ignored(columns: Columns, rows: list[Row]) -> str:
     """Name the ignored columns that hold anything."""
+    filled = {index for row in rows for index, cell in enumerate(row.cells) if cell}
     return listing(
         quoted(label) if (label := columns.header.cell(index)) else f"number {index + 1} (no name)"
-        for index in columns.ignored
-        if any(row.cell(index) for row in rows)
+        for index in sorted(filled - set(columns.indices.values()))
     )

@@ -58,10 +58,10 @@ def read_draft(record: Record, numbers: NumberReader, times: TimeReader) -> Draf
             )
         return number
 
-    for column in ("time", "observable"):
-        if is_missing(record.cells[column]) and (column == "time" or not record.cells[column]):
-            raise CellError(f"the {column} is empty. Give it on every row, without merged cells.")
     observable = _PERCENT_SUFFIX.sub("", record.cells["observable"])
+    for column, cell in (("time", record.cells["time"]), ("observable", observable)):
+        if not cell:
+            raise CellError(f"the {column} is empty. Give it on every row, without merged cells.")
     named_unit = PERCENT if observable != record.cells["observable"] else None
     unit = _agreed(record.units.get("value"), read("unit", read_unit), named_unit)
     value, bracketed = read("value", numbers.estimate) or (None, None)

@@ -12,10 +12,12 @@ from hivflow._observations.rows import Censoring
 
 _LONGEST = 200
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "≤": "<", "≥": ">"})
+_SIGNS |= {ord(plain) + 0xFEE0: plain for plain in "0123456789.,%<>-"}  # full-width forms
 _QUANTITY = re.compile(r"(?:([<>])=? ?)?(.*?) ?(%)?[*†‡]*")
 _BRACKETED = re.compile(r"(.+?) ?([(\[].*[)\]])")
 _INTERVAL = re.compile(r"[(\[]? ?(?:95 ?% ?(?:ci|cri|ui)[:,]? ?)?(.*?) ?[)\]]?", re.IGNORECASE)
 _BETWEEN = re.compile(r"(?<=[\d%]) ?(?:-|to |tot |;|, ) ?")
+_HAS_MARK = re.compile(r"[.,\uff0e\uff0c]")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -51,7 +53,7 @@ class NumberReader:
         self._examples: dict[str, str] = {}  # by the decimal mark that they prove
         self.settled = ""  # how the first number with a doubtful separator was read
         for cell in cells:
-            if ("." in cell or "," in cell) and not isinstance(cell, Stored):
+            if _HAS_MARK.search(cell) and not isinstance(cell, Stored):
                 for part in _parts(cell):
                     if len(readings := _readings(_dissect(part)[0])) == 1:
                         self._examples.setdefault(next(iter(readings)), part)
@@ -104,13 +106,13 @@ class NumberReader:
         elif count:
             number, reason = large, "it is a count"
         elif self._delimiter == "," and "." in digits and not self._examples:
-            return readings["."]
+            number, reason = small, "a file with commas between its cells has decimal points"
         else:
             raise CellError(
                 f"{quoted(digits)} can be {number_text(large)} or {number_text(small)}, and the "
                 f"rest of the file does not settle which. Write {number_text(large)} or {digits}0."
             )
-        if not self.settled and ("," in digits or number == large):
+        if not self.settled and ("," in digits or number == large or digits.endswith("00")):
             self.settled = f"{quoted(digits)} is read as {number_text(number)}, because {reason}."
         return number
 

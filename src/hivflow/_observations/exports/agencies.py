@@ -6,21 +6,25 @@ from typing import NamedTuple
 
 class Agency(NamedTuple):
     name: str
-    signature: str  # a pattern in the header or the lines around the data
+    signs: tuple[str, ...]  # patterns that each match a whole cell in or above the header
     caution: str = ""
 
 
 _AGENCIES = (
-    Agency("UNAIDS AIDSinfo", r"(?m)^Country\|.*\d{4}_lower\|\d{4}_upper"),
+    Agency("UNAIDS AIDSinfo", ("country", r"\d{4}[_ ]lower", r"\d{4}[_ ]footnote")),
     Agency(
         "World Bank",
-        r"Country Name\|Country Code\|(Indicator|Series) Name|Series Code\|Country Name",
+        ("country code", "(indicator|series) code"),
         "The World Bank prints no prevalence below 0.1%, so 0.1 may stand for less.",
     ),
-    Agency("Our World in Data", r"(?m)^Entity\|(Code\|)?(Year|Day)\|"),
-    Agency("WHO", r"FactValueNumeric|(?m:^(Estimated|Prevalence|Number).*\nCountry\|\d{4})"),
+    Agency("Our World in Data", ("entity", "year|day")),
+    Agency("WHO", ("factvaluenumeric",)),
+    Agency("WHO", ("country", r"\d{4}", "(estimated|prevalence of|number of) .*")),
 )
 
 
-def recognise(headings: str) -> Agency | None:
-    return next((agency for agency in _AGENCIES if re.search(agency.signature, headings)), None)
+def recognise(headings: list[str]) -> Agency | None:
+    def shown(sign: str) -> bool:
+        return any(re.fullmatch(sign, cell, re.IGNORECASE) for cell in headings)
+
+    return next((agency for agency in _AGENCIES if all(map(shown, agency.signs))), None)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from hivflow._errors import Place, Problems
 from hivflow._observations.cells import CellError, listing, quoted
-from hivflow._observations.exports.layouts import Entry, read_export
+from hivflow._observations.exports.entries import Entry
+from hivflow._observations.exports.layouts import read_export
 from hivflow._observations.exports.selection import Span, in_years, of_series
 from hivflow._observations.interpret import has_value, number_reader
 from hivflow._observations.numbers import NumberReader, shifted
@@ -23,7 +24,7 @@ _TOTAL = re.compile(r"totaal.*|total.*|mannen en vrouwen|both( sexes)?", re.IGNO
 _YEARS = r"(?: (?:jaar|years?))?"
 # StatLine's "20 tot 40" and "20 to 40" stop before 40; "tot en met" and a dash include it.
 _AGE = re.compile(
-    rf"(?:jonger dan|younger than|under) (?P<below>\d+){_YEARS}|(?P<first>\d+)"
+    rf"(?:jonger dan|younger than|under) (?P<below>\d+){_YEARS}|(?P<first>\d+)(?:[.,]0)?"
     rf"(?: (?:tot|to) (?P<before>\d+)|(?: tot en met | t/m | ?[-–] ?)(?P<last>\d+))?{_YEARS}"
     r"(?P<open> ?\+| (?:of|en) ouder| (?:or|and) (?:older|over))?",
     re.IGNORECASE,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from hivflow._errors import Place, unknown
 from hivflow._observations.cells import listing, quoted
-from hivflow._observations.exports.layouts import Entry
+from hivflow._observations.exports.entries import Entry
 
 Span = tuple[int, int]  # both ends included
 

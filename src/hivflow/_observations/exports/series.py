@@ -6,7 +6,8 @@ from hivflow._errors import Place, Problems
 from hivflow._observations.cells import CellError, is_missing, listing, quoted
 from hivflow._observations.drafts import Record
 from hivflow._observations.exports.agencies import Agency, recognise
-from hivflow._observations.exports.layouts import Entry, read_export
+from hivflow._observations.exports.entries import Entry
+from hivflow._observations.exports.layouts import read_export
 from hivflow._observations.exports.selection import Span, in_years, of_country, of_series, slug
 from hivflow._observations.interpret import has_value, interpret, number_reader
 from hivflow._observations.numbers import NumberReader
@@ -32,7 +33,7 @@ def import_series(
 ) -> ObservationFile:
     place, problems = Place(str(path)), Problems()
     export = read_export(path, problems)
-    if "leeftijd" in export.headings.lower() and series is None:
+    if series is None and "leeftijd" in str(export.entries[0].labels).lower():
         raise place.error("this is a population by age. Give a range, such as --ages 16-65.")
     agency = recognise(export.headings)
     numbers = number_reader((entry.record for entry in export.entries), export.delimiter)
@@ -42,9 +43,11 @@ def import_series(
     given = _given_unit(unit)
     records = [_record(entry, names[entry.series], given, agency, path) for entry in entries]
     rows = interpret(records, numbers, problems)
+    if not rows and not problems.errors:
+        raise place.error("no row has both a time and a value. Fill them in.")
+    if entries[0].country and not (entries[0].series or _has_unit(records[0])):
+        _require_counts(rows, place)
     if agency:
-        if unit is None and not entries[0].series:
-            _require_counts(rows, place)
         problems.warn(
             place, f"HIV figures from {agency.name} {_ESTIMATES} {agency.caution}".strip()
         )
@@ -135,9 +138,13 @@ def _record(
     return Record(place, cells | {"observable": observable, "source": source}, units)
 
 
+def _has_unit(record: Record) -> bool:
+    return "value" in record.units or "unit" in record.cells
+
+
 def _require_counts(rows: list[Observation], place: Place) -> None:
     """AIDSinfo leaves the indicator out, and 0.2 may be 0.2% or 0.2 per 1000."""
-    numbers = [row.value for row in rows if not row.percent]
+    numbers = [row.value for row in rows if not (row.percent or row.n)]
     small = numbers and max(numbers) <= 100 and not any(row.censored for row in rows)
     if small or not all(number.is_integer() for number in numbers):
         raise place.error(

@@ -1,0 +1,28 @@
+import pytest
+
+from hivflow._errors import InputError
+from hivflow._observations.read import read_observations
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read a data file given as lines of text, or as bytes."""
+
+    def read_lines(*lines):
+        path = tmp_path / "data.csv"
+        path.write_bytes(lines[0] if isinstance(lines[0], bytes) else "\n".join(lines).encode())
+        return read_observations(path)
+
+    return read_lines
+
+
+@pytest.fixture
+def refusal(read):
+    """The message with which such a file is refused."""
+
+    def message(*lines):
+        with pytest.raises(InputError) as caught:
+            read(*lines)
+        return str(caught.value)
+
+    return message
