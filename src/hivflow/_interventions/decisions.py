@@ -149,15 +149,18 @@ def _acceptability(payoffs: Payoffs, prices: Floats, labels: np.ndarray) -> _Var
 def _information(
     study: Study, payoffs: Payoffs, prices: Floats, parameters: Mapping[str, Floats], money: str
 ) -> _Variables:
+    everything = payoffs.value_of_knowing(prices)
+
     def values_of(columns: list[Floats]) -> Floats:
         values = [payoffs.given(column).value_of_knowing(prices) for column in columns]
-        return np.reshape(values, (-1, len(prices))).T
+        # A fit can overshoot, but no one parameter is worth more than all of them.
+        return np.minimum(np.reshape(values, (-1, len(prices))), everything).T
 
     dummies = generator(study.seed, "irrelevant").normal(size=(_DUMMIES, len(payoffs.cost)))
     partial, noise = values_of([*parameters.values()]), values_of([*dummies]).max(axis=1)
     over = "willingness_to_pay"
     return {
-        "evpi": (over, payoffs.value_of_knowing(prices), "value of knowing everything", money),
+        "evpi": (over, everything, "value of knowing everything", money),
         "evppi": ((over, "parameter"), partial, "value of knowing the parameter", money),
         "evppi_noise": (over, noise, "what an irrelevant parameter can score", money),
     }

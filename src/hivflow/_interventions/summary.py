@@ -86,7 +86,7 @@ def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
 def _notes_on_results(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
     draws, long_run = results.sizes["draw"], results["long_run"]
     if failed := results.attrs["failed"]:
-        yield f"{failed:,} of {draws:,} draws could not be solved at some settings, and lack values."
+        yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings."
     if long_run.isin([LongRun.OSCILLATING, LongRun.NO_STEADY_POPULATION]).any():
         yield "Some draws never settle, so they have no long-run levels."
     if "threshold" not in results:

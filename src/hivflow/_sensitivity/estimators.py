@@ -1,13 +1,14 @@
 """Statistics that several analyses share."""
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 from scipy.interpolate import BSpline
 from scipy.linalg import orth
 
-from hivflow._types import Floats
+from hivflow._types import Booleans, Floats
 
-_SPLINE_PIECES = 4
+_VARIANCE_TOLERANCE = 0.5
+_MOST_SPLINE_PIECES = 12
 
 
 def jackknife_half_width(leave_one_out: Floats) -> Floats:
@@ -17,14 +18,28 @@ def jackknife_half_width(leave_one_out: Floats) -> Floats:
     return np.asarray(stats.t.ppf(0.975, parts - 1) * error)
 
 
+def is_well_known(variances: Floats) -> Booleans:
+    """Whether the variance of each output is, from its estimates in equal parts (first axis).
+
+    If a few extreme runs make up the variance, all shares of it can look precise and be wrong.
+    """
+    parts = len(variances)
+    half_width = jackknife_half_width((variances.sum(axis=0) - variances) / (parts - 1))
+    return np.asarray(half_width <= _VARIANCE_TOLERANCE * variances.mean(axis=0))
+
+
 def smooth_basis(values: Floats) -> Floats:
     """Orthonormal columns that span smooth functions of `values`, the constant among them.
 
-    They are cubic splines in the ranks, which no outlier can bend, and the straight line.
+    They are the straight line, and cubic splines in the normal scores, which have no outliers
+    and yet give the tails room.
     """
-    ranks = (stats.rankdata(values) - 0.5) / len(values)
-    knots = np.pad(np.linspace(0, 1, _SPLINE_PIECES + 1), 3, mode="edge")
-    splines = BSpline.design_matrix(ranks, knots, 3).toarray()
+    count = len(values)
+    scores = special.ndtri(stats.rankdata(values) / (count + 1))
+    pieces = min(int(np.cbrt(count)), _MOST_SPLINE_PIECES)
+    levels = np.linspace(0.5, count + 0.5, pieces + 1) / (count + 1)
+    knots = np.pad(special.ndtri(levels), 3, mode="edge")
+    splines = BSpline.design_matrix(scores, knots, 3).toarray()
     line = (values - values.mean()) / (values.std() or 1)
     return np.asarray(orth(np.column_stack([splines, line]), rcond=1e-9))
 

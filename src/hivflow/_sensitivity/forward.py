@@ -27,6 +27,10 @@ from hivflow._numerics.system import flow_rates, output_expressions, slopes
 from hivflow._sensitivity import outputs
 from hivflow._types import Floats
 
+# The derivatives' equations are linear, so scaling them is exact. It makes their tolerance one of
+# the population's size: a derivative that is zero and then jumps has no relative accuracy to meet.
+_SCALE = 2.0**-30
+
 
 def projected_elasticities(study: Study, parameters: Mapping[str, Floats]) -> Floats:
     """Shape (draws, projected outputs, parameters); NaN where an output is zero."""
@@ -40,14 +44,16 @@ def projected_elasticities(study: Study, parameters: Mapping[str, Floats]) -> Fl
 
     # One row for each parameter and draw.
     rows = {name: np.tile(column, count) for name, column in values.items()}
-    rows |= {_change(name): change.ravel() for name, change in changes.items()}
+    rows |= {_change(name): _SCALE * change.ravel() for name, change in changes.items()}
     moved = _changes_at_origin(study, parameters, changes, state).reshape(state.shape[1], -1)
-    initial = np.hstack([np.tile(state, (count, 1)), moved.T])
+    initial = np.hstack([np.tile(state, (count, 1)), _SCALE * moved.T])
     asked = [*names, *(_output_change(name) for name in names)]
     extended = _with_derivatives(model, tuple(names))
     run = solve(extended, [time], rows, asked, start=start, initial=initial, rtol=outputs.RTOL)
     level, change = np.reshape([run.outputs[name] for name in asked], (2, -1, count, draws))
-    result = np.divide(change, level, out=np.full_like(level, np.nan), where=level != 0)
+    result: Floats = np.divide(
+        change, _SCALE * level, out=np.full_like(level, np.nan), where=level != 0
+    )
     for name in _switching(model):
         result[:, changes[name] != 0] = np.nan
     return result.transpose(2, 0, 1)

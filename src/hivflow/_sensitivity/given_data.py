@@ -10,7 +10,12 @@ from scipy.linalg import orth
 from hivflow._config.study import Study
 from hivflow._draws import select_draws
 from hivflow._sensitivity import outputs
-from hivflow._sensitivity.estimators import jackknife_half_width, projected_on, smooth_basis
+from hivflow._sensitivity.estimators import (
+    is_well_known,
+    jackknife_half_width,
+    projected_on,
+    smooth_basis,
+)
 from hivflow._types import Floats
 
 # With fewer, the intervals are too wide for any ranking.
@@ -42,6 +47,9 @@ def given_data(study: Study, posterior: xr.DataTree) -> xr.Dataset:
         measures[f"{name}_conf"] = half_width, f"half-width of the 95% interval of the {words}"
     widest = np.maximum(measures["S1_conf"][0], measures["prcc_conf"][0])
     precise = (widest <= study.settings.sensitivity.tolerance).all(axis=1)
+    if varying.any():
+        squares = np.array_split((values - values.mean(axis=0)) ** 2, _JACKKNIFE_PARTS)
+        precise &= is_well_known(np.array([part.mean(axis=0) for part in squares]))
     status = outputs.judged(failed, len(values), varying, precise)
     distribution = outputs.drawn_from(study)
     result = outputs.frame(study, list(parameters), status, failed, distribution)

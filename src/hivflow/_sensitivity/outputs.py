@@ -76,7 +76,7 @@ def varies(mean: Floats, sd: Floats) -> Booleans:
 
 def judged(failed: Integers, runs: int, varying: Booleans, precise: Booleans) -> np.ndarray:
     """The status of each output: the first reason not to rank that applies, or `ok`."""
-    conditions = [(failed == runs) & (runs > 0), failed > 0, ~varying, ~precise]
+    conditions = [failed == runs, failed > 0, ~varying, ~precise]
     return np.select(conditions, list(_REASONS), "ok").astype(object)
 
 

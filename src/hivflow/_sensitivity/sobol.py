@@ -19,7 +19,7 @@ from hivflow._errors import ComputationError
 from hivflow._inference.priors import Distribution, distribution
 from hivflow._seeds import generator
 from hivflow._sensitivity import outputs
-from hivflow._sensitivity.estimators import jackknife_half_width
+from hivflow._sensitivity.estimators import is_well_known, jackknife_half_width
 from hivflow._types import Floats
 
 _FRACTIONS = (8, 4, 2, 1)  # running estimates use one part in this many of the samples
@@ -82,8 +82,8 @@ def _cross_sample(
     columns = [spread.ppf(u) for spread, u in zip([*inputs.values()] * 2, unit.T, strict=True)]
     a, b = np.hsplit(np.column_stack(columns), 2)
     swapped = np.eye(count, dtype=bool)[:, None, :]
-    blocks = [[a, b], np.where(swapped, b, a), *([np.where(swapped, a, b)] if second_order else [])]
-    return np.concatenate(blocks).reshape(-1, count)
+    reverse = np.where(swapped, a, b) if second_order else ()
+    return np.vstack([a, b, *np.where(swapped, b, a), *reverse])
 
 
 def _indices(blocks: Floats, count: int) -> xr.Dataset:
@@ -113,16 +113,18 @@ def merge_sobol(study: Study, chunks: Iterable[xr.Dataset]) -> xr.Dataset:
     """The contents of sobol.nc."""
     settings = study.settings.sensitivity
     inputs = settings.inputs(study)
-    parts = _scrambles(chunks) if inputs else _without_inputs(study)
-    runs = settings.base_samples * ((1 + settings.second_order) * len(inputs) + 2) * bool(inputs)
+    if not inputs:
+        return _without_inputs(study).assign_attrs(samples=0, evaluations=0)
+    parts = _scrambles(chunks)
+    runs = settings.base_samples * ((1 + settings.second_order) * len(inputs) + 2)
     whole = parts.isel(samples=-1)
     mean = whole["mean"].mean("scramble").values
     sd = np.sqrt(whole["variance"].mean("scramble").values)
     estimates = {name: _pooled(parts, name) for name in _LONG_NAMES if name in parts}
-    widest = np.maximum(estimates["S1"][1], estimates["ST"][1]).values
+    widest = np.maximum(estimates["S1"][1].values, estimates["ST"][1].values)
     failed = parts["failed"].sum("scramble").values
-    precise = (widest <= settings.tolerance).all(axis=1)
-    status = outputs.judged(failed, runs, outputs.varies(mean, sd), np.asarray(precise))
+    precise = (widest <= settings.tolerance).all(axis=1) & is_well_known(whole["variance"].values)
+    status = outputs.judged(failed, runs, outputs.varies(mean, sd), precise)
 
     notes = _notes(study, parts, status)
     result = outputs.frame(study, list(inputs), status, failed, _distribution(study), notes)
@@ -138,7 +140,7 @@ def merge_sobol(study: Study, chunks: Iterable[xr.Dataset]) -> xr.Dataset:
     for name, moment in (("mean", mean), ("sd", sd)):
         words = f"{name} of the output"
         result[name] = ("output", np.where(failed > 0, np.nan, moment), {"long_name": words})
-    described = np.array([prior.describe() for prior in inputs.values()], result["parameter"].dtype)
+    described = np.array([prior.describe() for prior in inputs.values()], object)
     result["input"] = ("parameter", described, {"long_name": "input distribution"})
     result.coords["samples"] = [settings.base_samples // part for part in _FRACTIONS]
     if "S2" in result:
@@ -157,15 +159,13 @@ def _scrambles(chunks: Iterable[xr.Dataset]) -> xr.Dataset:
 
 
 def _without_inputs(study: Study) -> xr.Dataset:
-    """Scrambles in which nothing varies."""
-    values = outputs.evaluate_outputs(study, {})
-    parts = _indices(np.stack([np.nan_to_num(values)] * 2), 0).expand_dims(samples=len(_FRACTIONS))
-    parts = parts.assign(
-        failed=("output", np.zeros(values.shape[1], np.int64)),
-        example=("parameter", np.empty(0)),
-        mean=(("samples", "output"), np.repeat(values, len(_FRACTIONS), axis=0)),
+    failed = (~np.isfinite(outputs.evaluate_outputs(study, {}))).sum(axis=0)
+    never = np.zeros(len(failed), dtype=bool)
+    result = outputs.frame(
+        study, [], outputs.judged(failed, 1, never, never), failed, "fixed values"
     )
-    return parts.expand_dims(scramble=SCRAMBLES)
+    nothing = ("output", "parameter"), np.empty((len(failed), 0))
+    return result.assign(dict.fromkeys(["S1", "ST", "S1_conf", "ST_conf"], nothing))
 
 
 def _pooled(parts: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
@@ -185,12 +185,12 @@ def _pooled(parts: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
 def _distribution(study: Study) -> str:
     ranges = study.settings.sensitivity.ranges
     kinds = {"priors": set(study.fitted) - ranges.keys(), "stated ranges": ranges}
-    return " and ".join(kind for kind, names in kinds.items() if names) or "fixed values"
+    return " and ".join(kind for kind, names in kinds.items() if names)
 
 
 def _notes(study: Study, parts: xr.Dataset, status: np.ndarray) -> list[str]:
     notes = []
-    examples = [row for row in parts["example"].values if len(row) and not np.isnan(row).any()]
+    examples = [row for row in parts["example"].values if not np.isnan(row).any()]
     if examples:
         names = study.settings.sensitivity.inputs(study)
         listing = ", ".join(f"{n} = {v:.6g}" for n, v in zip(names, examples[0], strict=True))
