@@ -77,5 +77,11 @@ def test_the_density_of_transformed_parameters_integrates_to_the_prior(entry, re
     ends = space.points({"x": space.distributions["x"].ppf([0.1, 0.8])})[:, 0]
     grid = np.linspace(*sorted(ends), 2001)[:, None]
     assert np.trapezoid(np.exp(space.log_prior(grid)), grid[:, 0]) == pytest.approx(0.7, rel=1e-5)
-    levels = space.distributions["x"].cdf(space.values(ends[:, None])["x"])
-    np.testing.assert_allclose(levels, [0.1, 0.8])
+    scores = space.distributions["x"].normal_score(space.values(ends[:, None])["x"])
+    np.testing.assert_allclose(scores, stats.norm.ppf([0.1, 0.8]))
+
+
+def test_normal_scores_reach_far_into_both_tails():
+    ours = distribution(prior({"dist": "lognormal", "median": 1, "sigma": 0.1, "upper": 1e9}))
+    scores = np.array([-60, -7, 0.5, 7, 60])
+    np.testing.assert_allclose(ours.normal_score(np.exp(scores / 10)), scores)

@@ -3,24 +3,18 @@ import logging
 import emcee
 import numpy as np
 import pytest
-from sampler_targets import KnownTarget, Ridge, TwoModes
+from sampler_targets import KnownTarget, Ridge, TwoModes, Wave
 from scipy import stats
 
 from hivflow._config.sampler import SamplerSettings
 from hivflow._errors import ComputationError
-from hivflow._inference.sampler import checkpoints, ensemble, run
+from hivflow._inference.sampler import checkpoints, run
 from hivflow._inference.sampler.diagnostics import Diagnostics, as_chain
 from hivflow._inference.sampler.mixture import fit_mixture
 from hivflow._inference.sampler.moves import Density, Moves, Tally, walk
 from hivflow._inference.sampler.run import Sampler
 
 QUICK = SamplerSettings(target_ess=400)
-
-
-@pytest.fixture
-def brief_warm_up(monkeypatch):
-    """For tests of the machinery, where the quality of the draws is beside the point."""
-    monkeypatch.setattr(ensemble, "POPULATION", 128)
 
 
 def flat(sample):
@@ -50,8 +44,8 @@ def test_the_check_of_moves_catches_a_missing_hastings_ratio():
     assert normal_after(biased, steps=40) < 1e-6
 
 
-def test_a_curved_ridge_is_sampled_along_its_length():
-    target = Ridge(2)
+@pytest.mark.parametrize("target", [Ridge(4), Wave(2)], ids=["parabola", "wave"])
+def test_a_curved_ridge_is_sampled_along_its_length(target):
     sample = Sampler(target, SamplerSettings(), seed=1).sample()
     standard = target.standardise(flat(sample))
     assert not sample.shortfalls
@@ -139,11 +133,11 @@ def test_failed_draws_are_rejected_and_counted(brief_warm_up):
         Sampler(Failing(above=-np.inf), QUICK, seed=1).sample()
 
 
-class Mortal(Ridge):
+class Mortal(Wave):
     """Is killed after a number of calls."""
 
     def __init__(self, lifetime=np.inf):
-        super().__init__(2)
+        super().__init__(4)
         self.calls, self.lifetime = 0, lifetime
 
     def log_likelihood(self, points):
@@ -158,23 +152,24 @@ def test_split_threaded_and_resumed_runs_equal_an_unbroken_one(
 ):
     monkeypatch.setattr(run, "_FIRST_THINNING", 1)
     monkeypatch.setattr(run, "_FIRST_PATIENCE", 32)
+    settings = SamplerSettings(target_ess=400, max_steps=100)
     counted = Mortal()
-    unbroken = Sampler(counted, QUICK, 1).sample()
+    unbroken = Sampler(counted, settings, 1).sample()
     assert unbroken.run.restarts == 1
 
     for index in (2, 0):
-        Sampler(Mortal(), QUICK, 1, tmp_path / "split").run_ensemble(index)
-    split = Sampler(Mortal(), QUICK, 1, tmp_path / "split").sample(threads=3)
+        Sampler(Mortal(), settings, 1, tmp_path / "split").run_ensemble(index)
+    split = Sampler(Mortal(), settings, 1, tmp_path / "split").sample(threads=3)
     np.testing.assert_array_equal(split.points, unbroken.points)
 
     monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN_SAVES", 0)
     resumed, kills = None, 0
     while resumed is None and kills < 12:
         try:
-            resumed = Sampler(Mortal(counted.calls // 5), QUICK, 1, tmp_path / "killed").sample()
+            resumed = Sampler(Mortal(counted.calls // 4), settings, 1, tmp_path / "killed").sample()
         except KeyboardInterrupt:
             kills += 1
-    assert kills >= 5
+    assert kills >= 4
     np.testing.assert_array_equal(resumed.points, unbroken.points)
     assert resumed.run.ensembles[0].warm_up == unbroken.run.ensembles[0].warm_up
 

@@ -21,7 +21,8 @@ def identified_combinations(space: ParameterSpace, posterior: Values) -> xr.Data
     variances, axes = np.linalg.eigh(covariance)
     weights = _simplest_basis(axes[:, 1 - variances > INFORMED].T)
     contraction = 1 - ((weights @ covariance) * weights).sum(axis=1) / (weights**2).sum(axis=1)
-    described = [_describe(space, posterior, row * scores.std(axis=0)) for row in weights]
+    spreads = weights * np.maximum(scores.std(axis=0), 1e-9)
+    described = [_describe(space, posterior, row) for row in spreads]
     formulas = np.array([formula for formula, _ in described], dtype=str)
     values = np.reshape([values for _, values in described], (-1, len(scores))).T
     return xr.Dataset(

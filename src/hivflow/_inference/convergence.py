@@ -19,7 +19,7 @@ Attributes = dict[str, str | int | float]
 def sampling_groups(sample: Sample) -> dict[str, xr.Dataset]:
     diagnostics, run = sample.diagnostics, sample.run
     records, walkers = run.ensembles[0].recorded.shape[:2]
-    record, walker = (as_chain(index) for index in np.indices((records, walkers), dtype=float))
+    record, walker = (as_chain(index) for index in np.indices((records, walkers)))
     chains, draws = sample.log_posterior.shape
     return {
         "sample_stats": xr.Dataset(

@@ -76,8 +76,8 @@ def what_was_learnt(
 
 
 def normal_scores(space: ParameterSpace, values: Values) -> Floats:
-    levels = [prior.cdf(values[name]) for name, prior in space.distributions.items()]
-    return np.asarray(special.ndtri(np.clip(np.column_stack(levels), 1e-15, 1 - 1e-15)))
+    priors = space.distributions.items()
+    return np.column_stack([prior.normal_score(values[name]) for name, prior in priors])
 
 
 def _verdict(contraction: float, shift: float) -> str:

@@ -31,8 +31,9 @@ class Distribution:
                 f"the prior ({prior.describe()}) has no probability between its bounds. "
                 "Move the bounds or widen the prior."
             )
+        self._whole, self._log_mass = whole, math.log(mass)
         anchor = np.clip(self.ppf(0.5), np.nextafter(self.support[0], math.inf), None)
-        self._constant = float(whole.logpdf(anchor) - self._kernel(anchor)) - math.log(mass)
+        self._constant = float(whole.logpdf(anchor) - self._kernel(anchor)) - self._log_mass
 
     def logpdf(self, values: ArrayLike) -> Floats:
         x = np.asarray(values, dtype=float)
@@ -45,9 +46,20 @@ class Distribution:
         levels = self._start + np.asarray(probabilities, dtype=float) * (self._end - self._start)
         return np.asarray(np.clip(self._invert(levels), *self.support))
 
-    def cdf(self, values: ArrayLike) -> Floats:
+    def normal_score(self, values: Floats) -> Floats:
+        """The quantile of a standard normal that matches each value's in this prior."""
         levels = (self._measure(values) - self._start) / (self._end - self._start)
-        return np.asarray(np.clip(levels, 0, 1))
+        scores = special.ndtri(np.clip(levels, 1e-16, 1 - 1e-16))
+        # Data in conflict with a prior pull values to where `levels` rounds to 0 or 1.
+        tails = (self._whole.logcdf, self._whole.logsf)
+        for sign, log_tail, bound in zip((1, -1), tails, self.support, strict=True):
+            far = np.flatnonzero(sign * scores < -6)
+            with np.errstate(all="ignore"):
+                beyond = log_tail(values[far])
+                beyond += np.log1p(-np.exp(log_tail(bound) - beyond)) - self._log_mass
+            known = np.isfinite(beyond)
+            scores[far[known]] = sign * special.ndtri_exp(beyond[known])
+        return np.asarray(scores)
 
 
 def distribution(prior: priors.Prior) -> Distribution:

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from arviz_stats.base import array_stats
+from numpy.typing import NDArray
 
 from hivflow._types import Floats
 
+_Number = TypeVar("_Number", bound=np.generic)
 RHAT_LIMIT = 1.01
 # Walkers that hardly move would each still count as one effective draw, and agree on R-hat.
 LEAST_ESS_PER_WALKER = 8
@@ -61,7 +64,7 @@ def varies(values: Floats) -> bool:
     return bool(finite.size and np.ptp(finite) > 1e-9 * np.abs(finite).max())
 
 
-def as_chain(recorded: Floats) -> Floats:
+def as_chain(recorded: NDArray[_Number]) -> NDArray[_Number]:
     """Lay (record, walker, ...) out as one chain that R-hat and ESS read correctly.
 
     Each walker's records stay adjacent, so that ESS sees their autocorrelation. The earlier half

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,7 +63,7 @@ class Sampler:
         """Records between two checks. A chain is thinned when it holds four stretches."""
         wanted = self.settings.target_ess / (self.settings.ensembles * self.walkers)
         most = self.settings.max_steps // (6 * _FIRST_THINNING) * 2
-        return min(2 * math.ceil(max(wanted / 3, 4)), most)
+        return min(2 * math.ceil(max(wanted / 4.5, 4)), most)
 
     def run_ensemble(self, index: int) -> Ensemble:
         """The part of an ensemble's work that needs no other: up to the first check."""
@@ -74,7 +73,10 @@ class Sampler:
         )
         while len(ensemble.recorded) < 3 * self._stretch:
             checkpoint.save_if_due(ensemble, f"ensemble {index}: {_phase(ensemble)}")
-            self._advance(ensemble, _FIRST_THINNING)
+            if ensemble.is_warm:
+                ensemble.record(self.target, _FIRST_THINNING)
+            else:
+                ensemble.prepare(self.target)
             if len(ensemble.recorded) == 3 * self._stretch:
                 checkpoint.save(ensemble)
                 _log.info("ensemble %d is warm after %d stages", index, ensemble.stages)
@@ -106,18 +108,14 @@ class Sampler:
         records = 3 * self._stretch
         return Run(ensembles, _FIRST_THINNING, records * _FIRST_THINNING, records)
 
-    def _advance(self, ensemble: Ensemble, thinning: int) -> None:
-        if ensemble.is_warm:
-            ensemble.record(self.target, thinning)
-        else:
-            ensemble.prepare(self.target)
-
     def _catch_up(self, run: Run, pool: Executor, checkpoint: Checkpoint) -> None:
-        leader = run.ensembles[0]  # all are in step
-        while len(leader.recorded) < run.records_due:
-            run.steps += run.thinning if leader.is_warm else 0
-            _each(run, pool, lambda ensemble: self._advance(ensemble, run.thinning))
-            checkpoint.save_if_due(run, f"step {run.steps:,}: {_phase(leader)}")
+        while cold := [ensemble for ensemble in run.ensembles if not ensemble.is_warm]:
+            list(pool.map(lambda ensemble: ensemble.prepare(self.target), cold))
+            checkpoint.save_if_due(run, f"step {run.steps:,}: warming up again")
+        while len(run.ensembles[0].recorded) < run.records_due:
+            list(pool.map(lambda one: one.record(self.target, run.thinning), run.ensembles))
+            run.steps += run.thinning
+            checkpoint.save_if_due(run, f"step {run.steps:,}: sampling")
 
     def _judge(self, run: Run) -> Sample:
         chains = np.array([as_chain(ensemble.recorded) for ensemble in run.ensembles])
@@ -157,12 +155,8 @@ class Sampler:
         mixtures = [fit_mixture(ensemble.points) for ensemble in run.ensembles]
         shared = blend(mixtures, [1.0] * len(mixtures))
         rounds = 2 * run.restarts
-        _each(run, pool, lambda ensemble: ensemble.start_over(self.target, shared, rounds))
+        list(pool.map(lambda one: one.start_over(self.target, shared, rounds), run.ensembles))
         run.thinning, run.records_due = math.ceil(run.thinning / 2), 3 * self._stretch
-
-
-def _each(run: Run, pool: Executor, action: Callable[[Ensemble], None]) -> None:
-    list(pool.map(action, run.ensembles))
 
 
 def _phase(ensemble: Ensemble) -> str:

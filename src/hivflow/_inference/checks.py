@@ -1,0 +1,69 @@
+"""The groups of posterior.nc that set a fit against its data, and the warnings that they give."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+
+from hivflow._inference.combinations import identified_combinations
+from hivflow._inference.learning import what_was_learnt
+from hivflow._inference.loo import leave_one_out
+from hivflow._inference.posterior import Posterior
+from hivflow._inference.predictive import Prediction, describe_rows, over_draws
+from hivflow._inference.predictor import Values
+
+Groups = dict[str, xr.Dataset]
+
+
+def checks(posterior: Posterior, prior: Values, draws: Values, chains: int) -> Groups:
+    predictor = posterior.predictor
+    # The model's own values, with the spread of the data as it was fitted.
+    settings = {likelihood.setting for likelihood in predictor.likelihoods}
+    defaults = {name: column for name, column in draws.items() if name in settings}
+    before = Prediction.of(predictor, prior, "prior")
+    after = Prediction.of(predictor, draws, "posterior")
+    unfitted = Prediction.of(predictor, defaults, "defaults")
+    by_row = xr.merge([after.checks(), before.checks("prior_"), unfitted.checks("default_")])
+    failures = (f"{count:,} {cause}" for cause, count in sorted(before.failures.items()))
+    rows = describe_rows(predictor)
+    groups = {
+        "observed_data": rows[["value"]],
+        "constant_data": rows.drop_vars("value"),
+        "prior_predictive": _simulated(before, 1),
+        "posterior_predictive": _simulated(after, chains),
+        "row_checks": by_row.assign_attrs(prior_failures=", ".join(failures)),
+    }
+    if not posterior.dimension:
+        return groups
+    pointwise = predictor.log_likelihood(draws, after.expected)
+    log_likelihood = over_draws(pointwise, chains, "log-likelihood")
+    return groups | {
+        "log_likelihood": log_likelihood,
+        "loo": leave_one_out(predictor, log_likelihood["value"].values),
+        "learning": what_was_learnt(posterior.space, prior, draws, pointwise.sum(axis=1)),
+        "combinations": identified_combinations(posterior.space, draws),
+    }
+
+
+def warnings_of(groups: Mapping[str, xr.Dataset]) -> Iterator[str]:
+    if "r0" in groups["posterior"] and (share := float(groups["posterior"]["r0"].isnull().mean())):
+        yield f"R0 could not be computed for {share:.2%} of the draws."
+    if "learning" in groups:
+        learning = groups["learning"]
+        if names := ", ".join(learning["quantity"].values[learning["conflict"].values == 1]):
+            yield f"The data pull {names} into the far tail of the prior. Check both."
+        if rows := _flagged(groups, "prior_surprising"):
+            yield f"The priors conflict with {rows}. Check the priors and those rows."
+    if "row_checks" in groups and (rows := _flagged(groups, "surprising")):
+        yield f"The model misses {rows}. Its results are then less certain than they look."
+
+
+def _flagged(groups: Mapping[str, xr.Dataset], flag: str) -> str:
+    chosen = groups["row_checks"][flag].values == 1
+    names = ", ".join(np.unique(groups["constant_data"]["observable"].values[chosen]))
+    return names and f"{chosen.sum()} of {len(chosen)} rows ({names})"
+
+
+def _simulated(prediction: Prediction, chains: int) -> xr.Dataset:
+    with np.errstate(over="ignore"):
+        return over_draws(prediction.replicates.astype(np.float32), chains, "simulated data")
