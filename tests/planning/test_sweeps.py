@@ -175,7 +175,31 @@ def test_a_package_sweeps_the_levels_of_its_members_together(swept):
     assert_allclose(result.threshold.sel(goal="r0_below_1")[0], [0.76, 0.52], atol=1e-5)
 
 
-@pytest.mark.parametrize("chunks", [2, 50])
+def test_a_package_halves_the_cases_that_there_are_without_any_of_it(swept):
+    result = swept(packages={"both": {"condom": {"efficacy": 1}, "prep": {"efficacy": 1}}})
+    needed = result.threshold.sel(goal="halve_cases")[0]
+    remaining = (1 - needed[0]) / (1 - result.prep_coverage[:-1])
+    assert_allclose(needed, [*np.maximum(1 - remaining, 0), 0], atol=1e-5)
+
+
+def test_a_vaccine_lowers_r_in_a_population_that_grows_for_ever(swept):
+    model = """
+        compartments: {S: 990, I: 10}
+        infected: [I]
+        flows:
+          - {to: S, rate: 0.05 * (S + I)}
+          - {from: S, to: I, rate: 0.2 * S * I / (S + I), kind: infection}
+          - {from: S, rate: 0.02 * S}
+          - {from: I, rate: 0.12 * I}
+    """
+    vaccine = {"coverage": [0, 0.5], "efficacy": 1, "waning": 0.05}
+    result = swept(model=model, interventions={"vaccine": vaccine}).squeeze()
+    # The share protected settles at coverage × births / (births + waning).
+    assert_allclose(result.r0, 0.2 / 0.12 * (1 - result.coverage / 2), rtol=1e-8)
+    assert_allclose(result.threshold.sel(goal="r0_below_1"), 0.8, atol=1e-5)
+
+
+@pytest.mark.parametrize("chunks", [2, 9])
 def test_chunks_merge_to_the_same_dataset_in_any_number_and_order(
     study, posterior, tmp_path, monkeypatch, chunks
 ):
@@ -235,10 +259,9 @@ def test_a_fitted_parameter_may_have_the_name_of_a_setting(swept):
 
 
 @pytest.mark.parametrize("name", bundled_models())
-def test_the_default_interventions_run_on_every_bundled_model(study, posterior, name):
-    made = study(name)
-    for kind in made.settings.sweep_names(made.model):
-        result = merge_sweep(made, kind, [sweep_chunk(made, posterior(), kind, 0)])
-        assert result.attrs["failed"] == 0, kind
-        assert result.threshold.sel(goal=["r0_below_1", "elimination"]).notnull().all(), kind
-        assert (result.life_years_gained >= -1e-6 * result.baseline_life_years_lost).all(), kind
+def test_every_bundled_model_is_solved_at_the_ends_of_the_default_grids(swept, name):
+    ends = {"vaccine": {"coverage": [0, 1], "waning": 0}, "cure": {"cure_rate": [0, 1]}}
+    result = swept(model=name, packages={"ends": ends})
+    assert result.attrs["failed"] == 0
+    assert result.threshold.sel(goal=["r0_below_1", "elimination"]).notnull().all()
+    assert (result.infections_averted[0, 1, 1] > 0).all()

@@ -12,11 +12,12 @@ import xarray as xr
 from hivflow._config.study import Study
 from hivflow._config.sweeps import Sweep
 from hivflow._draws import origin
-from hivflow._interventions import thresholds
+from hivflow._interventions.long_run import Controlled, cases, eliminated
+from hivflow._interventions.thresholds import Search
 from hivflow._interventions.totals import Total, with_totals
 from hivflow._interventions.transforms import transformed
 from hivflow._model.model import Model
-from hivflow._numerics.equilibrium import Equilibria, equilibria, steady_outputs
+from hivflow._numerics.equilibrium import Equilibria, steady_outputs
 from hivflow._numerics.solve import Trajectories, solve
 from hivflow._numerics.status import LongRun, Status
 from hivflow._numerics.system import initial_state
@@ -47,7 +48,7 @@ class Outcomes:
 
     def baseline(self) -> dict[str, xr.Variable]:
         """What happens without the interventions."""
-        found = equilibria(self.study.model, self._repeated(1), time=self.study.present)
+        found = self._baseline(1)
         variables = {
             f"baseline_{name}": _described("draw", values, f"{words}, baseline", units)
             for name, (values, words, units) in self._levels(found).items()
@@ -63,7 +64,7 @@ class Outcomes:
     def at(self, settings: Settings) -> dict[str, xr.Variable]:
         """Over (point, draw), or for the course of an observable (point, quantile, time)."""
         rows = self._rows(settings)
-        found = equilibria(self._lasting, rows, time=self.study.present)
+        found = self._controlled.equilibria(rows)
         run = self._run(rows)
 
         def paired(values: Any, words: str, units: str = "1", **more: str) -> xr.Variable:
@@ -74,13 +75,14 @@ class Outcomes:
             for name, (values, words, units) in self._levels(found).items()
         }
         for total in self._counted[1]:
-            values = run.outputs[total.output][:, -1].reshape(-1, self.draws)
+            # A view would keep the whole trajectories in memory.
+            values = run.outputs[total.output][:, -1].reshape(-1, self.draws).copy()
             if total.baseline:
                 values = self._untouched.outputs[total.output][:, -1] - values
             more = {"baseline": total.baseline, "topic": total.topic}
             variables[total.name] = paired(values, total.long_name, total.units, **more)
         if self.study.model.infected:
-            gone = thresholds.eliminated(found).astype(np.int8)
+            gone = eliminated(found).astype(np.int8)
             variables["eliminated"] = paired(gone, "infection is eliminated")
         for name, codes, kind, words in (
             ("status", run.status, Status, "how the trajectory ended"),
@@ -92,13 +94,16 @@ class Outcomes:
     def thresholds(self, settings: Settings) -> Floats:
         """Over (line, draw, goal); the lever's own value in `settings` is not used."""
         lever, rows = self.sweep.axes[0], self._rows(settings)
-        search = thresholds.Search(self._lasting, rows, lever, self.study.present)
-        found = search.thresholds(self.study.settings.halve)
+        baseline = self._baseline(len(settings[lever.parameter]))
+        found = Search(self._controlled, rows, lever, baseline).thresholds(
+            self.study.settings.halve
+        )
         return found.reshape(-1, self.draws, found.shape[1])
 
     @cached_property
-    def _lasting(self) -> Model:
-        return transformed(self.study.model, self.sweep)
+    def _controlled(self) -> Controlled:
+        model = self.study.model
+        return Controlled(model, transformed(model, self.sweep), self.study.present)
 
     @cached_property
     def _counted(self) -> tuple[Model, list[Total]]:
@@ -118,7 +123,7 @@ class Outcomes:
     @cached_property
     def _untouched(self) -> Trajectories:
         """With all levels at 0. The solver then takes the same steps as at any such grid point."""
-        return self._run(self._rows({self.sweep.axes[0].parameter: np.zeros(1)}))
+        return self._run(self._rows_at_zero(1))
 
     def _run(self, rows: Mapping[str, Floats]) -> Trajectories:
         model, totals = self._counted
@@ -127,18 +132,24 @@ class Outcomes:
         initial = np.tile(self._state_at_present, (points, 1))
         return solve(model, self.times, rows, outputs, initial=initial)
 
-    def _repeated(self, points: int) -> dict[str, Floats]:
-        return {name: np.tile(column, points) for name, column in self.parameters.items()}
+    def _baseline(self, points: int) -> Equilibria:
+        return self._controlled.equilibria(self._rows_at_zero(points))
+
+    def _rows_at_zero(self, points: int) -> dict[str, Floats]:
+        """A setting that is not given is 0."""
+        return self._rows({self.sweep.axes[0].parameter: np.zeros(points)})
 
     def _rows(self, settings: Settings) -> dict[str, Floats]:
-        spread = {name: np.repeat(values, self.draws) for name, values in settings.items()}
-        return self._repeated(len(settings[self.sweep.axes[0].parameter])) | spread
+        """Every draw at each point in turn."""
+        points = len(settings[self.sweep.axes[0].parameter])
+        rows = {name: np.tile(column, points) for name, column in self.parameters.items()}
+        return rows | {name: np.repeat(values, self.draws) for name, values in settings.items()}
 
     def _levels(self, found: Equilibria) -> dict[str, tuple[Floats, str, str]]:
         model = self.study.model
         levels = {"r0": (found.r0, "reproduction number", "1")}
         if model.infected:
-            levels["cases"] = thresholds.cases(found), "people infected in the long run", "people"
+            levels["cases"] = cases(found), "people infected in the long run", "people"
         for name, values in found.levels(steady_outputs(model)).items():
             words = f"{self._words(name)} in the long run"
             levels[f"endemic_{name}"] = values, words, self.study.units[name]

@@ -31,7 +31,7 @@ def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
         "lasting": int(all(member.end is None for member in sweep.members)),
         "failed": int(failed.any(grid).sum()),
     }
-    notes = [*_notes_on_model(study, sweep), *_notes_on_results(sweep, results)]
+    notes = [*_notes_on_model(study, sweep), *_notes_on_results(study, sweep, results)]
     results.attrs["notes"] = "\n".join(notes)
     return results
 
@@ -83,7 +83,7 @@ def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
             yield "Nobody enters this population, so without catch-up nobody is vaccinated."
 
 
-def _notes_on_results(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
+def _notes_on_results(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
     draws, long_run = results.sizes["draw"], results["long_run"]
     if failed := results.attrs["failed"]:
         yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings."
@@ -92,10 +92,11 @@ def _notes_on_results(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
     if "threshold" not in results:
         return
     if ((results["r0"] < 1) & (long_run == LongRun.ENDEMIC)).any():
-        yield (
-            "Infection can persist although R is below 1, because it is imported or sustains "
-            "itself once established. Such draws do not count as eliminated."
-        )
+        model = study.model
+        arrivals = (f for f in model.flows if not f.source and f.kind != "infection")
+        imported = any(flow.target in model.infected for flow in arrivals)
+        cause = "is imported" if imported else "sustains itself once it is established"
+        yield f"R below 1 does not always eliminate the infection here, because it {cause}."
     if already := int((results["baseline_r0"] < 1).sum()):
         yield f"In {already:,} of {draws:,} draws R is below 1 without any intervention."
     if sweep.axes[0].setting.is_rate and np.isinf(results["threshold"]).any():

@@ -7,12 +7,10 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from hivflow._config.sweeps import Axis
-from hivflow._model.model import Model
-from hivflow._numerics import roles, structure
-from hivflow._numerics.equilibrium import Equilibria, equilibria
-from hivflow._numerics.reproduction import r0
+from hivflow._interventions.long_run import Controlled, cases, eliminated
+from hivflow._numerics.equilibrium import Equilibria
 from hivflow._numerics.status import LongRun
-from hivflow._types import Booleans, Floats, Integers
+from hivflow._types import Floats, Integers
 
 FASTEST_RATE = 100.0  # what this rate of cure or testing does not reach counts as not reachable
 # Efforts run from 0 to 1: a coverage itself, or a rate on a logarithmic scale.
@@ -30,25 +28,14 @@ def _halved(halve: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(["cases", *halve]))
 
 
-def cases(found: Equilibria) -> Floats:
-    infected = structure.mask(found.model, roles.in_groups(found.model, found.model.infected))
-    return np.asarray(found.state[:, infected].sum(axis=1))
-
-
-def eliminated(found: Equilibria) -> Booleans:
-    """Infection can neither invade, nor persist where it is, nor arrive from outside."""
-    dies_out = (LongRun.DISEASE_FREE, LongRun.BURNT_OUT, LongRun.NO_STEADY_POPULATION)
-    return np.asarray((found.r0 < 1) & np.isin(found.status, dies_out) & ~found.imported)
-
-
 @dataclass(frozen=True)
 class Search:
     """Over the `lever` of a transformed model, for rows of `values` that fix all else."""
 
-    model: Model
+    controlled: Controlled
     values: Mapping[str, Floats]
     lever: Axis
-    time: float
+    baseline: Equilibria  # of each row, without any of the interventions
 
     def thresholds(self, halve: Sequence[str]) -> Floats:
         """(rows, goals): 0 if met already, infinite if not reachable, and NaN if undefined."""
@@ -62,15 +49,18 @@ class Search:
         def level(found: Equilibria) -> Floats:
             return cases(found) if name == "cases" else found.levels([name])[name]
 
-        before = np.where(nothing.endemic & (level(nothing) > 0), level(nothing), np.nan)
+        before = level(self.baseline)
+        before = np.where(self.baseline.endemic & (before > 0), before, np.nan)
 
         def shortfall(effort: Floats, rows: Integers) -> Floats:
             return level(self._settled(effort, rows)) / before[rows] - 0.5
 
-        return _least_effort(shortfall, 0.0, before / before - 0.5, level(most) / before - 0.5)
+        return _least_effort(
+            shortfall, 0.0, *(level(end) / before - 0.5 for end in (nothing, most))
+        )
 
     def _excess(self, effort: Floats, rows: Integers) -> Floats:
-        return _past_one(r0(self.model, self._at(effort, rows), time=self.time))
+        return _past_one(self.controlled.r(self._at(effort, rows)))
 
     def _elimination(self, control: Floats, most: Equilibria) -> Floats:
         """Where R falls below 1, unless an endemic state outlasts that."""
@@ -87,7 +77,7 @@ class Search:
         )
 
     def _settled(self, effort: Floats, rows: Integers) -> Equilibria:
-        return equilibria(self.model, self._at(effort, rows), time=self.time)
+        return self.controlled.equilibria(self._at(effort, rows))
 
     def _at(self, effort: Floats, rows: Integers) -> dict[str, Floats]:
         chosen = {name: column[rows] for name, column in self.values.items()}

@@ -1,0 +1,79 @@
+"""R and the long run of a model whose interventions are kept up for good."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hivflow._model.derivatives import jacobian
+from hivflow._model.expression import evaluate_columns, symbols
+from hivflow._model.model import Model
+from hivflow._numerics import roles, structure
+from hivflow._numerics.equilibrium import Equilibria, equilibria
+from hivflow._numerics.reproduction import DiseaseFree, dense, disease_free, r0_at
+from hivflow._numerics.status import LongRun
+from hivflow._numerics.system import frozen, output_expressions, slopes, with_state
+from hivflow._types import Booleans, Floats
+
+# Implicit Euler steps, each far longer than a life, settle even a singular linear system.
+_STEP, _STEPS = 1e5, 3
+
+
+@dataclass(frozen=True)
+class Controlled:
+    """A transformed `model`, with rates as they are at `time`."""
+
+    original: Model
+    model: Model
+    time: float
+
+    def r(self, values: Mapping[str, Floats]) -> Floats:
+        values = self.model.resolve(values)
+        return self._r(values, disease_free(self.model, values, time=self.time))
+
+    def equilibria(self, values: Mapping[str, Floats]) -> Equilibria:
+        found = equilibria(self.model, values, time=self.time)
+        if found.disease_free.steady.all():
+            return found
+        return replace(found, r0=self._r(found.values, found.disease_free))
+
+    def _r(self, values: Mapping[str, Floats], clear: DiseaseFree) -> Floats:
+        state = clear.state.copy()
+        rows = ~clear.steady & np.isfinite(state).all(axis=1)
+        if rows.any():
+            chosen = {name: column[rows] for name, column in values.items()}
+            state[rows] = self._with_settled_shares(chosen, state[rows])
+        return r0_at(frozen(self.model, self.time), values, state)
+
+    def _with_settled_shares(self, values: Mapping[str, Floats], state: Floats) -> Floats:
+        """A population that never settles is taken at its first size, when nobody is vaccinated.
+
+        The share of each compartment that is vaccinated does settle, so this lets it.
+        """
+        model = frozen(self.model, self.time)
+        wholes = model.inline(output_expressions(model, roles.never_infected(self.original)))
+        members = np.array([structure.mask(model, symbols(whole)) for whole in wholes], float)
+        free = np.flatnonzero(members.any(axis=0))
+        equations = list(zip(model.compartments, slopes(model), strict=True))
+        names, changes = zip(*(equations[index] for index in free), strict=True)
+        same_whole, identity = (members.T @ members)[np.ix_(free, free)], np.eye(len(names))
+        for _ in range(_STEPS):
+            known = with_state(model, values, state)
+            change, size = evaluate_columns(changes, known, len(state)), state[:, free] @ same_whole
+            growth = np.divide(change @ same_whole, size, out=np.zeros_like(size), where=size > 0)
+            matrix = identity * (1 / _STEP + growth[..., None])
+            matrix -= dense(jacobian(changes, names), len(names), known, len(state))
+            drift = np.where(size > 0, change - growth * state[:, free], 0.0)
+            state[:, free] += np.linalg.solve(matrix, drift[..., None])[..., 0]
+        return state
+
+
+def cases(found: Equilibria) -> Floats:
+    infected = structure.mask(found.model, roles.in_groups(found.model, found.model.infected))
+    return np.asarray(found.state[:, infected].sum(axis=1))
+
+
+def eliminated(found: Equilibria) -> Booleans:
+    """Infection can neither invade, nor persist where it is, nor arrive from outside."""
+    dies_out = (LongRun.DISEASE_FREE, LongRun.BURNT_OUT, LongRun.NO_STEADY_POPULATION)
+    return np.asarray((found.r0 < 1) & np.isin(found.status, dies_out) & ~found.imported)
