@@ -40,14 +40,28 @@ studies:
         sigma: 0.25
         reason: Both papers take 8.6 years from infection to AIDS. The width (5 to 14 years) is assumed.
       delta_sex_workers: *loss_to_aids
+    # Settings to explore, not estimates. Comparisons and costs use the first efficacy and waning.
+    interventions:
+      condom: &condom {coverage: &coverage [0, 0.1, 0.25, 0.5, 0.75, 0.9], efficacy: [0.8, 0.5, 0.65, 1]}
+      vaccine: &vaccine {coverage: *coverage, efficacy: [0.7, 0.31, 0.5, 0.9], waning: [0.1, 0]}
+      cure: &cure {cure_rate: [0, 0.025, 0.05, 0.1, 0.2, 0.4], waning: [0.05, 0.5]}
+      prep: {title: PrEP for sex workers, coverage: *coverage, groups: [sex_workers], ramp_up: 3}
+      treatment: {coverage: *coverage, ramp_up: 5}
+    packages:
+      condoms_and_treatment: {condom: {coverage: [0, 0.25, 0.5, 0.75]}, treatment: {coverage: [0, 0.25, 0.5, 0.75]}}
+    costs:
+      illustrative: true  # round numbers from no source, to show the method
+      unit_costs: {condom: 30, vaccine: 100, cure: 10000, prep: 150, treatment: 300}
+      budget: 1e8
+      willingness_to_pay: 1000
     caveats:
       - The data are old and small, from one survey of 320 drivers and 194 sex workers in 1999-2000.
         A national survey four years later found 26% in drivers.
       - The 56% is taken as endemic, that is, as a level that would stay the same without action.
       - The model has no treatment, and no partners outside the two groups.
     notes:
-      - Our R0 is far below that of Kribs-Zaleta et al. (2005), who multiply contacts by per-contact
-        risks from other studies and never compare the result with the prevalence. We ask instead
+      - Our R0 is not made in the way of Kribs-Zaleta et al. (2005), who multiply contacts by per-contact
+        risks from other studies without fitting them to the prevalence. We ask instead
         which rates give the prevalence that was measured. If both groups settle at a prevalence p,
         R0 is 1/(1 − p) whatever the removal rates are. Lee et al. (2002) build their rates up in
         the same way from fewer contacts, and report the square of R0. The appendix recomputes both.
@@ -91,6 +105,7 @@ studies:
         median: 0.79
         sigma: 0.5
         reason: Thembisa takes a variance of 0.63 between surveys of sex workers. The width is assumed.
+    interventions: {condom: *condom}
     caveats:
       - The surveys are old, often small, and sample different places and people. They differ far
         more than chance explains, so they say little about a trend.
@@ -119,6 +134,9 @@ studies:
         reason: Centred on the range of Kassem et al. (1.872 to 124.8), whose ends are 1.75 sigma away.
       gamma_drivers: *loss_to_aids
       gamma_sex_workers: *loss_to_aids
+    halve: [I_drivers, I_sex_workers]
+    interventions:  # Kassem et al. take condoms to protect fully
+      condom: {coverage: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9], efficacy: [1, 0.65, 0.8]}
     caveats:
       - There is one old figure, 54% among drivers, without a sample size. Its uncertainty is assumed,
         and it is taken as endemic. Nothing was measured among sex workers.
@@ -135,6 +153,7 @@ studies:
       delta: {dist: lognormal, median: 0.333, sigma: 0.3, reason: *mbare}
       rho: {dist: beta, a: 49.5, b: 0.5, reason: *mbare}
       kappa: {dist: beta, a: 49.5, b: 0.5, reason: *mbare}
+    interventions: {condom: *condom}
     caveats:
       - The paper's values are not fitted to any population. Its 10 entrants a year cannot keep up
         its 16 million people, so the population shrinks.
@@ -171,6 +190,7 @@ studies:
         lower: 0.42
         upper: 0.72
         reason: Cheung assumes 57% of new cases. That it holds for all cases, ±15 points, is assumed.
+    interventions: {condom: *condom, vaccine: *vaccine, cure: *cure}
     caveats:
       - The data are six old, rounded figures that do not add up (14,000 + 1,700 − 100 is not 14,500).
         Their uncertainty and the split between groups are assumed.
@@ -212,6 +232,7 @@ studies:
       initial_treated: {dist: lognormal, median: 10000, sigma: 0.3, reason: *wide}
       yearly_count_error: {dist: lognormal, median: 0.1, sigma: 0.7, reason: "Assumed: about 10%."}
       head_count_error: {dist: lognormal, median: 0.01, sigma: 0.7, reason: "Assumed: about 1%."}
+    interventions: {prep: {coverage: *coverage, efficacy: [0.75, 0.5, 0.9]}, cure: *cure}
     caveats:
       - New infections and people living with HIV are themselves model estimates, derived from the
         diagnoses. The fit takes all rows as independent, so its intervals are probably too narrow.

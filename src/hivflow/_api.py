@@ -1,7 +1,7 @@
 """The Python interface."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -112,12 +112,67 @@ class Model:
         return dataset
 
     def analyze(
-        self, parameters: dict[str, float] | None = None, *, time: float = 0.0
+        self, parameters: Mapping[str, float] | None = None, *, time: float = 0.0
     ) -> dict[str, Any]:
         """R0, equilibria and elasticities, as `hivflow analyze --json` prints them."""
         from hivflow._dynamics.analysis import analyze
 
-        return analyze(self._model, parameters or {}, time=time)
+        return analyze(self._model, dict(parameters or {}), time=time)
+
+    def bifurcation(
+        self,
+        parameter: str,
+        between: Sequence[float] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        time: float = 0.0,
+    ) -> "xr.Dataset":
+        """The stable and unstable equilibria along a parameter, with the threshold."""
+        from hivflow._dynamics.bifurcation import bifurcation
+
+        return bifurcation(self._model, parameter, between, parameters, time=time)
+
+    def phase_portrait(
+        self,
+        axes: Sequence[str] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        time: float = 0.0,
+    ) -> "xr.Dataset":
+        """Orbits and equilibria in the plane of two outputs."""
+        from hivflow._dynamics.orbits import phase_portrait
+
+        return phase_portrait(self._model, axes, parameters, time=time)
+
+    def convergence(
+        self,
+        box: Mapping[str, Sequence[float]] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        starts: int = 64,
+        seed: int = 0,
+        time: float = 0.0,
+    ) -> "xr.Dataset":
+        """Where trajectories from a box of starting points end up."""
+        from hivflow._dynamics.orbits import convergence
+
+        return convergence(self._model, box, parameters, starts=starts, seed=seed, time=time)
+
+    def switch_times(
+        self, times: ArrayLike, parameters: Mapping[str, float] | None = None
+    ) -> "xr.Dataset":
+        """When a `min` or `max` in the rates changes branch, as when recruits run out."""
+        from hivflow._dynamics.course import switch_times
+
+        return switch_times(self._model, times, parameters)
+
+    def r_over_time(
+        self, times: ArrayLike, parameters: Mapping[str, float] | None = None
+    ) -> "xr.Dataset":
+        """The reproduction number along the trajectory."""
+        from hivflow._dynamics.course import r_over_time
+
+        return r_over_time(self._model, times, parameters)
 
     def _dataset(self, solved: Trajectories, dimension: str) -> "xr.Dataset":
         import xarray as xr

@@ -1,11 +1,13 @@
 """Options that several commands share."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
 
-from hivflow._errors import Place, Problems
+from hivflow import _limits
+from hivflow._errors import InputError, Place, Problems
 
 if TYPE_CHECKING:
     from hivflow._model.model import Model
@@ -32,3 +34,19 @@ def parameter_values(model: "Model", assignments: Sequence[str], time: float) ->
         problems.error(Place("--set"), f"with these values, {message} Change them, or see {place}.")
     problems.raise_errors()
     return values
+
+
+def time_grid(text: str, option: str = "--times") -> list[float]:
+    try:
+        first, last, step = map(float, text.split(":"))
+        steps = math.ceil((last - first) / step - 1e-9) if step > 0 and last >= first else -1
+    except (ValueError, OverflowError):
+        steps = -1
+    if steps < 0:
+        raise InputError(
+            f"{option} {text}: write START:STOP:STEP with STOP no less than START and STEP "
+            "above 0, such as 0:50:1."
+        )
+    if steps > _limits.TIME_POINTS:
+        raise InputError(f"{option} {text}: over {_limits.TIME_POINTS:,} times. Use a longer STEP.")
+    return [*(first + index * step for index in range(steps)), last]

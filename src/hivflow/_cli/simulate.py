@@ -1,12 +1,10 @@
 """`hivflow simulate`."""
 
-import math
 import sys
 
 import click
 
-from hivflow import _limits
-from hivflow._cli.options import parameter_values, set_option
+from hivflow._cli.options import parameter_values, set_option, time_grid
 from hivflow._errors import ComputationError, InputError
 
 
@@ -38,7 +36,7 @@ def command(
 
     if not stochastic and (runs, seed) != (None, None):
         raise InputError("--runs and --seed apply to stochastic runs. Add --stochastic.")
-    grid = _time_grid(times)
+    grid = time_grid(times)
     declared = load_model(model)
     values = parameter_values(declared, assignments, grid[0])
     if stochastic:
@@ -68,19 +66,3 @@ def command(
         click.echo(
             f"Infection died out by time {grid[-1]:g} in {extinct} of {count} runs.", err=True
         )
-
-
-def _time_grid(text: str) -> list[float]:
-    try:
-        first, last, step = map(float, text.split(":"))
-        steps = math.ceil((last - first) / step - 1e-9) if step > 0 and last >= first else -1
-    except (ValueError, OverflowError):
-        steps = -1
-    if steps < 0:
-        raise InputError(
-            f"--times {text}: write START:STOP:STEP with STOP no less than START and STEP above 0, "
-            "such as 0:50:1."
-        )
-    if steps > _limits.TIME_POINTS:
-        raise InputError(f"--times {text}: over {_limits.TIME_POINTS:,} times. Use a longer STEP.")
-    return [*(first + index * step for index in range(steps)), last]

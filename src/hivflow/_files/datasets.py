@@ -1,6 +1,7 @@
 """Results as netCDF files that say what made them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -19,11 +20,14 @@ def save(result: xr.Dataset | xr.DataTree, path: Path, provenance: Mapping[str, 
     write_file(path, tree.to_netcdf(engine="h5netcdf"))
 
 
-def load(path: Path) -> xr.DataTree:
-    """The whole file, in memory. A plain dataset is the root of the tree."""
+def load(path: Path, lazily: bool = False) -> xr.DataTree:
+    """A plain dataset is the root of the tree. `lazily` reads values only as they are used."""
+    read: Callable[..., xr.DataTree] = (
+        partial(xr.open_datatree, cache=False) if lazily else xr.load_datatree
+    )
     place = Place(str(path))
     try:
-        tree = xr.load_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+        tree = read(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
     except (OSError, ValueError, KeyError) as error:
         raise place.error(f"cannot be read ({error}). Delete it, and run again.") from error
     if tree.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:

@@ -12,7 +12,7 @@ from hivflow._errors import ComputationError
 from hivflow._model.model import Model
 from hivflow._model.probes import units
 from hivflow._numerics.equilibrium import equilibria
-from hivflow._numerics.reproduction import effective_r
+from hivflow._numerics.reproduction import effective_r, r0
 from hivflow._numerics.solve import solve
 from hivflow._numerics.status import LongRun, Status, names, tally
 from hivflow._types import Floats
@@ -88,6 +88,7 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
         states = np.stack([solved.outputs[name] for name in model.compartments], axis=-1)
         over_time = effective_r(model, parameters, times, states)
         dataset["r0"] = ("draw", found.r0, {"units": "1", "long_name": "R0"})
+        dataset.attrs["r0_at_defaults"] = r0(model, time=study.present)[0]
         dataset["r_effective"] = (("draw", "time"), over_time, {"units": "1", "long_name": "R"})
         dataset.coords["bistable"] = ("draw", found.bistable)
         dataset.coords["imported"] = ("draw", found.imported)

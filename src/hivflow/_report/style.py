@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's colours, which survive colour blindness; the dashes carry them into greyscale.
@@ -49,7 +49,7 @@ _SETTINGS: dict[Any, Any] = {
     "legend.fontsize": 8.5,
     "image.cmap": "cividis",
     "svg.hashsalt": "hivflow",
-    "svg.fonttype": "none",
+    "svg.fonttype": "path",
 }
 
 
@@ -77,9 +77,9 @@ def series(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
 
-def wrapped(text: str, width: int) -> str:
-    """A label with a capital, on at most three lines."""
-    return textwrap.fill(text[:1].upper() + text[1:], width, max_lines=3, placeholder="…")
+def wrapped(text: str, width: int, lines: int = 3) -> str:
+    """A label with a capital, cut short if it needs more lines."""
+    return textwrap.fill(text[:1].upper() + text[1:], width, max_lines=lines, placeholder="…")
 
 
 def format_axis(axis: Axis, unit: str = "") -> None:
@@ -115,3 +115,15 @@ def shared_legend(figure: Figure, axes: Sequence[Axes], columns: int = 3) -> Non
     if entries:
         labels = [wrapped(label, 105 // columns) for label in entries]
         figure.legend(entries.values(), labels, loc="outside lower center", ncols=columns)
+
+
+def format_time_axis(axes: Axes, label: str) -> None:
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=high - low > 1, steps=[1, 2, 5, 10]))
+    format_axis(axes.xaxis, "year")
+    axes.set_xlabel(label)
+
+
+def threshold_line(axes: Axes) -> None:
+    """Marks R = 1."""
+    axes.axhline(1, color=INK, linewidth=0.9, linestyle=":")

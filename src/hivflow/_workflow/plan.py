@@ -26,7 +26,10 @@ _STAGES: dict[str, tuple[tuple[str, ...], set[str]]] = {
     "ensemble": (_SAMPLING, set()),
     "fit": (_SAMPLING, set()),
     "forecast": (_SAMPLING, {"holdout_after"}),
-    "project": (("_projection", "_dynamics"), _PROJECTION_KEYS | {"compare"}),
+    "project": (
+        ("_projection", "_dynamics", "_describe/notation.py"),
+        _PROJECTION_KEYS | {"compare"},
+    ),
     "sensitivity": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),
     "sobol_chunk": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),
     "sobol": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),

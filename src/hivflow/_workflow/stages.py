@@ -38,9 +38,9 @@ class Task:
     def posterior(self) -> xr.DataTree:
         return datasets.load(self.inputs[0])
 
-    def parts(self) -> Iterator[xr.Dataset]:
+    def parts(self, lazily: bool = False) -> Iterator[xr.Dataset]:
         """The inputs after the posterior, read one at a time."""
-        return (datasets.load(path).to_dataset() for path in self.inputs[1:])
+        return (datasets.load(path, lazily).to_dataset() for path in self.inputs[1:])
 
     def save(self, result: xr.Dataset | xr.DataTree, name: str = "") -> None:
         provenance: dict[str, object] = {
@@ -145,7 +145,7 @@ def sweep(task: Task) -> None:
 def decisions(task: Task) -> None:
     from hivflow._interventions.decisions import decisions
 
-    sweeps = {part.attrs["name"]: part for part in task.parts()}
+    sweeps = {part.attrs["name"]: part for part in task.parts(lazily=True)}
     task.save(decisions(task.study, task.posterior, sweeps))
 
 

@@ -1,0 +1,76 @@
+"""Joins the chapters into the report and the brief, and says what made them."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from hivflow._files.atomic import write_file
+from hivflow._fingerprint import package_versions
+from hivflow._report.brief import render_brief
+from hivflow._report.document import Chapter
+from hivflow._report.page import render_page
+from hivflow._report.results import each
+from hivflow._report.writer import Writer
+from hivflow._version import __version__
+
+
+def write_report(
+    run: Mapping[str, Any], paths: Sequence[Path], comparison: xr.Dataset | None, report: Path
+) -> None:
+    """`run` has the resolved `config`, the `command`, and the `inputs` with their hashes."""
+    results, config = report.parent, run["config"]
+    chapters = [Chapter.model_validate_json(path.read_bytes()) for path in paths]
+    page = Writer(results)
+    if comparison is not None:
+        _write_comparison(comparison, {chapter.name: chapter.title for chapter in chapters}, page)
+        chapters.append(Chapter(name="", title="Models compared", appendix=page.take_sections()))
+    origin = f"Made by hivflow {__version__} with seed {config['seed']}."
+    _write_provenance(run, origin, page)
+    chapters.append(Chapter(name="", title="Provenance", appendix=page.take_sections()))
+    write_file(
+        report.with_name("brief.pdf"), render_brief(config["title"], chapters, results, origin)
+    )
+    write_file(report, render_page(config, chapters, results))
+
+
+def _write_comparison(comparison: xr.Dataset, titles: Mapping[str, str], page: Writer) -> None:
+    page.section("Studies that were fitted to the same data")
+    page.text(
+        "Leave-one-out cross-validation (PSIS-LOO) scores how well each model predicts an "
+        "observation that it was not given. Higher is better."
+    )
+    page.table(
+        "model_comparison",
+        "Each study against the best of those with the same data.",
+        ["Study", "Score (elpd)", "Difference", "Its standard error", "Verdict", "Reservations"],
+        (
+            [
+                titles[record["study"]],
+                *(round(record[key], 1) for key in ("elpd_loo", "difference", "difference_se")),
+                _verdict(record, titles[record["best"]]),
+                record["warning"],
+            ]
+            for record in each(comparison, "study")
+        ),
+    )
+
+
+def _verdict(record: Mapping[str, Any], best: str) -> str:
+    if record["rank"] == 1:
+        return "highest score"
+    return f"{'clearly' if record['clearly_worse'] else 'not clearly'} worse than “{best}”"
+
+
+def _write_provenance(run: Mapping[str, Any], origin: str, page: Writer) -> None:
+    page.section("How to make this report again")
+    page.text(origin, "With the inputs and versions below, this command gives the same numbers:")
+    page.bullets([run["command"]])
+    if run["warnings"]:
+        page.text("Reading the inputs gave these warnings:")
+        page.bullets(run["warnings"])
+    page.table("inputs", "The input files.", ["File", "SHA-256"], map(list, run["inputs"].items()))
+    versions = {"hivflow": __version__, "Python": platform.python_version(), **package_versions()}
+    page.table("versions", "The software.", ["Package", "Version"], map(list, versions.items()))

@@ -1,0 +1,177 @@
+"""What interventions achieve, and at what cost."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hivflow._report.figures.projections import finish_course
+from hivflow._report.results import Results
+from hivflow._report.style import (
+    INK,
+    MUTED,
+    band,
+    format_axis,
+    panels,
+    series,
+    shared_legend,
+    threshold_line,
+    wrapped,
+)
+from hivflow._report.sweeps import Point, SweepResult
+from hivflow._report.wording import with_unit
+
+_MOST_LINES = 4
+_MOST_COURSES = 6
+
+
+def side_by_side(results: Results, sweeps: Sequence[SweepResult]) -> Figure:
+    """The headline outputs over time, with each intervention at its reference point."""
+    outputs = results.study.headline[:2]
+    figure, axes = panels(len(outputs), height=2.7)
+    for panel, name in zip(axes, outputs, strict=True):
+        baseline = sweeps[0].data[f"baseline_course_{name}"]
+        _quantile_band(panel, baseline, "No further action", color=INK, linestyle="-")
+        for index, sweep in enumerate(sweeps[:_MOST_COURSES]):
+            course = sweep.at(f"course_{name}", sweep.reference)
+            _quantile_band(panel, course, sweep.title, **series(index))
+        finish_course(panel, results, name, 2)
+    shared_legend(figure, axes)
+    return figure
+
+
+def _quantile_band(panel: Axes, course: xr.DataArray, label: str, **line: object) -> None:
+    low, middle, high = (course.sel(quantile=q) for q in (0.025, 0.5, 0.975))
+    [drawn] = panel.plot(course["time"], middle, label=label, **line)  # type: ignore[arg-type]
+    panel.fill_between(course["time"], low, high, color=drawn.get_color(), alpha=0.13, linewidth=0)
+
+
+def sweep_outcomes(sweep: SweepResult, until: str, has_r0: bool) -> Figure:
+    """Curves along the lever and, where two settings vary, a map of R over both."""
+    lever = sweep.grid[0]
+    has_map = has_r0 and sweep.second is not None and sweep.data.sizes[lever] > 1
+    figure, axes = panels(1 + 2 * has_r0 + has_map, 2 if has_map else 3, height=2.3)
+    averted = f"Infections averted by {until}"
+    _curves(axes[0], sweep, averted, "share", lambda at: sweep.share("infections_averted", at))
+    if has_r0:
+        _curves(axes[1], sweep, "Reproduction number R", "", lambda at: sweep.at("r0", at))
+        threshold_line(axes[1])
+        axes[1].set_ylim(bottom=0)
+        _curves(
+            *(axes[2], sweep, "Probability of elimination", "share"),
+            lambda at: sweep.at("probability_of_elimination", at).expand_dims("draw"),
+        )
+        axes[2].set_ylim(-0.03, 1.03)
+    if has_map:
+        _map(figure, axes[3], sweep)
+    if sweep.second:
+        shared_legend(figure, axes, columns=2)
+    return figure
+
+
+def _curves(
+    panel: Axes, sweep: SweepResult, title: str, unit: str, outcome: Callable[[Point], xr.DataArray]
+) -> None:
+    lever, second = sweep.grid[0], sweep.second
+    variants: list[Point] = [{}]
+    if second:
+        values = sweep.values(second)
+        spread = np.linspace(0, len(values) - 1, min(len(values), _MOST_LINES)).round().astype(int)
+        variants = [{second: value} for value in values[spread]]
+    for index, variant in enumerate(variants):
+        draws = outcome({**sweep.held(lever), **variant}).transpose("draw", lever)
+        style = {**series(index), "marker": "o", "markersize": 2.5}
+        band(panel, draws[lever], draws, sweep.words(variant), **style)
+    panel.set_title(wrapped(title, 34 if second else 22))
+    format_axis(panel.yaxis, unit)
+    _setting_axis(panel, "x", sweep, lever)
+
+
+def _map(figure: Figure, panel: Axes, sweep: SweepResult) -> None:
+    lever, second = sweep.grid[0], str(sweep.second)
+    draws = sweep.at("r0", sweep.held(lever, second)).transpose("draw", second, lever)
+    low, middle, high = np.quantile(
+        np.nan_to_num(draws, nan=np.inf, posinf=1e9), [0.025, 0.5, 0.975], axis=0
+    )
+    x, y = draws[lever].values, draws[second].values
+    filled = panel.contourf(x, y, middle, levels=8, cmap="Blues", alpha=0.85)
+    format_axis(figure.colorbar(filled, ax=panel).ax.yaxis)
+    for surface, dashes in ((low, ":"), (middle, "-"), (high, ":")):
+        if surface.min() < 1 < surface.max():
+            lines = panel.contour(x, y, surface, [1], colors=INK, linestyles=dashes, linewidths=1.2)
+            if dashes == "-":
+                panel.clabel(lines, fmt={1: "R = 1"}, fontsize=8)
+    side = (
+        ""
+        if middle.min() < 1 < middle.max()
+        else f": {'above' if middle.min() >= 1 else 'below'} 1 throughout"
+    )
+    panel.set_title(f"Median R{side}")
+    panel.grid(visible=False)
+    _setting_axis(panel, "x", sweep, lever)
+    _setting_axis(panel, "y", sweep, second)
+
+
+def _setting_axis(panel: Axes, which: str, sweep: SweepResult, setting: str) -> None:
+    axis = getattr(panel, f"{which}axis")
+    axis.set_label_text(wrapped(with_unit(sweep.label(setting), sweep.unit(setting)), 28))
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    format_axis(axis, sweep.unit(setting))
+
+
+def cost_effectiveness(decisions: xr.Dataset, titles: dict[str, str]) -> Figure:
+    """The efficiency frontier, and the probability that each kind of option is the best."""
+    figure, (plane, curves) = panels(2, height=3.0)
+    mean = decisions[["net_cost", "infections_averted"]].mean("draw")
+    frontier = mean.isel(option=np.flatnonzero(decisions["on_frontier"])).sortby(
+        "infections_averted"
+    )
+    plane.plot(
+        frontier["infections_averted"],
+        frontier["net_cost"],
+        color=MUTED,
+        linewidth=1,
+        label="Frontier",
+    )
+    for index, name in enumerate(dict.fromkeys(decisions["sweep"].values)):
+        own = np.flatnonzero(decisions["sweep"] == name)
+        line = series(index - 1) if index else {"color": INK, "linestyle": "-"}
+        marker = "os^DvPX"[index % 7]
+        points = mean.isel(option=own)
+        plane.plot(
+            points["infections_averted"],
+            points["net_cost"],
+            marker,
+            color=line["color"],
+            markersize=3.5,
+        )
+        chance = decisions["acceptability"].isel(option=own).sum("option")
+        label = titles.get(name, "Do nothing")
+        curves.plot(
+            chance["willingness_to_pay"],
+            chance,
+            label=label,
+            marker=marker,
+            markevery=0.2,
+            markersize=3.5,
+            **line,
+        )
+    money = decisions.attrs["currency"] + (
+        ", illustrative" if decisions.attrs["illustrative"] else ""
+    )
+    plane.set(xlabel="Infections averted (discounted)", title=wrapped(f"Net cost ({money})", 36))
+    curves.set(
+        xlabel=wrapped(f"Willingness to pay for an infection averted ({money})", 38),
+        ylim=(-0.03, 1.03),
+    )
+    curves.set_title("Probability of being the best choice")
+    for axis in (plane.xaxis, curves.xaxis):
+        axis.set_major_locator(MaxNLocator(4))
+    for axis in (plane.xaxis, plane.yaxis, curves.xaxis):
+        format_axis(axis)
+    format_axis(curves.yaxis, "share")
+    shared_legend(figure, [plane, curves])
+    return figure

@@ -1,0 +1,50 @@
+"""The report as one web page that needs no network."""
+
+import base64
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from PIL import Image
+
+from hivflow._report.document import KEY, Chapter, Picture
+
+
+def render_page(config: Mapping[str, Any], chapters: Sequence[Chapter], results: Path) -> str:
+    def image(chapter: Chapter, picture: Picture) -> str:
+        content = compact_png(results / chapter.file_of(picture))
+        return f"data:image/png;base64,{base64.b64encode(content).decode()}"
+
+    environment = Environment(
+        loader=PackageLoader("hivflow._report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return (
+        environment.get_template("report.html")
+        .render(
+            title=config["title"],
+            key=KEY,
+            chapters=chapters,
+            studies=[chapter for chapter in chapters if chapter.summary],
+            config=json.dumps(config, indent=1, ensure_ascii=False),
+            image=image,
+            file_of=Chapter.file_of,
+        )
+        .lstrip()
+    )
+
+
+def compact_png(path: Path) -> bytes:
+    """With a palette, which makes a chart a third of the size and looks the same."""
+    content = io.BytesIO()
+    with Image.open(path) as image:
+        image.convert("RGB").quantize(
+            256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+        ).save(content, "png")
+    return content.getvalue()

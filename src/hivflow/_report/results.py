@@ -1,0 +1,128 @@
+"""A study's datasets, and the words and colours for what is in them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hivflow._config.study import Study
+from hivflow._files import datasets
+from hivflow._report.style import COLOURS, series
+from hivflow._report.sweeps import SweepResult
+from hivflow._report.wording import Estimate, moment
+
+
+@dataclass(frozen=True)
+class Results:
+    study: Study  # for its words: titles, reasons and caveats, and the model's declaration
+    trees: Mapping[str, xr.DataTree]  # by the stem of the file
+    sweeps: Sequence[SweepResult]
+
+    @classmethod
+    def read(cls, study: Study, paths: Sequence[Path]) -> "Results":
+        large = [
+            path
+            for path in paths
+            if path.parent.name == "interventions" and path.parent.parent.name == study.name
+        ]
+        trees = {path.stem: datasets.load(path) for path in paths if path not in large}
+        sweeps = [SweepResult(datasets.load(path, lazily=True).to_dataset()) for path in large]
+        return cls(study, trees, sweeps)
+
+    def group(self, path: str) -> xr.Dataset | None:
+        """Such as "sobol" or "posterior/learning"; None if the study has no such result."""
+        stem, _, inside = path.partition("/")
+        if stem not in self.trees or (inside and inside not in self.trees[stem].children):
+            return None
+        return self[path]
+
+    def __getitem__(self, path: str) -> xr.Dataset:
+        stem, _, inside = path.partition("/")
+        return (self.trees[stem].children[inside] if inside else self.trees[stem]).to_dataset()
+
+    @cached_property
+    def projection(self) -> xr.Dataset:
+        return self["projection"]
+
+    @cached_property
+    def rows(self) -> xr.Dataset | None:
+        """The observations, with what the fit, the priors and the defaults make of each."""
+        if self.group("posterior/row_checks") is None:
+            return None
+        groups = ("constant_data", "observed_data", "row_checks")
+        return xr.merge([self[f"posterior/{name}"] for name in groups], combine_attrs="drop")
+
+    @property
+    def fit(self) -> Mapping[Any, Any]:
+        """How the fit went: `method`, `converged`, `convergence` and `warnings`."""
+        return self.trees["posterior"].attrs
+
+    @property
+    def distribution(self) -> str:
+        """What the draws are, for captions."""
+        return {"mcmc": "the posterior", "prior": "the priors"}.get(
+            self.fit["method"], "the fixed values"
+        )
+
+    @property
+    def r0(self) -> Estimate:
+        return Estimate.of(self["posterior/posterior"].get("r0", np.nan))
+
+    def level(self, output: str, time: float | None) -> Estimate:
+        """At a time of the projection, or endemic."""
+        name = f"endemic_{output}" if time is None else output
+        if name not in self.projection:
+            return Estimate.of([])
+        draws = self.projection[name]
+        return Estimate.of(draws if time is None else draws.sel(time=time), self.unit(output))
+
+    def label(self, name: str) -> str:
+        """Plain words for an output, a parameter or R0."""
+        model = self.study.model
+        if quantity := model.outputs.get(name) or model.parameters.get(name):
+            return quantity.description or name.replace("_", " ")
+        return "R0" if name == "r0" else name.replace("_", " ")
+
+    def unit(self, name: str) -> str:
+        parameter = self.study.model.parameters.get(name)
+        return self.study.units.get(name, parameter.unit if parameter else "")
+
+    def line(self, name: str) -> dict[str, Any]:
+        """Each group keeps one colour throughout; what belongs to none is dark grey."""
+        groups, group = list(self.study.model.groups), self.study.model.group_of(name)
+        if group is None:
+            return {"color": "#3d4a59" if groups else COLOURS[0], "linestyle": "-"}
+        return series(groups.index(group))
+
+    def when(self, time: float) -> str:
+        return moment(float(time), self.study.model.time_unit)
+
+    def at(self, time: float) -> str:
+        """Such as "in 2030" or "at day 14"."""
+        words = self.when(time)
+        return f"in {words}" if words[0].isdigit() else f"at {words}"
+
+    @property
+    def time_label(self) -> str:
+        return self.study.model.time_unit.capitalize()
+
+
+def lines(attributes: Mapping[Any, Any], key: str = "notes") -> list[str]:
+    """An attribute that has one sentence a line."""
+    return str(attributes.get(key, "")).splitlines()
+
+
+def each(dataset: xr.Dataset, dimension: str) -> list[dict[str, Any]]:
+    """The variables along a dimension, as one record of plain values for each position."""
+    columns = {
+        str(name): variable.transpose(dimension, ...).values
+        for name, variable in dataset.variables.items()
+        if dimension in variable.dims
+    }
+    return [
+        dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
+    ]

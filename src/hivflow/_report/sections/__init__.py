@@ -1,0 +1,1 @@
+"""The parts of a study's chapter, each written from its datasets."""

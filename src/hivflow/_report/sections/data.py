@@ -1,0 +1,196 @@
+"""The data and their sources, the fit against them, and the forecast check."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hivflow._report.figures import fit as figures
+from hivflow._report.results import Results, each, lines
+from hivflow._report.wording import (
+    Estimate,
+    Measurement,
+    capital,
+    counted,
+    listed,
+    number,
+    with_unit,
+)
+from hivflow._report.writer import Cell, Writer
+
+Row = Mapping[str, Any]
+
+
+def write_sources(results: Results, page: Writer) -> None:
+    page.section("Data and sources")
+    if results.rows is None:
+        page.text(
+            f"This study has no data. Every figure below comes from {results.distribution}, "
+            "and shows what follows from them, not what was measured.",
+            tone="warning",
+        )
+    else:
+        rows = each(results.rows, "row")
+        assumed = sum(row["assumed"] for row in rows)
+        measured = listed(dict.fromkeys(results.label(row["observable"]) for row in rows))
+        page.text(
+            f"The study rests on {counted(len(rows), 'observation')}, of {measured}.",
+            f"The uncertainty of {assumed} of them is assumed." if assumed else "",
+            "An endemic observation is taken as the level at which the epidemic has settled."
+            if any(np.isnan(row["time"]) for row in rows)
+            else "",
+        )
+        page.table(
+            "data",
+            "The observations. Intervals are 95%.",
+            ["What", "When", "Value", "Sample size", "Uncertainty", "Source"],
+            (
+                [
+                    *row_cells(results, row),
+                    number(row["n"], digits=9),
+                    _origin_of_uncertainty(row),
+                    row["source"] or "not stated",
+                ]
+                for row in rows
+            ),
+        )
+    model, values = results.study.model, results.study.model.resolve()
+    assumed_values = [
+        f"{with_unit(results.label(name), parameter.unit)} {number(values[name][0], parameter.unit)}"
+        for name, parameter in model.parameters.items()
+        if parameter.assumed and name not in results.study.fitted
+    ]
+    if assumed_values:
+        page.text(f"These values are assumed, and held fixed: {listed(assumed_values, 12)}.")
+
+
+def _origin_of_uncertainty(row: Row) -> str:
+    if row["assumed"]:
+        return "assumed"
+    if row["n"] > 0:
+        return "from the sample size"
+    return "from the source" if row["lower"] < row["upper"] else "left to the likelihood"
+
+
+def row_cells(results: Results, row: Row) -> list[Cell]:
+    """What was observed, when, and its value."""
+    value: Cell = Measurement(row["value"], row["lower"], row["upper"], row["unit"])
+    if row["censored"]:
+        value = f"{row['censored']}{number(row['value'], row['unit'], digits=6)}"
+    return [results.label(row["observable"]), results.when(row["time"]), value]
+
+
+def row_words(results: Results, row: Row) -> str:
+    value = number(row["value"], row["unit"], digits=6)
+    return f"{results.label(row['observable'])} ({results.when(row['time'])}: {row['censored']}{value})"
+
+
+def write_fit(results: Results, page: Writer) -> None:
+    if results.rows is None:
+        return
+    page.section("The fit against the data")
+    rows = each(results.rows, "row")
+    missed = [row_words(results, row) for row in rows if row["surprising"]]
+    verdict = (
+        f"The model cannot account for {len(missed)} of {len(rows)} observations: {listed(missed, 4)}."
+        if missed
+        else "No observation is at odds with the model."
+    )
+    fitted = len(results.study.settings.priors)
+    page.text(
+        verdict,
+        f"With {counted(fitted, 'fitted value')} and {counted(len(rows), 'observation')}, a good fit "
+        "is to be expected, and does not show that the model is right."
+        if fitted >= len(rows) and not missed
+        else "",
+    )
+    page.figure(
+        "fit",
+        figures.fit_to_data(results, results.rows),
+        "The model beside the observations, with 95% intervals.",
+        f"Observed and modelled values. {verdict}",
+    )
+    _write_conflicts(results, rows, page)
+    page.table(
+        "fit",
+        "Each observation, and the range in which the model expects it.",
+        ["What", "When", "Observed", "After the fit", "From the priors alone", "Tail probability"],
+        (
+            [
+                *row_cells(results, row),
+                Estimate.stored(row["predicted"], row["unit"]),
+                Estimate.stored(row["prior_predicted"], row["unit"]),
+                round(row["p_value"], 3),
+            ]
+            for row in rows
+        ),
+        folded=True,
+    )
+    for warning in lines(results.fit, "warnings"):
+        page.text(warning, tone="warning")
+    _write_forecast(results, page)
+
+
+def _write_conflicts(results: Results, rows: list[dict[str, Any]], page: Writer) -> None:
+    if against_priors := [row_words(results, row) for row in rows if row["prior_surprising"]]:
+        page.text(f"The priors did not expect {listed(against_priors, 4)}.", tone="warning")
+    # Defaults that are only illustrations claim nothing, so they cannot be wrong.
+    model = results.study.model
+    if not results.study.fitted or all(
+        model.parameters[name].assumed for name in results.study.fitted
+    ):
+        return
+    conflicts = [
+        f"{number(row['default_expected'][0], row['unit'], 2)} for {row_words(results, row)}"
+        for row in rows
+        if row["default_surprising"]
+    ]
+    if conflicts:
+        source = f", from {model.source}," if model.source else ""
+        page.text(
+            f"The model's default values{source} conflict with the data. They give {listed(conflicts, 3)}.",
+            f"Their R0 is {number(results.projection.attrs['r0_at_defaults'], digits=2)}, where the fit "
+            f"gives {results.r0}."
+            if results.r0.known
+            else "",
+        )
+
+
+def _write_forecast(results: Results, page: Writer) -> None:
+    held_out = results.group("forecast/forecast")
+    if held_out is None:
+        return
+    page.section("How well it would have forecast")
+    rows = each(held_out, "row")
+    missed = [
+        f"{row_words(results, row)} against a forecast of {Estimate.stored(row['predicted'], row['unit'])}"
+        for row in rows
+        if not row["covered"]
+    ]
+    record = (
+        f"Fitted only to the data up to {results.when(held_out.attrs['after'])}, the model's 95% "
+        f"intervals held {len(rows) - len(missed)} of the {counted(len(rows), 'later observation')}."
+    )
+    page.text(record, capital(f"it missed {listed(missed, 4)}.") if missed else "")
+    if not (earlier := results.trees["forecast"].attrs)["converged"]:
+        page.text("That fit cannot be relied on.", earlier["convergence"], tone="warning")
+    page.figure(
+        "forecast",
+        figures.forecast(results, held_out),
+        "The forecast beside what was then observed.",
+        record,
+    )
+    page.table(
+        "forecast",
+        "The observations that were held back.",
+        ["What", "When", "Observed", "Forecast", "Inside the interval"],
+        (
+            [
+                *row_cells(results, row),
+                Estimate.stored(row["predicted"], row["unit"]),
+                "yes" if row["covered"] else "no",
+            ]
+            for row in rows
+        ),
+        folded=True,
+    )

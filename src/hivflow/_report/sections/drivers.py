@@ -1,0 +1,203 @@
+"""What drives the epidemic, and what it would help most to measure."""
+
+import numpy as np
+import xarray as xr
+
+from hivflow._report.figures import drivers as figures
+from hivflow._report.results import Results, lines
+from hivflow._report.wording import Estimate, listed, number
+from hivflow._report.writer import Writer
+
+_NOT_RANKED = {
+    "no_variance": "does not vary",
+    "failed_draws": "has draws that failed",
+    "not_converged": "needs more samples",
+    "undefined": "is not defined",
+}
+_NEGLIGIBLE = 1e-6
+
+
+def write_drivers(results: Results, page: Writer) -> None:
+    page.section("What drives the results")
+    _write_elasticities(results, results["local"], page)
+    _write_sobol(results, results["sobol"], page)
+    _write_given_data(results, results["given_data"], page)
+
+
+def measure_next(results: Results) -> str:
+    """The fitted value that accounts for most of the uncertainty that is left."""
+    given = results["given_data"]
+    for output in _rankable(results, given)[:1]:
+        if leaders := _leaders(given, output, "S1"):
+            return (
+                f"Knowing {leaders} would remove the most uncertainty in {_label(given, output)}."
+            )
+    return ""
+
+
+def _wanted(results: Results, dataset: xr.Dataset) -> list[str]:
+    lead = results.study.headline[0]
+    names = ["r0"] if results.r0.known else []
+    return [n for n in (*names, f"endemic_{lead}", f"projected_{lead}") if n in dataset["output"]]
+
+
+def _rankable(results: Results, dataset: xr.Dataset) -> list[str]:
+    if not dataset.sizes.get("parameter"):
+        return []
+    return [
+        name for name in _wanted(results, dataset) if dataset["status"].sel(output=name) == "ok"
+    ]
+
+
+def _label(dataset: xr.Dataset, output: str) -> str:
+    return str(dataset["output_label"].sel(output=output).item())
+
+
+def _write_reservations(results: Results, dataset: xr.Dataset, page: Writer) -> None:
+    if dataset.sizes.get("parameter"):
+        statuses = {
+            name: dataset["status"].sel(output=name).item() for name in _wanted(results, dataset)
+        }
+        left_out = [
+            f"{_label(dataset, n)} {_NOT_RANKED[s]}" for n, s in statuses.items() if s != "ok"
+        ]
+        page.text(f"No ranking is given where {listed(left_out)}." if left_out else "", tone="note")
+    else:
+        page.text(*lines(dataset.attrs), tone="note")
+
+
+def _leaders(dataset: xr.Dataset, output: str, index: str) -> str:
+    """The largest index, and those that cannot be told from it. Empty if none is clear of zero."""
+    chosen = dataset.sel(output=output)
+    values, margins = chosen[index].values, chosen[f"{index}_conf"].values
+    order = np.argsort(-values)
+    floor = values[order[0]] - margins[order[0]]
+    return listed(
+        (
+            f"{chosen['parameter_label'].values[i]} ({min(values[i], 1):.0%})"
+            for i in order
+            if floor > 0 and values[i] + margins[i] >= floor
+        ),
+        3,
+    )
+
+
+def _write_elasticities(results: Results, local: xr.Dataset, page: Writer) -> None:
+    _write_reservations(results, local, page)
+    middle = local["elasticity"].median("draw")
+    outputs = [
+        n for n in _rankable(results, local) if abs(middle.sel(output=n)).max() > _NEGLIGIBLE
+    ]
+    if not outputs:
+        return
+    size = abs(middle.sel(output=outputs[0]))
+    top = local.sel(output=outputs[0]).isel(parameter=np.flatnonzero(size >= 0.99 * size.max()))
+    effects = listed(
+        (
+            f"{label} ({Estimate.of(top['elasticity'].isel(parameter=i) / 100, 'share')})"
+            for i, label in enumerate(top["parameter_label"].values)
+        ),
+        3,
+    )
+    finding = f"A 1% rise changes {_label(local, outputs[0])} most in {effects}."
+    page.text(finding)
+    page.figure(
+        "elasticities",
+        figures.elasticities(local, outputs),
+        f"Elasticities over {results.distribution}: medians and 95% intervals.",
+        finding,
+    )
+    page.table(
+        "elasticities",
+        "Per cent change for a 1% rise in each value.",
+        ["Value", *(_label(local, name) for name in outputs)],
+        (
+            [
+                str(label),
+                *(
+                    Estimate.of(local["elasticity"].sel(output=o, parameter=name).round(9))
+                    for o in outputs
+                ),
+            ]
+            for name, label in zip(
+                local["parameter"].values, local["parameter_label"].values, strict=True
+            )
+        ),
+        folded=True,
+    )
+
+
+def _write_sobol(results: Results, sobol: xr.Dataset, page: Writer) -> None:
+    _write_reservations(results, sobol, page)
+    if not (outputs := _rankable(results, sobol)):
+        return
+    over = f"the {sobol.attrs['distribution']}"
+    leaders = _leaders(sobol, outputs[0], "ST")
+    finding = (
+        f"Over {over}, the variance of {_label(sobol, outputs[0])} owes most to {leaders}."
+        if leaders
+        else ""
+    )
+    page.text(finding)
+    labels = {"ST": "With its interactions (total index)", "S1": "On its own (first-order index)"}
+    page.figure(
+        "sobol",
+        figures.indices(sobol, outputs, labels, "Share of variance", "share"),
+        f"Sobol indices over {over}, before any data, with 95% intervals from "
+        f"{number(sobol.attrs['evaluations'], digits=9)} model runs.",
+        finding,
+    )
+    _write_indices("sobol", f"Sobol indices over {over}.", sobol, outputs, labels, page)
+
+
+def _write_given_data(results: Results, given: xr.Dataset, page: Writer) -> None:
+    if not given.sizes.get("parameter"):
+        return
+    _write_reservations(results, given, page)
+    if not (outputs := _rankable(results, given)):
+        return
+    finding = measure_next(results)
+    page.text(finding)
+    labels = {
+        "S1": "Share of variance that knowing it would remove",
+        "prcc": "Partial rank correlation (PRCC)",
+    }
+    caption = f"Given-data indices and PRCC over {results.distribution}, with 95% intervals."
+    page.figure(
+        "given_data",
+        figures.indices(given, outputs, labels, "Index", ""),
+        f"{caption} Correlated values can each account for the same variance.",
+        finding,
+    )
+    _write_indices("given_data", caption, given, outputs, labels, page)
+
+
+def _write_indices(
+    stem: str,
+    caption: str,
+    dataset: xr.Dataset,
+    outputs: list[str],
+    labels: dict[str, str],
+    page: Writer,
+) -> None:
+    def estimate(cell: xr.Dataset, index: str) -> Estimate:
+        value, margin = float(cell[index]), float(cell[f"{index}_conf"])
+        return Estimate(*np.round([value, value - margin, value + margin], 3))
+
+    cells = (
+        dataset.sel(output=o, parameter=p) for o in outputs for p in dataset["parameter"].values
+    )
+    page.table(
+        stem,
+        caption,
+        ["Output", "Value", *labels.values()],
+        (
+            [
+                cell["output_label"].item(),
+                cell["parameter_label"].item(),
+                *(estimate(cell, i) for i in labels),
+            ]
+            for cell in cells
+        ),
+        folded=True,
+    )

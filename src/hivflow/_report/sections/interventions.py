@@ -1,0 +1,267 @@
+"""What each intervention would do, and how much of it is enough."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from hivflow._report.document import Explorer, Slider
+from hivflow._report.figures import interventions as figures
+from hivflow._report.results import Results, lines
+from hivflow._report.sweeps import Point, SweepResult
+from hivflow._report.wording import Estimate, capital, probability, unit_words
+from hivflow._report.writer import Cell, Writer
+
+_UNREACHABLE = "not reachable"
+_MOST_EXPLORED = 400
+_GOALS = {
+    "halve_cases": "Halve the number infected",
+    "r0_below_1": "Bring R below 1",
+    "elimination": "Eliminate infection",
+}
+
+
+def ranking(results: Results) -> list[tuple[SweepResult, np.ndarray]]:
+    """Single interventions with the share of infections that each averts, the largest first."""
+    singles = [sweep for sweep in results.sweeps if not sweep.is_package] or results.sweeps
+    shares = [(s, s.share("infections_averted", s.reference).values) for s in singles]
+    known = [pair for pair in shares if np.isfinite(pair[1]).any()]
+    return sorted(known, key=lambda pair: -np.nanmedian(pair[1]))
+
+
+def best_sentence(results: Results) -> str:
+    if not (ranked := ranking(results)):
+        return (
+            "No intervention was examined."
+            if not results.sweeps
+            else "There are no infections to avert."
+        )
+    sweep, shares = ranked[0]
+    if not np.nanmedian(shares) > 0:
+        return "No intervention averts infections at the settings compared."
+    alone = " (the only one examined)" if len(ranked) == 1 else ""
+    return (
+        f"{sweep.title}{alone}: {Estimate.of(shares, 'share')} of infections averted by "
+        f"{results.when(results.study.end)}, at {sweep.words(sweep.reference)}."
+    )
+
+
+def runner_up_sentence(results: Results) -> str:
+    if len(ranked := ranking(results)) < 2:
+        return ""
+    (_, first), (sweep, second) = ranked[:2]
+    ahead = np.mean((first > second)[np.isfinite(first + second)])
+    return (
+        f"Next comes “{sweep.title}”, with {Estimate.of(second, 'share')}. The probability that the "
+        f"first does more is {probability(ahead)}. The order depends on the settings compared."
+    )
+
+
+def enough_sentence(results: Results) -> str:
+    """How much of the leading intervention meets each goal."""
+    for sweep, _ in ranking(results)[:1]:
+        lever, held = sweep.grid[0], sweep.held(sweep.grid[0])
+        needs = [
+            f"to {_goal(results, goal)[0].lower()}{_goal(results, goal)[1:]}, {needed.words(_UNREACHABLE)}"
+            for goal, needed, _ in _thresholds(sweep, held)
+            if needed.upper > 0
+        ]
+        if needs:
+            per = f" ({unit_words(sweep.unit(lever))})" if unit_words(sweep.unit(lever)) else ""
+            return f"{sweep.title}, {sweep.label(lever)}{per} needed in the long run: {'; '.join(needs)}."
+    return ""
+
+
+def write_interventions(results: Results, page: Writer) -> None:
+    if not results.sweeps:
+        return
+    page.section("Interventions")
+    study, until = results.study, results.when(results.study.end)
+    page.text(best_sentence(results), runner_up_sentence(results))
+    page.text(
+        f"Outcomes are counted from {results.when(study.present)} to {until}. Each draw is compared with "
+        "itself without the intervention. Coverage, efficacy and the other settings are assumed, and "
+        "the intervals do not include doubt about them.",
+        tone="note",
+    )
+    page.figure(
+        "interventions",
+        figures.side_by_side(results, results.sweeps),
+        "The interventions at the settings of the next table: medians and 95% intervals.",
+        best_sentence(results),
+    )
+    compared = [(sweep, outcomes(results, sweep, sweep.reference)) for sweep in results.sweeps]
+    page.table(
+        "interventions",
+        "Each intervention half way, with the first efficacy and waning that the study lists.",
+        ["Intervention", "Settings", *compared[0][1]],
+        ([sweep.title, sweep.words(sweep.reference), *found.values()] for sweep, found in compared),
+    )
+    page.table(
+        "thresholds",
+        "How much is enough in the long run: the coverage or rate that meets each goal. "
+        "“Not reachable” means at this efficacy; 0 means that the goal is met already.",
+        ["Intervention", "Goal", "Needed", "Probability that it can be reached"],
+        (
+            row
+            for sweep in results.sweeps
+            if not sweep.is_package
+            for row in _threshold_rows(results, sweep, sweep.held(sweep.grid[0]))
+        ),
+        infinite=_UNREACHABLE,
+    )
+    for sweep in results.sweeps:
+        _write_sweep(results, sweep, page)
+
+
+def outcomes(results: Results, sweep: SweepResult, point: Point) -> dict[str, Cell]:
+    return next(_outcomes_over(results, sweep, point, []))
+
+
+def _outcomes_over(
+    results: Results, sweep: SweepResult, held: Point, varied: list[str]
+) -> Iterator[dict[str, Cell]]:
+    """For each combination of the `varied` settings in rising order, the last varying fastest."""
+    arrays = {
+        "Share of infections averted": (sweep.share("infections_averted", held), "share"),
+        "Infections averted": (sweep.at("infections_averted", held), ""),
+    }
+    if any(flow.kind == "disease_death" for flow in results.study.model.flows):
+        arrays["Deaths from the disease averted"] = (sweep.at("deaths_averted", held), "")
+    if results.r0.known:
+        arrays["R under control"] = (sweep.at("r0", held), "")
+    columns = {name: (_by_point(array, varied), unit) for name, (array, unit) in arrays.items()}
+    for index in range(math.prod(sweep.data.sizes[name] for name in varied)):
+        yield {name: Estimate.of(draws[index], unit) for name, (draws, unit) in columns.items()}
+
+
+def _by_point(array: xr.DataArray, varied: list[str]) -> np.ndarray:
+    return array.transpose(*varied, "draw").values.reshape(-1, array.sizes["draw"])
+
+
+def _goal(results: Results, goal: str) -> str:
+    return _GOALS.get(goal) or f"Halve {results.label(goal.removeprefix('halve_'))}"
+
+
+def _thresholds(sweep: SweepResult, held: Point) -> Iterator[tuple[str, Estimate, float]]:
+    """Each goal with what it needs, and the probability that it can be reached."""
+    if "threshold" not in sweep.data:
+        return
+    draws = sweep.at("threshold", held)
+    same_goal = np.allclose(
+        draws.sel(goal="elimination"), draws.sel(goal="r0_below_1"), rtol=1e-2, equal_nan=True
+    )
+    for goal in draws["goal"].values:
+        needed = draws.sel(goal=goal).dropna("draw")
+        if needed.size and not (goal == "elimination" and same_goal):
+            yield (
+                goal,
+                Estimate.of(needed, sweep.unit(sweep.grid[0])),
+                float(np.isfinite(needed).mean()),
+            )
+
+
+def _threshold_rows(results: Results, sweep: SweepResult, held: Point) -> Iterator[list[Cell]]:
+    lever = sweep.grid[0]
+    what = " ".join(filter(None, [sweep.label(lever), unit_words(sweep.unit(lever))]))
+    for goal, needed, reachable in _thresholds(sweep, held):
+        name = f"{sweep.title}: {what}" + (f", at {sweep.words(held)}" if held else "")
+        yield [name, _goal(results, goal), needed, probability(reachable)]
+
+
+def _write_sweep(results: Results, sweep: SweepResult, page: Writer) -> None:
+    page.section(f"Intervention: {sweep.title}")
+    until, lever = results.when(results.study.end), sweep.grid[0]
+    page.text(sweep.data.attrs["description"])
+    page.text(*lines(sweep.data.attrs), tone="warning" if sweep.data.attrs["failed"] else "note")
+    held = sweep.held(lever, sweep.second)
+    strongest = Estimate.of(sweep.share("infections_averted", sweep.strongest), "share")
+    page.figure(
+        f"intervention_{sweep.name}",
+        figures.sweep_outcomes(sweep, until, results.r0.known),
+        f"{sweep.title}: medians and 95% intervals over {results.distribution}"
+        + (f", at {sweep.words(held)}. " if held else ". ")
+        + (
+            "On the map, dotted lines bound the 95% interval of R = 1."
+            if sweep.second and results.r0.known
+            else ""
+        ),
+        f"{sweep.title}: {strongest} of infections averted by {until} at {sweep.words(sweep.strongest)}.",
+    )
+    page.add(_explorer(results, sweep))
+    _write_long_run(results, sweep, page)
+    if sweep.second and not sweep.is_package:
+        page.table(
+            f"intervention_{sweep.name}_thresholds",
+            f"{sweep.title}: what each goal needs, by {sweep.label(sweep.second)}.",
+            ["Intervention", "Goal", "Needed", "Probability that it can be reached"],
+            (
+                row
+                for value in sweep.values(sweep.second)
+                for row in _threshold_rows(
+                    results, sweep, {**sweep.held(lever), sweep.second: value}
+                )
+            ),
+            folded=True,
+            infinite=_UNREACHABLE,
+        )
+
+
+def _write_long_run(results: Results, sweep: SweepResult, page: Writer) -> None:
+    """Along the lever: the outcomes by the horizon, and the fall in each endemic level."""
+    lever, held = sweep.grid[0], sweep.held(sweep.grid[0])
+    named = dict.fromkeys([*results.study.settings.halve, *results.study.headline[:2]])
+    levels = {results.label(name): f"endemic_{name}" for name in named}
+    falls = {
+        f"Long-run fall in {label}": _by_point(sweep.fall(variable, held), [lever])
+        for label, variable in levels.items()
+        if variable in sweep.data
+    }
+    if "life_years_gained" in sweep.data:
+        gained = _by_point(sweep.at("life_years_gained", held), [lever])
+    rows = list(_outcomes_over(results, sweep, held, [lever]))
+    for index, row in enumerate(rows):
+        if "life_years_gained" in sweep.data:
+            row[f"Life-{results.study.model.time_unit}s gained in the population"] = Estimate.of(
+                gained[index]
+            )
+        row |= {title: Estimate.of(draws[index], "share") for title, draws in falls.items()}
+    page.table(
+        f"intervention_{sweep.name}",
+        f"{sweep.title}: outcomes by {sweep.label(lever)}"
+        + (f", at {sweep.words(held)}." if held else "."),
+        [capital(sweep.label(lever)), *rows[0]],
+        (
+            [sweep.value_words(lever, v), *row.values()]
+            for v, row in zip(sweep.values(lever), rows, strict=True)
+        ),
+        folded=not results.study.settings.halve,
+    )
+
+
+def _explorer(results: Results, sweep: SweepResult) -> Explorer:
+    # A large grid is thinned by holding its last settings, so that the page stays small.
+    varied = [name for name in sweep.grid if sweep.data.sizes[name] > 1] or sweep.grid[:1]
+    while len(varied) > 1 and math.prod(sweep.data.sizes[name] for name in varied) > _MOST_EXPLORED:
+        varied.pop()
+    held = sweep.held(*varied)
+    rows = list(_outcomes_over(results, sweep, held, varied))
+    if results.r0.known:
+        chances = sweep.at("probability_of_elimination", held).transpose(*varied).values.ravel()
+        for row, chance in zip(rows, chances, strict=True):
+            row["Probability of elimination"] = probability(chance)
+    return Explorer(
+        title=f"Try other settings, with outcomes by {results.when(results.study.end)}"
+        + (f" at {sweep.words(held)}" if held else ""),
+        sliders=[
+            Slider(
+                label=capital(sweep.label(name)),
+                positions=[sweep.value_words(name, value) for value in sweep.values(name)],
+                start=list(sweep.values(name)).index(sweep.reference[name]),
+            )
+            for name in varied
+        ],
+        outcomes=list(rows[0]),
+        rows=[[str(cell) for cell in row.values()] for row in rows],
+    )

@@ -1,0 +1,185 @@
+"""Where the epidemic goes without further action, and how much the model's structure matters."""
+
+import numpy as np
+import xarray as xr
+
+from hivflow._report.figures import projections as figures
+from hivflow._report.results import Results
+from hivflow._report.wording import Estimate, capital, listed, probability, with_unit
+from hivflow._report.writer import Cell, Writer
+
+# A probability beyond this is spoken of as what happens.
+_SURE = 0.975
+_NO_ENDEMIC_LEVEL = {
+    "burnt_out": "the outbreak burns out, and the long-run level is what it leaves behind",
+    "oscillating": "the epidemic keeps cycling and has no endemic level",
+    "no_steady_population": "the population grows for ever or dies out, so there is no endemic level",
+    "not_found": "no equilibrium was found",
+}
+
+
+def threshold_sentence(results: Results) -> str:
+    """R0 and what it means. Below 1 is called elimination only where the model bears that out."""
+    if not results.r0.known:
+        return ""
+    projection, r0 = results.projection, results["posterior/posterior"]["r0"].values
+    above = np.mean(r0[~np.isnan(r0)] > 1)
+    if above > _SURE:
+        burns_out = (projection["long_run"] == "burnt_out").mean() > 0.5
+        meaning = "an outbreak can spread" if burns_out else "transmission sustains itself"
+    elif above >= 1 - _SURE:
+        meaning = f"the probability that transmission sustains itself is {probability(above)}"
+    elif projection["bistable"].any():
+        meaning = "infection cannot invade, but may persist where it is established"
+    elif projection["imported"].any():
+        meaning = "transmission alone would fade, but infected people keep arriving"
+    elif not projection["steady_population"].all():
+        meaning = "infection declines at the population's initial size"
+    else:
+        meaning = "infection dies out"
+    return f"R0 is {results.r0}: {meaning}."
+
+
+def course_sentence(results: Results, output: str) -> str:
+    study, label = results.study, results.label(output)
+    now, then = (results.level(output, time) for time in (study.present, study.end))
+    if now.lower == now.upper and study.present == study.start:
+        now_words = f"taken as {now}"
+    else:
+        now_words = str(now)
+    if str(now) == str(then):
+        return capital(f"{label}: {now}, unchanged by {results.when(study.end)}.")
+    return capital(
+        f"{label}: {now_words} {results.at(study.present)}, {then} by {results.when(study.end)}."
+    )
+
+
+def level_rows(results: Results, outputs: list[str]) -> tuple[list[str], list[list[Cell]]]:
+    """A table of the outputs now, at the horizon and in the long run."""
+    times = (results.study.present, results.study.end)
+    header = ["What", *(capital(results.when(time)) for time in times), "Long run (endemic)"]
+    return header, [
+        [
+            with_unit(results.label(name), results.unit(name)),
+            *(results.level(name, t) for t in (*times, None)),
+        ]
+        for name in outputs
+    ]
+
+
+def write_projections(results: Results, page: Writer) -> None:
+    page.section("Projections without further action")
+    study, has_r0 = results.study, results.r0.known
+    if has_r0:
+        page.text(
+            threshold_sentence(results),
+            "R0 is the number of people whom one case infects where nobody else is infected, with the "
+            f"rates of {results.when(study.present)}. R is the same among those who are still susceptible.",
+        )
+    else:
+        page.text(
+            "This model has no R0"
+            + ("." if study.model.infected else ", as it marks no compartments as infected.")
+        )
+    if study.settings.project_from == "endemic":
+        page.text("Projections begin in the endemic state, so without action they stay level.")
+    for note in study.settings.notes:
+        page.text(note)
+    _write_reservations(results.projection, page)
+    page.figure(
+        "projection",
+        figures.courses(results, study.headline, with_r=has_r0),
+        f"Medians and 95% intervals over {results.distribution}. The intervals leave out any error in "
+        "the model's structure.",
+        " ".join(course_sentence(results, name) for name in study.headline),
+    )
+    page.table(
+        "headline_levels", "Medians with 95% intervals.", *level_rows(results, [*study.headline])
+    )
+    page.table(
+        "levels",
+        "Every output of the model.",
+        *level_rows(results, [*study.model.outputs]),
+        folded=True,
+    )
+    _write_structures(results, page)
+
+
+def _write_reservations(projection: xr.Dataset, page: Writer) -> None:
+    draws = projection.sizes["draw"]
+    if failed := projection.attrs["failed_draws"]:
+        causes = listed(sorted(set(projection["status"].values) - {"ok"})).replace("_", " ")
+        page.text(
+            f"{failed:,} of {draws:,} draws could not be solved ({causes}) and are left out.",
+            tone="warning",
+        )
+    for status, meaning in _NO_ENDEMIC_LEVEL.items():
+        if count := int((projection["long_run"] == status).sum()):
+            page.text(f"In {count:,} of {draws:,} draws {meaning}.", tone="note")
+    if "bistable" not in projection.coords:
+        return
+    if count := int(projection["bistable"].sum()):
+        page.text(
+            f"In {count:,} of {draws:,} draws infection persists although R0 is below 1. "
+            "Bringing R0 below 1 is then not enough to eliminate it.",
+            tone="warning",
+        )
+    if not projection["steady_population"].all():
+        page.text(
+            "Without infection the population has no steady size, so R0 is for its initial size.",
+            tone="note",
+        )
+
+
+def _write_structures(results: Results, page: Writer) -> None:
+    others = [node.to_dataset() for node in results.trees["structures"].children.values()]
+    if not others:
+        return
+    projections = [results.projection, *others]
+    titles = [str(projection.attrs["title"]) for projection in projections]
+    if len(set(titles)) < len(titles):
+        titles = [str(projection.attrs["model"]) for projection in projections]
+    models = dict(zip(titles, projections, strict=True))
+    shared = [
+        name
+        for name in results.study.model.observables or results.study.model.outputs
+        if all(name in p for p in others)
+    ]
+    spread = {name: _spread([p[name].isel(time=-1) for p in projections]) for name in shared}
+    same = [results.label(name) for name in results.study.headline if spread.get(name, 1) < 0.01]
+    differing = [name for name in shared if spread[name] >= 0.01]
+    page.section("What the model's structure changes")
+    page.text(
+        "The same values were put through other models.",
+        f"All agree to within 1% on {listed(same)} by {results.when(results.study.end)}."
+        if same
+        else "",
+        f"They differ on {listed(map(results.label, differing), 4)}." if differing else "",
+    )
+    for title, projection in models.items():
+        if failed := projection.attrs["failed_draws"]:
+            page.text(
+                f"{title}: {failed:,} draws could not be solved and are left out.", tone="warning"
+            )
+    if shown := (differing or shared)[:4]:
+        caption = "The same draws in each model: medians and 95% intervals."
+        page.figure("structures", figures.structures(results, models, shown), caption)
+    page.table(
+        "structures",
+        "R0 and the long-run levels in each model.",
+        ["What", *models],
+        (
+            [
+                with_unit(results.label(name), results.unit(name)),
+                *(Estimate.of(p.get(variable, np.nan), results.unit(name)) for p in projections),
+            ]
+            for name, variable in [("r0", "r0"), *((name, f"endemic_{name}") for name in shared)]
+            if variable in results.projection
+        ),
+        folded=True,
+    )
+
+
+def _spread(levels: list[xr.DataArray]) -> float:
+    medians = np.array([level.median() for level in levels])
+    return float(np.ptp(medians) / max(np.abs(medians).max(), 1e-300))

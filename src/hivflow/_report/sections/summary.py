@@ -1,0 +1,73 @@
+"""A study in four lines: the question, the answer, what does most, and how far to trust it."""
+
+from typing import Literal
+
+from hivflow._report.document import Summary
+from hivflow._report.results import Results, lines
+from hivflow._report.sections.changes import change_sentence
+from hivflow._report.sections.drivers import measure_next
+from hivflow._report.sections.economics import budget_sentence
+from hivflow._report.sections.interventions import best_sentence, enough_sentence
+from hivflow._report.sections.learning import fitted_records
+from hivflow._report.sections.projections import course_sentence, threshold_sentence
+from hivflow._report.wording import capital, counted
+
+_FEW_OBSERVATIONS = 10
+_TOLERATED_MISSES = 0.1
+
+
+def summarise(results: Results) -> Summary:
+    study = results.study
+    courses = [course_sentence(results, name) for name in study.headline]
+    trust, reason = _trust(results)
+    findings = [
+        threshold_sentence(results),
+        *courses[:2],
+        best_sentence(results) if results.sweeps else "",
+        enough_sentence(results),
+        budget_sentence(results),
+        measure_next(results),
+        change_sentence(results),
+    ]
+    return Summary(
+        question=study.settings.question
+        or "How will this epidemic develop, and what would reduce it?",
+        answer=f"{threshold_sentence(results)} {courses[0]}".strip(),
+        best=best_sentence(results),
+        trust=trust,
+        trust_reason=reason,
+        alarm="" if results.fit["converged"] else results.fit["convergence"],
+        findings=[finding for finding in findings if finding],
+        caveats=study.settings.caveats,
+        picture="interventions" if results.sweeps else "projection",
+    )
+
+
+def _trust(
+    results: Results,
+) -> tuple[Literal["Do not use", "Assumptions only", "Low", "Moderate"], str]:
+    """Never high: no check here can show that a model's structure is right."""
+    if not results.fit["converged"]:
+        return "Do not use", "The fit has not converged."
+    if results.fit["method"] != "mcmc" or results.rows is None:
+        lacking = "No data" if results.rows is None else "Nothing is fitted"
+        return "Assumptions only", f"{lacking}: this is what {results.distribution} imply."
+    rows = results.rows
+    count = rows.sizes["row"]
+    verdicts = [r["verdict"] for name, r in fitted_records(results).items() if name != "r0"]
+    informed = verdicts.count("informed")
+    doubts = []
+    if rows["assumed"].any():
+        doubts.append("some uncertainty is assumed")
+    if rows["surprising"].mean() > _TOLERATED_MISSES:
+        doubts.append(f"the model misses {counted(int(rows['surprising'].sum()), 'observation')}")
+    forecast = results.group("forecast/forecast")
+    if forecast is not None and 1 - forecast.attrs["coverage"] > _TOLERATED_MISSES + 1e-9:
+        missed = int((forecast["covered"] == 0).sum())
+        doubts.append(f"a trial forecast missed {missed} of {forecast.sizes['row']}")
+    if lines(results.fit, "warnings") or results.projection.attrs["failed_draws"]:
+        doubts.append("the computation gave warnings")
+    thin = count < _FEW_OBSERVATIONS or 2 * informed < len(verdicts)
+    verb = "informs" if count == 1 else "inform"
+    basis = f"{counted(count, 'observation')} {verb} {informed} of {counted(len(verdicts), 'fitted value')}"
+    return "Low" if thin or doubts else "Moderate", capital("; ".join([basis, *doubts])) + "."

@@ -1,0 +1,57 @@
+"""A study's chapter, section by section."""
+
+from pathlib import Path
+
+from hivflow._files.atomic import write_file
+from hivflow._report.document import Chapter
+from hivflow._report.results import Results
+from hivflow._report.sections.appendix import (
+    write_diagnostics,
+    write_dynamics,
+    write_model,
+    write_priors,
+)
+from hivflow._report.sections.changes import write_changes
+from hivflow._report.sections.data import write_fit, write_sources
+from hivflow._report.sections.drivers import write_drivers
+from hivflow._report.sections.economics import write_costs, write_economics
+from hivflow._report.sections.interventions import write_interventions
+from hivflow._report.sections.learning import write_learning
+from hivflow._report.sections.projections import write_projections
+from hivflow._report.sections.summary import summarise
+from hivflow._report.style import house_style
+from hivflow._report.writer import Writer
+
+_BODY = (
+    write_sources,
+    write_fit,
+    write_learning,
+    write_projections,
+    write_drivers,
+    write_interventions,
+    write_economics,
+    write_costs,
+    write_changes,
+)
+_APPENDIX = (write_model, write_priors, write_diagnostics, write_dynamics)
+
+
+def write_chapter(results: Results, path: Path) -> None:
+    """Write the chapter to `path`, and its figures and tables beside it."""
+    study = results.study
+    stamp = "" if results.fit["converged"] else "Not converged: do not use"
+    page = Writer(path.parent, stamp)
+    parts = []
+    with house_style():
+        for writers in (_BODY, _APPENDIX):
+            for write in writers:
+                write(results, page)
+            parts.append(page.take_sections())
+    chapter = Chapter(
+        name=study.name,
+        title=study.settings.title or study.name,
+        summary=summarise(results),
+        sections=parts[0],
+        appendix=parts[1],
+    )
+    write_file(path, chapter.model_dump_json())

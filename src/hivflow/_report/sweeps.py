@@ -1,0 +1,98 @@
+"""Reading a sweep: which of its settings to speak of, and its outcomes there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from hivflow._report.wording import listed, number, unit_words
+
+Point = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    data: xr.Dataset
+
+    @property
+    def name(self) -> str:
+        return str(self.data.attrs["name"])
+
+    @property
+    def title(self) -> str:
+        return str(self.data.attrs["title"])
+
+    @property
+    def is_package(self) -> bool:
+        return bool(self.data.attrs["kind"] == "package")
+
+    @cached_property
+    def grid(self) -> list[str]:
+        """The swept settings. The first is the lever, which sets how much is done."""
+        return str(self.data.attrs["grid"]).split()
+
+    @cached_property
+    def levels(self) -> list[str]:
+        """The lever of each member."""
+        endings = ("coverage", "cure_rate", "screening_rate")
+        return [setting for setting in self.grid if setting.endswith(endings)]
+
+    @cached_property
+    def second(self) -> str | None:
+        """The setting that figures vary beside the lever."""
+        return next((name for name in self.grid[1:] if self.data.sizes[name] > 1), None)
+
+    @cached_property
+    def reference(self) -> Point:
+        """Where interventions are compared: half way, and the first efficacy and waning listed.
+
+        At full coverage most interventions end an epidemic, which would rank nothing.
+        """
+        point = {name: float(self.data[name][0]) for name in self.grid}
+        for name in self.levels:
+            values = self.values(name)
+            acting = values[values > 0] if values.any() else values
+            middle = 0.5 if self.unit(name) == "share" else np.median(acting)
+            point[name] = float(acting[np.abs(acting - middle).argmin()])
+        return point
+
+    @property
+    def strongest(self) -> Point:
+        return {**self.reference, **{name: float(self.values(name)[-1]) for name in self.levels}}
+
+    def values(self, setting: str) -> np.ndarray:
+        return np.sort(self.data[setting].values)
+
+    def unit(self, setting: str) -> str:
+        return str(self.data[setting].attrs["units"])
+
+    def label(self, setting: str) -> str:
+        return str(self.data[setting].attrs["long_name"])
+
+    def value_words(self, setting: str, value: float) -> str:
+        return f"{number(value, self.unit(setting))} {unit_words(self.unit(setting))}".strip()
+
+    def words(self, point: Point) -> str:
+        """Such as "coverage 50% and efficacy 80%"."""
+        return listed(f"{self.label(k)} {self.value_words(k, v)}" for k, v in point.items())
+
+    def held(self, *varied: str | None) -> Point:
+        """The reference point, without the settings that are `varied`."""
+        return {name: value for name, value in self.reference.items() if name not in varied}
+
+    def at(self, variable: str, point: Point) -> xr.DataArray:
+        """Loaded, and in rising order along the settings that `point` leaves open."""
+        array = self.data[variable]
+        array = array.sel({k: v for k, v in point.items() if k in array.dims}).load()
+        return array.sortby([name for name in self.grid if name in array.dims])
+
+    def share(self, variable: str, point: Point) -> xr.DataArray:
+        """What is averted, as a share of the same draw's total without the intervention."""
+        baseline = self.data[self.data[variable].attrs["baseline"]].load()
+        return self.at(variable, point) / baseline.where(baseline > 0)
+
+    def fall(self, variable: str, point: Point) -> xr.DataArray:
+        """Of a long-run level, in the draws where it is above zero without the intervention."""
+        return 1 - self.share(variable, point)
