@@ -67,6 +67,14 @@ def test_a_parameter_that_moves_a_jump_gets_no_elasticity_rather_than_zero(study
     assert_allclose(found, [-0.1 * 20, np.nan], rtol=1e-6)
 
 
+def test_a_level_that_is_zero_but_for_rounding_has_no_elasticities(study, posterior):
+    """With R0 below 1 only arrivals are infected, and they come on treatment."""
+    made = study("care_cascade", start=2025, priors={"beta": WIDE})
+    status = local(made, posterior(beta=np.linspace(0.05, 0.3, 20))).status
+    assert status.sel(output="endemic_undiagnosed") == "undefined"
+    assert status.sel(output="endemic_treated") == "ok"
+
+
 def test_given_data_indices_hold_for_correlated_inputs():
     inputs = correlated(20_000)
     values = np.column_stack([inputs[:, 0] + inputs[:, 2], inputs[:, 0] ** 2])

@@ -1,7 +1,9 @@
 """Changes to a model's expressions that leave its behaviour as it is."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
 
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import ONE, ZERO, Expr, apply, fold, substitute, symbol, symbols
@@ -17,32 +19,30 @@ def linked(model: Model) -> Model:
     follow when an intervention changes the flow itself.
     """
     flows = [replace(f, name=f.name or f"flow {index}") for index, f in enumerate(model.flows)]
-    names = {flow.name for flow in flows}
-    model = replace(model, flows=tuple(flows))
+    model, names = replace(model, flows=tuple(flows)), {flow.name for flow in flows}
+    written = [flow.rate for flow in flows]
+    rates = list(zip(flows, model.inline(written, keep=names), model.inline(written), strict=True))
+    marked = [(rate, flow.name) for flow, rate, _ in rates if flow.kind != "other"]
+    uses = Counter(rate for rate, _ in marked)
+    ties = {
+        rate: symbol(name)
+        for rate, name in marked
+        if uses[rate] == 1 and rate.args and symbols(rate) & model.compartments.keys()
+    }
 
-    def ties(chosen: Sequence[Flow]) -> Rewrite:
-        rates = model.inline([flow.rate for flow in chosen], keep=names)
-        table = {
-            rate: symbol(flow.name)
-            for flow, rate in zip(chosen, rates, strict=True)
-            if rate.args and symbols(rate) & model.compartments.keys() and rates.count(rate) == 1
-        }
-        return lambda roots: with_nodes_replaced(model.inline(roots, keep=names), table)
+    def tied(flow: Flow, rate: Expr, in_full: Expr) -> Flow:
+        if flow.kind != "other":
+            return replace(flow, rate=in_full)
+        return replace(flow, rate=rate if flow.source else with_nodes_replaced([rate], ties)[0])
 
-    marked = [flow for flow in flows if flow.kind != "other"]
-    entries = [flow for flow in flows if flow.kind == "other" and not flow.source]
-    to_marked = ties(marked)
-
-    def rate(flow: Flow) -> Expr:
-        if flow in entries:
-            return to_marked([flow.rate])[0]
-        return model.inline([flow.rate], keep=names if flow.kind == "other" else ())[0]
+    def following(roots: Sequence[Expr]) -> list[Expr]:
+        return with_nodes_replaced(model.inline(roots, keep=names), ties)
 
     return replace(
         model,
         definitions={},
-        flows=tuple(replace(flow, rate=rate(flow)) for flow in flows),
-        observables=rewritten(model.observables, to_marked),
+        flows=tuple(starmap(tied, rates)),
+        observables=rewritten(model.observables, following),
     )
 
 

@@ -27,8 +27,11 @@ def local(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     size = max(1, _BATCH_VALUES // max(1, len(model.parameters) ** 2))
     each = np.concatenate([_elasticities(study, part) for part in outputs.batches(draws, size)])
     [point] = _elasticities(study, medians)
+    levels = outputs.evaluate_outputs(study, draws)
+    each[outputs.is_zero(levels)] = np.nan
+    point[outputs.is_zero(outputs.evaluate_outputs(study, medians)[0])] = np.nan
 
-    failed = (~np.isfinite(outputs.evaluate_outputs(study, draws))).sum(axis=0)
+    failed = (~np.isfinite(levels)).sum(axis=0)
     defined = np.isfinite(each).any(axis=2).mean(axis=0)
     status = np.select([defined == 0, failed > 0], ["undefined", "failed_draws"], "ok")
     result = outputs.frame(

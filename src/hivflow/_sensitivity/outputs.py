@@ -70,6 +70,10 @@ def _evaluate(study: Study, parameters: Mapping[str, Floats]) -> Floats:
     return np.column_stack(columns)
 
 
+def is_zero(values: Floats) -> Booleans:
+    return np.asarray(np.abs(values) <= _ABSOLUTE_NOISE)
+
+
 def varies(mean: Floats, sd: Floats) -> Booleans:
     return np.asarray(sd > _RELATIVE_NOISE * np.abs(mean) + _ABSOLUTE_NOISE)
 
