@@ -4,6 +4,7 @@ The config is not read through Snakemake's `configfile`, which would merge the d
 into a user's own, and would turn nested --config values into text.
 """
 
+from hivflow._workflow.guard import claim_folder
 from hivflow._workflow.plan import Plan
 
 plan = Plan.from_workflow(workflow)
@@ -35,6 +36,10 @@ include: "workflow/project.smk"
 include: "workflow/sensitivity.smk"
 include: "workflow/interventions.smk"
 include: "workflow/report.smk"
+
+
+onstart:
+    claim_folder()
 
 
 onsuccess:

@@ -43,8 +43,9 @@ studies:
     # Settings to explore, not estimates. Comparisons and costs use the first efficacy and waning.
     interventions:
       condom: &condom {coverage: &coverage [0, 0.1, 0.25, 0.5, 0.75, 0.9], efficacy: [0.8, 0.5, 0.65, 1]}
-      vaccine: &vaccine {coverage: *coverage, efficacy: [0.7, 0.31, 0.5, 0.9], waning: [0.1, 0]}
-      cure: &cure {cure_rate: [0, 0.025, 0.05, 0.1, 0.2, 0.4], waning: [0.05, 0.5]}
+      vaccine: &vaccine
+        {title: Hypothetical vaccine, coverage: *coverage, efficacy: [0.7, 0.31, 0.5, 0.9], waning: [0.1, 0]}
+      cure: &cure {title: Hypothetical cure, cure_rate: [0, 0.025, 0.05, 0.1, 0.2, 0.4], waning: [0.05, 0.5]}
       prep: {title: PrEP for sex workers, coverage: *coverage, groups: [sex_workers], ramp_up: 3}
       treatment: {coverage: *coverage, ramp_up: 5}
     packages:
@@ -55,8 +56,8 @@ studies:
       budget: 1e8
       willingness_to_pay: 1000
     caveats:
-      - The data are old and small, from one survey of 320 drivers and 194 sex workers in 1999-2000.
-        A national survey four years later found 26% in drivers.
+      - The data are old and small. They are one survey of 320 drivers and 194 sex workers in
+        1999-2000. A national survey four years later found 26% in drivers.
       - The 56% is taken as endemic, that is, as a level that would stay the same without action.
       - The model has no treatment, and no partners outside the two groups.
     notes:
@@ -107,8 +108,8 @@ studies:
         reason: Thembisa takes a variance of 0.63 between surveys of sex workers. The width is assumed.
     interventions: {condom: *condom}
     caveats:
-      - The surveys are old, often small, and sample different places and people. They differ far
-        more than chance explains, so they say little about a trend.
+      - The surveys say little about a trend. They are old, often small, sample different places and
+        people, and differ far more than chance explains.
       - Only two surveys are of drivers. A third (Lalla-Edward et al. 2019) found 8%, and is left
         out because its fieldwork dates are not confirmed.
       - The model has no treatment, which by 2014 kept many people with HIV alive and in work.
@@ -136,10 +137,10 @@ studies:
       gamma_sex_workers: *loss_to_aids
     halve: [I_drivers, I_sex_workers]
     interventions:  # Kassem et al. take condoms to protect fully
-      condom: {coverage: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9], efficacy: [1, 0.65, 0.8]}
+      condom: {coverage: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9], efficacy: [1, 0.8]}
     caveats:
-      - There is one old figure, 54% among drivers, without a sample size. Its uncertainty is assumed,
-        and it is taken as endemic. Nothing was measured among sex workers.
+      - Nothing was measured among sex workers. There is one old figure, 54% among drivers, without a
+        sample size. Its uncertainty is assumed, and it is taken as endemic.
       - The model has no treatment, and no partners outside the two groups.
 
   occupational:
@@ -165,6 +166,7 @@ studies:
     model: three_groups
     data: data/netherlands.csv
     start: 2008
+    horizon: 20
     headline: [living_with_hiv, new_cases, prevalence_homo, prevalence_hetero]
     set:  # CBS, ages 16 to 65. `hivflow import` derives these from a newer table.
       population: 11008273  # 1 January 2008
@@ -192,12 +194,12 @@ studies:
         reason: Cheung assumes 57% of new cases. That it holds for all cases, ±15 points, is assumed.
     interventions: {condom: *condom, vaccine: *vaccine, cure: *cure}
     caveats:
+      - The model has no treatment, so its projection is no forecast. New infections among men who
+        have sex with men have in fact fallen steeply since.
       - The data are six old, rounded figures that do not add up (14,000 + 1,700 − 100 is not 14,500).
         Their uncertainty and the split between groups are assumed.
       - The 1,700 new cases may be registrations rather than infections. If so, transmission is
         overstated.
-      - The model has no treatment, so its projection is no forecast. New infections have in fact
-        fallen steeply since.
     notes:
       - Cheung (2010) concludes that HIV dies out in the Netherlands. That rests on a scaled entry
         rate in which 200,000 entrants became 20,000, and on one contact rate for all groups. We use
@@ -234,8 +236,8 @@ studies:
       head_count_error: {dist: lognormal, median: 0.01, sigma: 0.7, reason: "Assumed: about 1%."}
     interventions: {prep: {coverage: *coverage, efficacy: [0.75, 0.5, 0.9]}, cure: *cure}
     caveats:
-      - New infections and people living with HIV are themselves model estimates, derived from the
-        diagnoses. The fit takes all rows as independent, so its intervals are probably too narrow.
+      - The intervals are probably too narrow. The fit takes all rows as independent, but new infections
+        and people living with HIV are themselves model estimates.
       - The model's shape was chosen with all eight years in view, which flatters the forecast check.
       - The population of 210,000 and the AIDS death rate are assumed, as is that head counts refer to
         the end of each year. The model cannot say why transmission fell.

@@ -1,3 +1,5 @@
+import os
+import shutil
 import textwrap
 from pathlib import Path
 
@@ -66,3 +68,17 @@ def declare(write):
     from hivflow._model.load import load_model
 
     return lambda text: load_model(write("model.yaml", text))
+
+
+@pytest.fixture(scope="session")
+def require():
+    """The path of a system program. Without it a test skips, except under .ci/run."""
+
+    def find(program):
+        if not (path := shutil.which(program)):
+            (pytest.fail if os.environ.get("HIVFLOW_CI") else pytest.skip)(
+                f"{program} is not installed"
+            )
+        return path
+
+    return find

@@ -2,6 +2,8 @@ cores: all
 # A job that failed or was killed keeps its earlier output, and is run again the next time.
 keep-incomplete: true
 rerun-incomplete: true
+# hivflow takes its own lock, which unlike Snakemake's ends with the process that holds it.
+nolock: true
 # The default scheduler solves a linear program for every round of jobs.
 scheduler: greedy
-quiet: [rules, host]
+quiet: [rules, host, progress]

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -32,10 +32,11 @@ class Config:
     warnings: tuple[str, ...]
 
 
-def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
+def load_config(path: Path, overrides: Sequence[str] = (), only: Collection[str] = ()) -> Config:
     """Read the config with its models and data, or raise an `InputError` with all their problems.
 
     Each override is `KEY=VALUE`, with the value in YAML; mappings are merged into the file's.
+    With `only`, the other studies are not read.
     """
     document = read_yaml(path)
     data = _with_overrides(document, overrides)
@@ -47,6 +48,8 @@ def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
     reader = Reader(path.parent)
     studies: dict[str, Study] = {}
     for name, entry in declared.items() if isinstance(declared, dict) else ():
+        if only and name not in only:
+            continue
         locate = partial(document.place, "studies", name)
         _check_name(name, studies, locate(), problems)
         with problems.collecting():

@@ -1,5 +1,8 @@
 """Results as netCDF files that say what made them."""
 
+import errno
+import os
+import shutil
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -7,17 +10,25 @@ from pathlib import Path
 import xarray as xr
 
 from hivflow._errors import Place
-from hivflow._files.atomic import write_file
+from hivflow._files.atomic import replacing, write_file
 
 FORMAT_VERSION = 1
+_MOST_BYTES_IN_MEMORY = 100_000_000
 
 
 def save(result: xr.Dataset | xr.DataTree, path: Path, provenance: Mapping[str, object]) -> None:
     tree = xr.DataTree(result) if isinstance(result, xr.Dataset) else result.copy()
     for node in tree.subtree:
         node.attrs = {**node.attrs, **provenance, "format_version": FORMAT_VERSION}
-    # Through memory, because HDF5 can crash, rather than raise, when a disk fills up.
-    write_file(path, tree.to_netcdf(engine="h5netcdf"))
+    # HDF5 can crash, rather than raise, when a disk fills up. So a result goes through memory
+    # or, if that would double a large job's memory, is written only where there is room.
+    if tree.nbytes < _MOST_BYTES_IN_MEMORY:
+        write_file(path, tree.to_netcdf(engine="h5netcdf"))
+        return
+    with replacing(path) as scratch:
+        if shutil.disk_usage(scratch.parent).free < 1.1 * tree.nbytes:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        tree.to_netcdf(scratch, engine="h5netcdf")
 
 
 def load(path: Path, lazily: bool = False) -> xr.DataTree:

@@ -20,8 +20,8 @@ _INTRINSICS = {
     "abs": "fabs",
     **{name: name for name in ("exp", "log", "sqrt", "sin", "cos", "pow")},
 }
-# LLVM's optimising passes take quadratic time on one long block of code.
-_MOST_OPTIMISED_NODES = 8_000
+# LLVM's optimising passes take quadratic time on one long block of code, above all on its stores.
+_MOST_OPTIMISED_NODES, _MOST_OPTIMISED_OUTPUTS = 8_000, 400
 
 
 class Native:
@@ -29,12 +29,13 @@ class Native:
 
     def __init__(self, inputs: Sequence[str], outputs: Sequence[Expr], lanes: int) -> None:
         nodes = ordered(outputs)
+        is_small = len(nodes) <= _MOST_OPTIMISED_NODES and len(outputs) <= _MOST_OPTIMISED_OUTPUTS
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         machine = llvm.Target.from_default_triple().create_target_machine(
             cpu=llvm.get_host_cpu_name(),
             features=llvm.get_host_cpu_features().flatten(),
-            opt=2 if len(nodes) <= _MOST_OPTIMISED_NODES else 0,
+            opt=2 if is_small else 0,
             jit=True,
         )
         module = llvm.parse_assembly(_Emitter(lanes).function(inputs, outputs, nodes))

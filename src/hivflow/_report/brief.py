@@ -79,7 +79,10 @@ def _overview(studies: Sequence[tuple[Chapter, Summary]]) -> Any:
             [_text(chapter.title, _STRONG_CELL), _text(summary.question, _CELL)],
             _text(summary.answer, _CELL),
             _text(summary.best, _CELL),
-            [_text(summary.trust, _STRONG_CELL), _text(summary.trust_reason, _CELL)],
+            [
+                _text(summary.trust, _STRONG_CELL),
+                _text(f"{summary.trust_reason} {summary.chief_caveat}", _CELL),
+            ],
         ]
         for chapter, summary in studies
     ]
@@ -89,7 +92,7 @@ def _overview(studies: Sequence[tuple[Chapter, Summary]]) -> Any:
         ("LINEBELOW", (0, 0), (-1, 0), 0.8, INK),
         ("LINEBELOW", (0, 1), (-1, -1), 0.4, RULE),
     ]
-    widths = [share * (_WIDTH - 12) for share in (0.26, 0.29, 0.25, 0.2)]
+    widths = [share * (_WIDTH - 12) for share in (0.23, 0.28, 0.25, 0.24)]
     return Table(rows, widths, style=rules, repeatRows=1, splitInRow=True)
 
 

@@ -1,5 +1,6 @@
 """A chapter as plain data, from which the web page and the PDF are both laid out."""
 
+import re
 from pathlib import PurePosixPath
 from typing import Annotated, Literal
 
@@ -72,6 +73,11 @@ class Summary(BaseModel):
     findings: list[str] = []
     caveats: list[str] = []
     picture: str = ""  # the stem of the figure for the brief
+
+    @property
+    def chief_caveat(self) -> str:
+        """The first sentence of the first caveat, for the opening screen."""
+        return re.split(r"(?<=\.)\s+(?=[A-Z])", self.caveats[0])[0] if self.caveats else ""
 
 
 class Chapter(BaseModel):

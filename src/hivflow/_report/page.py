@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from hivflow._report.document import KEY, Chapter, Picture
 
 def render_page(config: Mapping[str, Any], chapters: Sequence[Chapter], results: Path) -> str:
     def image(chapter: Chapter, picture: Picture) -> str:
-        content = compact_png(results / chapter.file_of(picture))
+        content = _compact_png(results / chapter.file_of(picture))
         return f"data:image/png;base64,{base64.b64encode(content).decode()}"
 
     environment = Environment(
@@ -34,17 +35,24 @@ def render_page(config: Mapping[str, Any], chapters: Sequence[Chapter], results:
             studies=[chapter for chapter in chapters if chapter.summary],
             config=json.dumps(config, indent=1, ensure_ascii=False),
             image=image,
+            split_interval=_split_interval,
             file_of=Chapter.file_of,
         )
         .lstrip()
     )
 
 
-def compact_png(path: Path) -> bytes:
+def _split_interval(cell: str) -> tuple[str, str]:
+    """An estimate's interval goes on a line of its own."""
+    found = re.fullmatch(r"([^()]{1,24}) (\((?:at best |from )?[−>\d][^()]*\))", cell)
+    return (found[1], found[2]) if found else (cell, "")
+
+
+def _compact_png(path: Path) -> bytes:
     """With a palette, which makes a chart a third of the size and looks the same."""
     content = io.BytesIO()
     with Image.open(path) as image:
         image.convert("RGB").quantize(
-            256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+            256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE
         ).save(content, "png")
     return content.getvalue()

@@ -1,5 +1,6 @@
 """The one look of all figures. Draw and save inside `house_style()`."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -7,9 +8,11 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -35,7 +38,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "grid.color": RULE,
     "grid.linewidth": 0.5,
     "xtick.color": MUTED,
@@ -45,6 +48,9 @@ _SETTINGS: dict[Any, Any] = {
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "lines.linewidth": 1.7,
+    "lines.solid_capstyle": "butt",
+    "figure.constrained_layout.w_pad": 0.07,
+    "figure.constrained_layout.h_pad": 0.06,
     "legend.frameon": False,
     "legend.fontsize": 8.5,
     "image.cmap": "cividis",
@@ -79,6 +85,8 @@ def series(index: int) -> dict[str, Any]:
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
     """A label with a capital, cut short if it needs more lines."""
+    # A unit in brackets stays on one line.
+    text = re.sub(r"\([^()]{1,18}\)$", lambda unit: unit[0].replace(" ", "\xa0"), text)
     return textwrap.fill(text[:1].upper() + text[1:], width, max_lines=lines, placeholder="…")
 
 
@@ -86,10 +94,14 @@ def format_axis(axis: Axis, unit: str = "") -> None:
     """Ticks as percentages for a `share`, and otherwise as plain numbers. Call after set_scale."""
 
     def tick(value: float, _: object) -> str:
+        return digits(value).replace("-", "−")
+
+    def digits(value: float) -> str:
         if unit == "share":
             return f"{100 * value:.6g}%"
         if abs(value) >= 1e6:
-            return f"{value / 1e6:,.6g}m" if abs(value) < 1e13 else f"{value:.3g}"
+            scale, suffix = (1e9, "bn") if abs(value) >= 1e9 else (1e6, "m")
+            return f"{value / scale:,.6g}{suffix}"
         return f"{value:.6g}" if unit == "year" else f"{value:,.6g}"
 
     axis.set_major_formatter(FuncFormatter(tick))
@@ -108,12 +120,12 @@ def band(axes: Axes, x: ArrayLike, draws: ArrayLike, label: str = "", **line: An
 
 def shared_legend(figure: Figure, axes: Sequence[Axes], columns: int = 3) -> None:
     """One legend under the panels, where it can cover nothing."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        labels = [wrapped(label, 105 // columns) for label in entries]
+        labels = [wrapped(label, 84 // columns) for label in entries]
         figure.legend(entries.values(), labels, loc="outside lower center", ncols=columns)
 
 

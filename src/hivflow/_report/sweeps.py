@@ -90,7 +90,7 @@ class SweepResult:
 
     def share(self, variable: str, point: Point) -> xr.DataArray:
         """What is averted, as a share of the same draw's total without the intervention."""
-        baseline = self.data[self.data[variable].attrs["baseline"]].load()
+        baseline: xr.DataArray = self.data[self.data[variable].attrs["baseline"]].load()
         return self.at(variable, point) / baseline.where(baseline > 0)
 
     def fall(self, variable: str, point: Point) -> xr.DataArray:

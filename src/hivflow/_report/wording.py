@@ -49,7 +49,13 @@ class Estimate:
         median, lower, upper = (
             self._rounded(value, infinite) for value in (self.median, self.lower, self.upper)
         )
-        return median if lower == upper else f"{median} ({lower} to {upper})"
+        if lower == upper:
+            return median
+        if math.isinf(self.median):
+            return f"{median} (at best {lower})"
+        if math.isinf(self.upper):
+            return f"{median} (from {lower}; may be {upper})"
+        return f"{median} ({lower} to {upper})"
 
     def __str__(self) -> str:
         return self.words()
@@ -79,7 +85,8 @@ class Measurement(Estimate):
         value = number(self.median, self.unit, digits=6)
         if not self.lower < self.upper:
             return value
-        return f"{value} ({self._rounded(self.lower, infinite)} to {self._rounded(self.upper, infinite)})"
+        lower, upper = (self._rounded(end, infinite) for end in (self.lower, self.upper))
+        return f"{value} ({lower} to {upper})"
 
 
 def number(value: float, unit: str = "", digits: int = 3) -> str:

@@ -44,7 +44,7 @@ class Writer:
             self.add(Bullets(items=kept))
 
     def figure(self, stem: str, figure: Figure, caption: str, alt: str = "") -> None:
-        """`alt` says what the figure shows to a reader who cannot see it; by default the caption."""
+        """`alt` says what the figure shows to one who cannot see it; by default the caption."""
         if self._stamp:
             figure.suptitle(self._stamp, color="#b3261e", weight="bold")
         for suffix, metadata in (("png", {"Software": None}), ("svg", {"Date": None})):

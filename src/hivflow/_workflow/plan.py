@@ -14,6 +14,7 @@ from hivflow._config.load import Config, load_config
 from hivflow._config.study import Study
 from hivflow._errors import HivflowError, InputError, unknown
 from hivflow._fingerprint import ENGINE, code_fingerprint
+from hivflow._workflow.guard import stop
 from hivflow._workflow.job import Job, input_hashes
 
 _PROJECTION_KEYS = {"horizon", "project_from", "draws", "headline"}
@@ -63,11 +64,11 @@ class Plan:
             if len(files) > 1:
                 raise InputError("--configfile: give one file, and any changes with --config.")
             overrides = workflow.config_settings.config_args or ()
-            config = load_config(Path(*files or ["config.yaml"]), overrides)
+            config = load_config(
+                Path(*files or ["config.yaml"]), overrides, _studies_of_job(workflow)
+            )
         except HivflowError as error:
-            print(error, file=sys.stderr, flush=True)
-            # Snakemake would print a traceback for any exception, SystemExit included.
-            os._exit(1)
+            stop(error)
         if workflow.is_main_process:
             for warning in config.warnings:
                 print(f"Warning: {warning}", file=sys.stderr)
@@ -164,6 +165,13 @@ class Plan:
             "inputs": {path: digest for each in hashes for path, digest in each.items()},
             "warnings": list(config.warnings),
         }
+
+
+def _studies_of_job(workflow: Any) -> set[str]:
+    """On a cluster every job reads the Snakefile again, and needs only its own study."""
+    jobs = workflow.dag_settings.target_jobs if workflow.dag_settings else ()
+    names = {job.wildcards_dict.get("study", "") for job in jobs}
+    return set() if "" in names else names
 
 
 def _chunks(study: Study, stem: str, count: int) -> list[str]:

@@ -24,7 +24,7 @@ _LEGEND = {
     "disease_death": "death from the disease",
     "other": "other flow",
 }
-_MOST_BOXES, _MOST_CONTACTS, _MOST_NAMED_TICKS = 30, 6, 60
+_MOST_BOXES, _MOST_CONTACTS, _MOST_NAMED_TICKS = 30, 8, 60
 _ROW, _BOX_HEIGHT, _LEFT, _RIGHT = 1.3, 0.62, 0.95, 0.35
 
 
@@ -114,7 +114,9 @@ def _between(
     normal = np.array([chord[1], -chord[0]]) / length
     bulge = 0.52 + 0.4 * (not chord[0]) if skips else 0.14 * is_paired
     if skips and chord.all():  # round the outside of the row that it ends in
-        bulge = np.sign(chord[1] * normal[1]) * (0.55 + abs(chord[1]) / 2)
+        bulge = np.sign(chord[1] * normal[1]) * (
+            (0.55 if chord[1] > 0 else 0.8) + abs(chord[1]) / 2
+        )
     _arrow(panel, start, end, 2 * bulge / length, **_KINDS[arrow["kind"]])
     middle = np.asarray(start.centre + chord / 2 + bulge * normal)
     if chord[0]:
@@ -125,6 +127,8 @@ def _between(
             *middle + np.array([0, 0.04 if above else -0.05]),
             ha="center",
             va="bottom" if above else "top",
+            rotation=0 if bulge else np.degrees(np.arctan(chord[1] / chord[0])),
+            rotation_mode="anchor",
         )
     else:
         side = np.sign(normal[0]) if bulge else 1

@@ -1,5 +1,6 @@
 """What drives an output: elasticities, and shares of its variance."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,7 +17,8 @@ _MOST_PARAMETERS = 10
 
 def elasticities(local: xr.Dataset, outputs: Sequence[str]) -> Figure:
     values = local["elasticity"].sel(output=list(outputs)).transpose("draw", "output", "parameter")
-    low, middle, high = np.nanquantile(values, [0.025, 0.5, 0.975], axis=0)
+    with warnings.catch_warnings(action="ignore"):  # some parameters have no elasticity at all
+        low, middle, high = np.nanquantile(values, [0.025, 0.5, 0.975], axis=0)
     figure, axes, order = _ranked_panels(local, outputs, np.abs(middle))
     for index, panel in enumerate(axes):
         for fitted, label, face in (
@@ -27,8 +29,9 @@ def elasticities(local: xr.Dataset, outputs: Sequence[str]) -> Figure:
             if rows.size:
                 shown = order[rows]
                 panel.hlines(rows, low[index, shown], high[index, shown], COLOURS[0])
-                style = {"color": COLOURS[0], "markerfacecolor": face, "markersize": 4.5}
-                panel.plot(middle[index, shown], rows, "o", label=label, **style)
+                panel.plot(
+                    middle[index, shown], rows, "o", label=label, color=COLOURS[0], mfc=face, ms=4.5
+                )
         panel.axvline(0, color=INK, linewidth=0.7)
         format_axis(panel.xaxis)
         panel.set_xlabel("% change for a 1% rise")

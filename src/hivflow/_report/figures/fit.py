@@ -98,8 +98,15 @@ def _dated_rows(panel: Axes, results: Results, name: str, rows: xr.Dataset) -> N
             chosen = ((rows["censored"] == mark) & (rows["assumed"] == assumed)).values
             if chosen.any():
                 text = f"{label}, with assumed uncertainty" if assumed else label
-                style = {"color": INK, "markerfacecolor": face, "markersize": 3.5}
-                panel.plot(times[chosen], rows["value"][chosen], marker, label=text, **style)
+                panel.plot(
+                    times[chosen],
+                    rows["value"][chosen],
+                    marker,
+                    label=text,
+                    color=INK,
+                    mfc=face,
+                    ms=3.5,
+                )
     format_axis(panel.yaxis, results.unit(name))
     format_time_axis(panel, results.time_label)
 
@@ -129,18 +136,15 @@ def prior_and_posterior(results: Results, names: Sequence[str]) -> Figure:
     figure, axes = panels(len(names), 3, height=1.55)
     for panel, name in zip(axes, names, strict=True):
         before, after = (_finite(group[name]) for group in (prior, posterior))
-        low, high = _span(np.concatenate([_span(before), _span(after)]), 0)
-        is_log = _suits_logarithm(low, high) and high > 0
-        spaced = np.geomspace if is_log else np.linspace
-        for draws, style in (
-            (before, {"color": MUTED, "alpha": 0.3, "label": "Before the data (prior)"}),
-            (after, {"color": COLOURS[0], "alpha": 0.75, "label": "After the data (posterior)"}),
-        ):
-            first, last = _span(draws)
-            counts, edges = np.histogram(
-                draws, spaced(max(first, low), max(last, first + 1e-12), 25)
-            )
-            panel.stairs(counts / max(counts.max(), 1), edges, fill=True, **style)
+        is_log = _suits_logarithm(*_span(np.concatenate([_span(before), _span(after)]), 0))
+        panel.stairs(*_histogram(before, is_log), color=INK, label="Before the data (prior)")
+        panel.stairs(
+            *_histogram(after, is_log),
+            fill=True,
+            alpha=0.6,
+            color=COLOURS[0],
+            label="After the data (posterior)",
+        )
         _parameter_axis(panel, "x", results, name, is_log)
         panel.set_title(wrapped(with_unit(results.label(name), results.unit(name)), 30), size=8)
         panel.set_yticks([])
@@ -191,6 +195,16 @@ def pairs(results: Results, names: Sequence[str]) -> Figure:
     return figure
 
 
+def _histogram(draws: Floats, is_log: bool) -> tuple[Floats, Floats]:
+    """Heights of at most 1, and edges. Each sample has its own bins, however narrow it is."""
+    first, last = _span(draws)
+    edges = (np.geomspace if is_log else np.linspace)(
+        first, max(last, first * (1 + 1e-9) + 1e-12), 25
+    )
+    counts, _ = np.histogram(draws, edges)
+    return counts / max(counts.max(), 1), edges
+
+
 def _finite(draws: xr.DataArray) -> Floats:
     values = draws.values[np.isfinite(draws.values)]
     return np.asarray(values if values.size else np.zeros(1))
@@ -209,7 +223,7 @@ def _parameter_axis(panel: Axes, which: str, results: Results, name: str, is_log
     if is_log:
         getattr(panel, f"set_{which}scale")("log")
         low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1, 3) if high < 60 * low else (1,), numticks=5))
+        axis.set_major_locator(LogLocator(subs=(1, 3) if high < 120 * low else (1,), numticks=6))
     else:
         axis.set_major_locator(MaxNLocator(3))
     format_axis(axis, results.unit(name))

@@ -24,7 +24,8 @@ from hivflow._report.style import (
 from hivflow._report.sweeps import Point, SweepResult
 from hivflow._report.wording import with_unit
 
-_MOST_LINES = 4
+# From light to dark as a setting rises; the house colours stand for groups and interventions.
+_SHADES = ("#c9a227", "#5aa17f", "#4f6db8", "#3b1a5a")
 _MOST_COURSES = 6
 
 
@@ -49,11 +50,18 @@ def _quantile_band(panel: Axes, course: xr.DataArray, label: str, **line: object
     panel.fill_between(course["time"], low, high, color=drawn.get_color(), alpha=0.13, linewidth=0)
 
 
+def has_map(sweep: SweepResult) -> bool:
+    """Whether R depends on two of the swept settings. Waning after a cure does not move it."""
+    if sweep.second is None or sweep.data.sizes[sweep.grid[0]] < 2:
+        return False
+    r0 = sweep.at("r0", sweep.held(sweep.grid[0], sweep.second))
+    return bool((r0.max(sweep.second) > 1.001 * r0.min(sweep.second)).any())
+
+
 def sweep_outcomes(sweep: SweepResult, until: str, has_r0: bool) -> Figure:
-    """Curves along the lever and, where two settings vary, a map of R over both."""
-    lever = sweep.grid[0]
-    has_map = has_r0 and sweep.second is not None and sweep.data.sizes[lever] > 1
-    figure, axes = panels(1 + 2 * has_r0 + has_map, 2 if has_map else 3, height=2.3)
+    """Curves along the lever, and a map of R."""
+    count = 1 + 2 * has_r0 + has_map(sweep)
+    figure, axes = panels(count, 2 if count == 4 else 3, height=2.3 if count == 4 else 2.6)
     averted = f"Infections averted by {until}"
     _curves(axes[0], sweep, averted, "share", lambda at: sweep.share("infections_averted", at))
     if has_r0:
@@ -65,7 +73,7 @@ def sweep_outcomes(sweep: SweepResult, until: str, has_r0: bool) -> Figure:
             lambda at: sweep.at("probability_of_elimination", at).expand_dims("draw"),
         )
         axes[2].set_ylim(-0.03, 1.03)
-    if has_map:
+    if count == 4:
         _map(figure, axes[3], sweep)
     if sweep.second:
         shared_legend(figure, axes, columns=2)
@@ -79,13 +87,18 @@ def _curves(
     variants: list[Point] = [{}]
     if second:
         values = sweep.values(second)
-        spread = np.linspace(0, len(values) - 1, min(len(values), _MOST_LINES)).round().astype(int)
+        spread = np.linspace(0, len(values) - 1, min(len(values), len(_SHADES))).round().astype(int)
         variants = [{second: value} for value in values[spread]]
     for index, variant in enumerate(variants):
         draws = outcome({**sweep.held(lever), **variant}).transpose("draw", lever)
-        style = {**series(index), "marker": "o", "markersize": 2.5}
+        style = {
+            **series(index),
+            "color": _SHADES[index - len(variants)],
+            "marker": "o",
+            "markersize": 2.5,
+        }
         band(panel, draws[lever], draws, sweep.words(variant), **style)
-    panel.set_title(wrapped(title, 34 if second else 22))
+    panel.set_title(wrapped(title, 34 if has_map(sweep) else 22))
     format_axis(panel.yaxis, unit)
     _setting_axis(panel, "x", sweep, lever)
 
@@ -101,15 +114,10 @@ def _map(figure: Figure, panel: Axes, sweep: SweepResult) -> None:
     format_axis(figure.colorbar(filled, ax=panel).ax.yaxis)
     for surface, dashes in ((low, ":"), (middle, "-"), (high, ":")):
         if surface.min() < 1 < surface.max():
-            lines = panel.contour(x, y, surface, [1], colors=INK, linestyles=dashes, linewidths=1.2)
-            if dashes == "-":
-                panel.clabel(lines, fmt={1: "R = 1"}, fontsize=8)
-    side = (
-        ""
-        if middle.min() < 1 < middle.max()
-        else f": {'above' if middle.min() >= 1 else 'below'} 1 throughout"
-    )
-    panel.set_title(f"Median R{side}")
+            panel.contour(x, y, surface, [1], colors=INK, linestyles=dashes, linewidths=1.2)
+    side = "above" if middle.min() >= 1 else "below"
+    crosses = middle.min() < 1 < middle.max()
+    panel.set_title("Median R, with the line R = 1" if crosses else f"Median R: always {side} 1")
     panel.grid(visible=False)
     _setting_axis(panel, "x", sweep, lever)
     _setting_axis(panel, "y", sweep, second)
@@ -136,8 +144,9 @@ def cost_effectiveness(decisions: xr.Dataset, titles: dict[str, str]) -> Figure:
         linewidth=1,
         label="Frontier",
     )
-    for index, name in enumerate(dict.fromkeys(decisions["sweep"].values)):
-        own = np.flatnonzero(decisions["sweep"] == name)
+    for index, name in enumerate(["", *titles]):
+        if not (own := np.flatnonzero(decisions["sweep"] == name)).size:
+            continue
         line = series(index - 1) if index else {"color": INK, "linestyle": "-"}
         marker = "os^DvPX"[index % 7]
         points = mean.isel(option=own)
@@ -168,8 +177,8 @@ def cost_effectiveness(decisions: xr.Dataset, titles: dict[str, str]) -> Figure:
         ylim=(-0.03, 1.03),
     )
     curves.set_title("Probability of being the best choice")
-    for axis in (plane.xaxis, curves.xaxis):
-        axis.set_major_locator(MaxNLocator(4))
+    curves.set_xscale("log")
+    plane.xaxis.set_major_locator(MaxNLocator(3))
     for axis in (plane.xaxis, plane.yaxis, curves.xaxis):
         format_axis(axis)
     format_axis(curves.yaxis, "share")

@@ -90,8 +90,8 @@ def write_priors(results: Results, page: Writer) -> None:
     if (learning := results.group("posterior/learning")) is not None:
         page.table(
             "prior_sensitivity",
-            "How far each estimate moves when the priors or the data are given slightly more weight "
-            "(power scaling). Above 0.05 is noticeable.",
+            "How far each estimate moves when the priors or the data are given slightly more "
+            "weight (power scaling). Above 0.05 is noticeable.",
             ["Value", "To the priors", "To the data"],
             (
                 [
@@ -131,7 +131,8 @@ def write_diagnostics(results: Results, page: Writer) -> None:
         page.figure("pairs", fit.pairs(results, names), caption)
     if (loo := results.group("posterior/loo")) is not None:
         page.text(
-            f"Leave-one-out cross-validation (PSIS-LOO) gives an elpd of {loo.attrs['elpd_loo']:.1f}.",
+            "Leave-one-out cross-validation (PSIS-LOO) gives an elpd of "
+            f"{loo.attrs['elpd_loo']:.1f}.",
             loo.attrs["warning"],
         )
 

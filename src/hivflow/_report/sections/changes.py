@@ -13,13 +13,14 @@ def change_sentence(results: Results) -> str:
     changes = results.trees["changes"]
     if not changes.attrs["has_earlier"]:
         return ""
-    kinds = list(changes["rows/change"].values) if "rows" in changes.children else []
+    kinds = list(results["changes/rows"]["change"].values) if "rows" in changes.children else []
     parts = [f"{counted(kinds.count(kind), 'row')} {kind}" for kind in dict.fromkeys(kinds)]
     parts += [f"{name} changed" for name in lines(changes.attrs, "changed") if name != "data"]
     figures = results["changes/figures"]
     moved = int((~figures["within_error"].astype(bool).all("statistic")).sum())
     effect = (
-        f"{moved} of {counted(figures.sizes['figure'], 'headline figure')} moved by more than Monte Carlo error."
+        f"{moved} of {counted(figures.sizes['figure'], 'headline figure')} moved by more than "
+        "Monte Carlo error."
         if moved
         else "Every move in the headline figures is smaller than Monte Carlo error."
     )
@@ -66,7 +67,10 @@ def write_changes(results: Results, page: Writer) -> None:
 def _change(row: Mapping[str, Any]) -> str:
     if row["change"] != "revised":
         return str(row["change"])
-    return f"revised ({row['differences']}); the value was {number(row['earlier_value'], row['unit'], 6)}"
+    return (
+        f"revised ({row['differences']}); the value was "
+        f"{number(row['earlier_value'], row['unit'], 6)}"
+    )
 
 
 def _surprise(row: Mapping[str, Any]) -> str:

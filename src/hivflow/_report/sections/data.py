@@ -56,7 +56,8 @@ def write_sources(results: Results, page: Writer) -> None:
         )
     model, values = results.study.model, results.study.model.resolve()
     assumed_values = [
-        f"{with_unit(results.label(name), parameter.unit)} {number(values[name][0], parameter.unit)}"
+        f"{with_unit(results.label(name), parameter.unit)} "
+        f"{number(values[name][0], parameter.unit)}"
         for name, parameter in model.parameters.items()
         if parameter.assumed and name not in results.study.fitted
     ]
@@ -82,7 +83,10 @@ def row_cells(results: Results, row: Row) -> list[Cell]:
 
 def row_words(results: Results, row: Row) -> str:
     value = number(row["value"], row["unit"], digits=6)
-    return f"{results.label(row['observable'])} ({results.when(row['time'])}: {row['censored']}{value})"
+    return (
+        f"{results.label(row['observable'])} ({results.when(row['time'])}: "
+        f"{row['censored']}{value})"
+    )
 
 
 def write_fit(results: Results, page: Writer) -> None:
@@ -92,15 +96,16 @@ def write_fit(results: Results, page: Writer) -> None:
     rows = each(results.rows, "row")
     missed = [row_words(results, row) for row in rows if row["surprising"]]
     verdict = (
-        f"The model cannot account for {len(missed)} of {len(rows)} observations: {listed(missed, 4)}."
+        f"The model cannot account for {len(missed)} of {len(rows)} observations: "
+        f"{listed(missed, 4)}."
         if missed
         else "No observation is at odds with the model."
     )
     fitted = len(results.study.settings.priors)
     page.text(
         verdict,
-        f"With {counted(fitted, 'fitted value')} and {counted(len(rows), 'observation')}, a good fit "
-        "is to be expected, and does not show that the model is right."
+        f"With {counted(fitted, 'fitted value')} and {counted(len(rows), 'observation')}, a good "
+        "fit is to be expected, and does not show that the model is right."
         if fitted >= len(rows) and not missed
         else "",
     )
@@ -148,12 +153,23 @@ def _write_conflicts(results: Results, rows: list[dict[str, Any]], page: Writer)
     if conflicts:
         source = f", from {model.source}," if model.source else ""
         page.text(
-            f"The model's default values{source} conflict with the data. They give {listed(conflicts, 3)}.",
-            f"Their R0 is {number(results.projection.attrs['r0_at_defaults'], digits=2)}, where the fit "
-            f"gives {results.r0}."
+            f"The model's default values{source} conflict with the data. They give "
+            f"{listed(conflicts, 3)}.",
+            f"Their R0 is {number(results.projection.attrs['r0_at_defaults'], digits=2)}, where "
+            f"the fit gives {results.r0}."
             if results.r0.known
             else "",
         )
+
+
+def forecast_sentence(results: Results) -> str:
+    if (held_out := results.group("forecast/forecast")) is None:
+        return ""
+    return (
+        f"Fitted only up to {results.when(held_out.attrs['after'])}, the model's 95% intervals "
+        f"held {int(held_out['covered'].sum())} of "
+        f"{counted(held_out.sizes['row'], 'later observation')}."
+    )
 
 
 def _write_forecast(results: Results, page: Writer) -> None:
@@ -163,14 +179,12 @@ def _write_forecast(results: Results, page: Writer) -> None:
     page.section("How well it would have forecast")
     rows = each(held_out, "row")
     missed = [
-        f"{row_words(results, row)} against a forecast of {Estimate.stored(row['predicted'], row['unit'])}"
+        f"{row_words(results, row)} against a forecast of "
+        f"{Estimate.stored(row['predicted'], row['unit'])}"
         for row in rows
         if not row["covered"]
     ]
-    record = (
-        f"Fitted only to the data up to {results.when(held_out.attrs['after'])}, the model's 95% "
-        f"intervals held {len(rows) - len(missed)} of the {counted(len(rows), 'later observation')}."
-    )
+    record = forecast_sentence(results)
     page.text(record, capital(f"it missed {listed(missed, 4)}.") if missed else "")
     if not (earlier := results.trees["forecast"].attrs)["converged"]:
         page.text("That fit cannot be relied on.", earlier["convergence"], tone="warning")

@@ -5,7 +5,7 @@ import xarray as xr
 
 from hivflow._report.figures import drivers as figures
 from hivflow._report.results import Results, lines
-from hivflow._report.wording import Estimate, listed, number
+from hivflow._report.wording import Estimate, capital, listed, number
 from hivflow._report.writer import Writer
 
 _NOT_RANKED = {
@@ -29,9 +29,7 @@ def measure_next(results: Results) -> str:
     given = results["given_data"]
     for output in _rankable(results, given)[:1]:
         if leaders := _leaders(given, output, "S1"):
-            return (
-                f"Knowing {leaders} would remove the most uncertainty in {_label(given, output)}."
-            )
+            return f"To narrow {_label(given, output)}, it would help most to measure {leaders}."
     return ""
 
 
@@ -74,7 +72,7 @@ def _leaders(dataset: xr.Dataset, output: str, index: str) -> str:
     floor = values[order[0]] - margins[order[0]]
     return listed(
         (
-            f"{chosen['parameter_label'].values[i]} ({min(values[i], 1):.0%})"
+            f"{chosen['parameter_label'].values[i]} ({min(values[i], 1):.0%} of the variance)"
             for i in order
             if floor > 0 and values[i] + margins[i] >= floor
         ),
@@ -99,7 +97,7 @@ def _write_elasticities(results: Results, local: xr.Dataset, page: Writer) -> No
         ),
         3,
     )
-    finding = f"A 1% rise changes {_label(local, outputs[0])} most in {effects}."
+    finding = f"{capital(_label(local, outputs[0]))} responds most to a 1% rise in {effects}."
     page.text(finding)
     page.figure(
         "elasticities",
@@ -134,7 +132,7 @@ def _write_sobol(results: Results, sobol: xr.Dataset, page: Writer) -> None:
     over = f"the {sobol.attrs['distribution']}"
     leaders = _leaders(sobol, outputs[0], "ST")
     finding = (
-        f"Over {over}, the variance of {_label(sobol, outputs[0])} owes most to {leaders}."
+        f"Over {over}, the uncertainty in {_label(sobol, outputs[0])} owes most to {leaders}."
         if leaders
         else ""
     )

@@ -35,7 +35,8 @@ def write_economics(results: Results, page: Writer) -> None:
     ):
         page.table(
             "economics_saved",
-            f"What each intervention saves by {results.when(results.study.end)}, at the settings compared above.",
+            f"What each intervention saves by {results.when(results.study.end)}, at the settings "
+            "compared above.",
             [
                 "Intervention",
                 *(capital(with_unit(results.label(n), results.unit(n))) for n in totals),
@@ -58,9 +59,9 @@ def budget_sentence(results: Results) -> str:
     option = str(chosen["best_within_budget"].item())
     averted = Estimate.of(decisions["infections_averted"].sel(option=option))
     return (
-        f"Within a budget of {_money(decisions, decisions.attrs['stated_budget'])}, the option that averts "
-        f"most is “{option}”: {averted} infections, discounted. The probability that it stays within "
-        f"the budget is {probability(float(chosen['probability_within_budget']))}."
+        f"Within a budget of {_money(decisions, decisions.attrs['stated_budget'])}, the option "
+        f"that averts most is “{option}”: {averted} infections, discounted. The probability that "
+        f"it stays within the budget is {probability(float(chosen['probability_within_budget']))}."
     )
 
 
@@ -94,8 +95,8 @@ def write_costs(results: Results, page: Writer) -> None:
     page.figure(
         "cost_effectiveness",
         cost_effectiveness(decisions, {sweep.name: sweep.title for sweep in results.sweeps}),
-        f"Mean cost and effect of each option ({currency}), and the probability that an option of each "
-        "kind has the highest net benefit.",
+        f"Mean cost and effect of each option ({currency}), and the probability that an option "
+        "of each kind has the highest net benefit.",
     )
     options = sorted(
         each(decisions, "option"), key=lambda option: np.nanmean(option["infections_averted"])
@@ -145,8 +146,8 @@ def _write_value_of_information(results: Results, decisions: xr.Dataset, page: W
     at_price = decisions.sel(willingness_to_pay=price)
     page.text(
         f"If averting an infection is worth {_money(decisions, price)}, the best option is "
-        f"“{at_price['best_option'].item()}”. Removing all doubt about the fitted values before choosing "
-        f"would be worth {_money(decisions, float(at_price['evpi']))}."
+        f"“{at_price['best_option'].item()}”. Removing all doubt about the fitted values before "
+        f"choosing would be worth {_money(decisions, float(at_price['evpi']))}."
     )
     noise = float(at_price["evppi_noise"])
     page.table(

@@ -10,7 +10,7 @@ from hivflow._report.document import Explorer, Slider
 from hivflow._report.figures import interventions as figures
 from hivflow._report.results import Results, lines
 from hivflow._report.sweeps import Point, SweepResult
-from hivflow._report.wording import Estimate, capital, probability, unit_words
+from hivflow._report.wording import Estimate, capital, probability, unit_words, with_unit
 from hivflow._report.writer import Cell, Writer
 
 _UNREACHABLE = "not reachable"
@@ -31,46 +31,46 @@ def ranking(results: Results) -> list[tuple[SweepResult, np.ndarray]]:
 
 
 def best_sentence(results: Results) -> str:
+    if not results.sweeps:
+        return "No intervention was examined."
     if not (ranked := ranking(results)):
-        return (
-            "No intervention was examined."
-            if not results.sweeps
-            else "There are no infections to avert."
-        )
+        return "There are no infections to avert."
     sweep, shares = ranked[0]
     if not np.nanmedian(shares) > 0:
         return "No intervention averts infections at the settings compared."
-    alone = " (the only one examined)" if len(ranked) == 1 else ""
+    rival = "No other was examined."
+    if len(ranked) > 1:
+        rival = f"Next: {ranked[1][0].title}, {Estimate.of(ranked[1][1], 'share')}."
     return (
-        f"{sweep.title}{alone}: {Estimate.of(shares, 'share')} of infections averted by "
-        f"{results.when(results.study.end)}, at {sweep.words(sweep.reference)}."
+        f"{sweep.title}: {Estimate.of(shares, 'share')} of infections averted by "
+        f"{results.when(results.study.end)}, at {sweep.words(sweep.reference)}. {rival}"
     )
 
 
-def runner_up_sentence(results: Results) -> str:
+def _certainty_of_ranking(results: Results) -> str:
     if len(ranked := ranking(results)) < 2:
         return ""
-    (_, first), (sweep, second) = ranked[:2]
+    (_, first), (_, second) = ranked[:2]
     ahead = np.mean((first > second)[np.isfinite(first + second)])
     return (
-        f"Next comes “{sweep.title}”, with {Estimate.of(second, 'share')}. The probability that the "
-        f"first does more is {probability(ahead)}. The order depends on the settings compared."
+        f"The probability that the first does more than the second is {probability(ahead)}. "
+        "Other settings can change the order."
     )
 
 
-def enough_sentence(results: Results) -> str:
-    """How much of the leading intervention meets each goal."""
+def enough_sentences(results: Results) -> list[str]:
+    """How much of the leading intervention meets each goal that is not met already."""
+    sentences = []
     for sweep, _ in ranking(results)[:1]:
-        lever, held = sweep.grid[0], sweep.held(sweep.grid[0])
-        needs = [
-            f"to {_goal(results, goal)[0].lower()}{_goal(results, goal)[1:]}, {needed.words(_UNREACHABLE)}"
-            for goal, needed, _ in _thresholds(sweep, held)
-            if needed.upper > 0
-        ]
-        if needs:
-            per = f" ({unit_words(sweep.unit(lever))})" if unit_words(sweep.unit(lever)) else ""
-            return f"{sweep.title}, {sweep.label(lever)}{per} needed in the long run: {'; '.join(needs)}."
-    return ""
+        lever = sweep.grid[0]
+        for goal, needed, _ in _thresholds(sweep, sweep.held(lever)):
+            if needed.upper > 0:
+                aim, means = _goal(results, goal), with_unit(sweep.label(lever), sweep.unit(lever))
+                sentences.append(
+                    f"{sweep.title}, {means} needed to {aim[0].lower()}{aim[1:]} in the long run: "
+                    f"{needed.words(_UNREACHABLE)}."
+                )
+    return sentences
 
 
 def write_interventions(results: Results, page: Writer) -> None:
@@ -78,11 +78,11 @@ def write_interventions(results: Results, page: Writer) -> None:
         return
     page.section("Interventions")
     study, until = results.study, results.when(results.study.end)
-    page.text(best_sentence(results), runner_up_sentence(results))
+    page.text(best_sentence(results), _certainty_of_ranking(results))
     page.text(
-        f"Outcomes are counted from {results.when(study.present)} to {until}. Each draw is compared with "
-        "itself without the intervention. Coverage, efficacy and the other settings are assumed, and "
-        "the intervals do not include doubt about them.",
+        f"Outcomes are counted from {results.when(study.present)} to {until}. Each draw is "
+        "compared with itself without the intervention. Coverage, efficacy and the other "
+        "settings are assumed, and the intervals do not include doubt about them.",
         tone="note",
     )
     page.figure(
@@ -182,12 +182,9 @@ def _write_sweep(results: Results, sweep: SweepResult, page: Writer) -> None:
         figures.sweep_outcomes(sweep, until, results.r0.known),
         f"{sweep.title}: medians and 95% intervals over {results.distribution}"
         + (f", at {sweep.words(held)}. " if held else ". ")
-        + (
-            "On the map, dotted lines bound the 95% interval of R = 1."
-            if sweep.second and results.r0.known
-            else ""
-        ),
-        f"{sweep.title}: {strongest} of infections averted by {until} at {sweep.words(sweep.strongest)}.",
+        + "On the map, dotted lines bound the 95% interval of R = 1." * figures.has_map(sweep),
+        f"{sweep.title}: {strongest} of infections averted by {until} at "
+        f"{sweep.words(sweep.strongest)}.",
     )
     page.add(_explorer(results, sweep))
     _write_long_run(results, sweep, page)

@@ -11,7 +11,9 @@ from hivflow._report.writer import Writer
 _VERDICTS = {
     "informed": "The data informed {}.",
     "partly informed": "They partly informed {}.",
-    "repeats its prior": "They say next to nothing about {}, whose estimates only repeat the priors.",
+    "repeats its prior": (
+        "They say next to nothing about {}, whose estimates only repeat the priors."
+    ),
 }
 
 
@@ -29,7 +31,7 @@ def write_learning(results: Results, page: Writer) -> None:
     if not records:
         return
     page.section("What the data did and did not determine")
-    sentences = []
+    sentences: list[str] = []
     for verdict, template in _VERDICTS.items():
         if names := [results.label(name) for name, r in records.items() if r["verdict"] == verdict]:
             sentence = template.format(listed(names, 20))
@@ -46,7 +48,8 @@ def write_learning(results: Results, page: Writer) -> None:
     )
     page.table(
         "estimates",
-        "Medians with 95% intervals. Contraction is the share of the prior's variance that the data removed.",
+        "Medians with 95% intervals. Contraction is the share of the prior's variance that the "
+        "data removed.",
         ["Value", "Before the data", "After the data", "Contraction", "Verdict"],
         (
             [

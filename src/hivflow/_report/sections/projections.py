@@ -13,7 +13,9 @@ _SURE = 0.975
 _NO_ENDEMIC_LEVEL = {
     "burnt_out": "the outbreak burns out, and the long-run level is what it leaves behind",
     "oscillating": "the epidemic keeps cycling and has no endemic level",
-    "no_steady_population": "the population grows for ever or dies out, so there is no endemic level",
+    "no_steady_population": (
+        "the population grows for ever or dies out, so there is no endemic level"
+    ),
     "not_found": "no equilibrium was found",
 }
 
@@ -41,17 +43,13 @@ def threshold_sentence(results: Results) -> str:
 
 
 def course_sentence(results: Results, output: str) -> str:
-    study, label = results.study, results.label(output)
+    study, label = results.study, capital(with_unit(results.label(output), results.unit(output)))
     now, then = (results.level(output, time) for time in (study.present, study.end))
-    if now.lower == now.upper and study.present == study.start:
-        now_words = f"taken as {now}"
-    else:
-        now_words = str(now)
+    until = results.when(study.end)
     if str(now) == str(then):
-        return capital(f"{label}: {now}, unchanged by {results.when(study.end)}.")
-    return capital(
-        f"{label}: {now_words} {results.at(study.present)}, {then} by {results.when(study.end)}."
-    )
+        return f"{label}: {now}, and without action the same by {until}."
+    given = "taken as " if now.lower == now.upper and study.present == study.start else ""
+    return f"{label}: {given}{now} {results.at(study.present)}; without action {then} by {until}."
 
 
 def level_rows(results: Results, outputs: list[str]) -> tuple[list[str], list[list[Cell]]]:
@@ -73,8 +71,9 @@ def write_projections(results: Results, page: Writer) -> None:
     if has_r0:
         page.text(
             threshold_sentence(results),
-            "R0 is the number of people whom one case infects where nobody else is infected, with the "
-            f"rates of {results.when(study.present)}. R is the same among those who are still susceptible.",
+            "R0 is the number of people whom one case infects where nobody else is infected, "
+            f"with the rates of {results.when(study.present)}. R is the same among those who are "
+            "still susceptible.",
         )
     else:
         page.text(
@@ -89,8 +88,8 @@ def write_projections(results: Results, page: Writer) -> None:
     page.figure(
         "projection",
         figures.courses(results, study.headline, with_r=has_r0),
-        f"Medians and 95% intervals over {results.distribution}. The intervals leave out any error in "
-        "the model's structure.",
+        f"Medians and 95% intervals over {results.distribution}. The intervals leave out any "
+        "error in the model's structure.",
         " ".join(course_sentence(results, name) for name in study.headline),
     )
     page.table(

@@ -5,9 +5,10 @@ from typing import Literal
 from hivflow._report.document import Summary
 from hivflow._report.results import Results, lines
 from hivflow._report.sections.changes import change_sentence
+from hivflow._report.sections.data import forecast_sentence
 from hivflow._report.sections.drivers import measure_next
 from hivflow._report.sections.economics import budget_sentence
-from hivflow._report.sections.interventions import best_sentence, enough_sentence
+from hivflow._report.sections.interventions import best_sentence, enough_sentences
 from hivflow._report.sections.learning import fitted_records
 from hivflow._report.sections.projections import course_sentence, threshold_sentence
 from hivflow._report.wording import capital, counted
@@ -20,11 +21,15 @@ def summarise(results: Results) -> Summary:
     study = results.study
     courses = [course_sentence(results, name) for name in study.headline]
     trust, reason = _trust(results)
+    enough = enough_sentences(results)
+    # A study that names goals, or asks for a forecast check, has that as its question.
+    asked = forecast_sentence(results) or (enough[0] if enough and study.settings.halve else "")
     findings = [
         threshold_sentence(results),
         *courses[:2],
         best_sentence(results) if results.sweeps else "",
-        enough_sentence(results),
+        *enough,
+        forecast_sentence(results),
         budget_sentence(results),
         measure_next(results),
         change_sentence(results),
@@ -32,7 +37,7 @@ def summarise(results: Results) -> Summary:
     return Summary(
         question=study.settings.question
         or "How will this epidemic develop, and what would reduce it?",
-        answer=f"{threshold_sentence(results)} {courses[0]}".strip(),
+        answer=f"{threshold_sentence(results)} {asked or courses[0]}".strip(),
         best=best_sentence(results),
         trust=trust,
         trust_reason=reason,
@@ -69,5 +74,6 @@ def _trust(
         doubts.append("the computation gave warnings")
     thin = count < _FEW_OBSERVATIONS or 2 * informed < len(verdicts)
     verb = "informs" if count == 1 else "inform"
-    basis = f"{counted(count, 'observation')} {verb} {informed} of {counted(len(verdicts), 'fitted value')}"
+    values = counted(len(verdicts), "fitted value")
+    basis = f"{counted(count, 'observation')} {verb} {informed} of {values}"
     return "Low" if thin or doubts else "Moderate", capital("; ".join([basis, *doubts])) + "."

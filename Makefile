@@ -1,0 +1,47 @@
+# `make report` and `make test` do all their own set-up, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: report test lint bench pins
+
+report: .venv/.core
+	@$(BIN)/python -m compileall -q src
+	$(BIN)/hivflow run
+	@echo "The report is at $(CURDIR)/results/report.html"
+
+test: .venv/.test
+	@$(BIN)/python -m compileall -q src
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist loadgroup
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench
+	@$(BIN)/python -m compileall -q src
+	for topic in solver stochastic sensitivity workflow input_size; do \
+		$(BIN)/python benchmarks/$$topic.py || exit 1; \
+	done
+
+# Pins what is installed in .venv, so upgrade there first.
+pins: .venv/.bench
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("hivflow needs Python 3.11 or later: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+.venv/.test: .venv/.core
+	$(INSTALL) '.[test,slurm]'
+	@touch $@
+
+.venv/.bench: .venv/.test
+	$(INSTALL) '.[bench]'
+	@touch $@

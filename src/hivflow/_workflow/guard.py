@@ -1,0 +1,30 @@
+"""Keeps two runs out of one folder, and clears what a killed run left behind."""
+
+import fcntl
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+
+def stop(reason: object) -> NoReturn:
+    """End the run from inside the Snakefile, where even `SystemExit` would print a traceback."""
+    print(reason, file=sys.stderr, flush=True)
+    os._exit(1)
+
+
+def claim_folder() -> None:
+    # The descriptor stays open, and so locked, until this process ends in whatever way.
+    descriptor = os.open(".snakemake/hivflow.lock", os.O_CREAT | os.O_RDWR, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        stop(f"{Path.cwd()}: another run is at work here. Wait for it, or stop it first.")
+    except OSError:
+        print(
+            "Warning: this file system has no locks, so start one run at a time.", file=sys.stderr
+        )
+    for unfinished in Path("results").rglob(".*.partial"):
+        with suppress(OSError):
+            unfinished.unlink()

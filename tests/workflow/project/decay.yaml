@@ -1,0 +1,3 @@
+parameters: {rate: 0.1}
+compartments: {X: 100}
+flows: [{from: X, rate: rate * X}]
