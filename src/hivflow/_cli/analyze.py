@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hivflow._cli.options import parameter_values, set_option
-from hivflow._cli.simulate import _time_grid as time_grid
+from hivflow._cli.options import parameter_values, set_option, time_grid
 from hivflow._errors import InputError
 
 if TYPE_CHECKING:

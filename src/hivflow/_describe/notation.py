@@ -107,7 +107,8 @@ class _Latex(_Plain):
         return latex_name(name)
 
     def times_before(self, factor: _Text) -> str:
-        return r" \cdot " if factor.text[0].isdigit() else r"\, "
+        is_word_or_number = factor.text.startswith(r"\mathrm") or factor.text[0].isdigit()
+        return r" \cdot " if is_word_or_number else r"\, "
 
     def quotient(self, top: _Text, bottom: _Text) -> _Text:
         return _Text(rf"\dfrac{{{top.text}}}{{{bottom.text}}}", _PRODUCT)

@@ -52,7 +52,7 @@ def analyze(model: Model, values: Mapping[str, float], *, time: float = 0.0) -> 
         "long_run": long_run.name.lower(),
         "disease_free": _first(clear) if model.infected else None,
         "endemic": endemic and endemic.levels,
-        "final_size": size and {**asdict(size), "state": _first(found.levels())},
+        "final_size": size and asdict(size),
         "equilibria": [_described(equilibrium, view) for equilibrium in view.equilibria],
         "bistable": view.bistable,
         "bifurcation": view.direction,

@@ -6,10 +6,14 @@ import numpy as np
 
 from hivflow._dynamics.variants import with_outputs
 from hivflow._model.expression import apply, total
+from hivflow._model.model import Model
 from hivflow._numerics import structure
-from hivflow._numerics.equilibrium import Equilibria
+from hivflow._numerics.equilibrium import Equilibria, outputs_at
+from hivflow._numerics.kernels.steady import SETTLED
 from hivflow._numerics.solve import solve
+from hivflow._numerics.steady import settle
 from hivflow._numerics.system import initial_state
+from hivflow._types import Floats
 
 _HORIZONS = (1e1, 1e2, 1e3, 1e4, 1e5, 1e6)
 _GONE = 1e-10  # of the initial population
@@ -21,6 +25,7 @@ class FinalSize:
     share: (
         float | None
     )  # ever infected, the first cases included; if nobody enters or is infected twice
+    state: dict[str, float]  # where the population settles afterwards
 
 
 def final_size(found: Equilibria) -> FinalSize | None:
@@ -32,16 +37,28 @@ def final_size(found: Equilibria) -> FinalSize | None:
         return None
     infections = [flow for flow in model.flows if flow.kind == "infection"]
     counted, [count] = with_outputs(model, [apply("cumulative", total(f.rate for f in infections))])
-    active = [name for name in model.infected if name not in structure.tallies(model)]
+    active = structure.mask(model, set(model.infected) - structure.tallies(model))
     for horizon in _HORIZONS:
-        run = solve(counted, [0, horizon], outputs=[count, *active], rtol=1e-10)
+        run = solve(counted, [0, horizon], outputs=[count, *model.compartments], rtol=1e-10)
         if not run.ok[0]:
             return None
-        if np.sum([run.outputs[name][0, -1] for name in active]) < _GONE * initial.sum():
-            cases = float(run.outputs[count][0, -1])
-            # Where people return to risk, infections outnumber the people infected.
-            onward = structure.links((flow.source, flow.target) for flow in model.flows)
-            returns = structure.reachable(model.infected, onward) & {f.source for f in infections}
-            once = not returns and all(flow.source for flow in model.flows)
-            return FinalSize(cases, float((first_cases + cases) / initial.sum()) if once else None)
+        cases, *end = (float(output[0, -1]) for output in run.outputs.values())
+        if active @ end < _GONE * initial.sum():
+            share = float((first_cases + cases) / initial.sum()) if _counts_people(model) else None
+            return FinalSize(cases, share, _afterwards(found, np.where(active, 0.0, end)))
     return None
+
+
+def _counts_people(model: Model) -> bool:
+    """Whether infections are people of the initial population, each counted once."""
+    onward = structure.links((flow.source, flow.target) for flow in model.flows)
+    at_risk = {flow.source for flow in model.flows if flow.kind == "infection"}
+    returns = structure.reachable(model.infected, onward) & at_risk
+    return not returns and all(flow.source for flow in model.flows)
+
+
+def _afterwards(found: Equilibria, end: Floats) -> dict[str, float]:
+    rest = settle(found.model, found.values, end[None], without_infection=True)
+    state = np.where(rest.outcome[:, None] == SETTLED, rest.state, np.nan)
+    levels = outputs_at(found.model, found.values, state)
+    return {name: float(level[0]) for name, level in levels.items()}

@@ -13,6 +13,7 @@ import numpy as np
 import sympy
 
 from hivflow._describe.notation import latex_name, logistic_argument
+from hivflow._dynamics.parts import generation_matrix
 from hivflow._dynamics.switches import on_present_branches
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import ZERO, Expr, apply, fold, substitute, total
@@ -23,7 +24,7 @@ from hivflow._numerics.system import slopes, with_state
 
 Symbolic = Any
 _Matrix = list[list[Symbolic]]
-_MOST_COMPARTMENTS, _MOST_NODES = 24, 2_000
+_MOST_COMPARTMENTS, _MOST_NODES = 24, 1_000
 _LARGEST_FORMULA, _LARGEST_TO_TIDY, _MOST_TERMS_TO_FACTOR = 260, 400, 40
 _OPERATIONS: dict[str, Callable[..., Symbolic]] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "pow")},
@@ -49,10 +50,17 @@ def r0_formula(found: Equilibria) -> Formula | None:
     model, r0 = found.model, float(found.r0[0])
     if not 0 < r0 < np.inf or len(model.compartments) > _MOST_COMPARTMENTS:
         return None
+    cases = generation_matrix(found)[1]
+    if (
+        np.linalg.matrix_rank(cases, rtol=1e-9) > 2
+        and np.triu(cases, 1).any()
+        and np.tril(cases, -1).any()
+    ):
+        return None
     known = with_state(model, found.values, found.disease_free.state)
     numbers = {sympy.Symbol(name): sympy.Float(float(value[0])) for name, value in known.items()}
     try:
-        matrix = _generation_matrix(found, numbers)
+        matrix = _symbolic_generation(found, numbers)
         common = _common_factor(matrix)
         formula = common * _radius([[entry / common for entry in row] for row in matrix], numbers)
     except _NoFormula:
@@ -69,7 +77,7 @@ def _common_factor(matrix: _Matrix) -> Symbolic:
     return sympy.Mul(*(f for f in set.intersection(*factors or [set()]) if not f.is_Number))
 
 
-def _generation_matrix(found: Equilibria, numbers: Mapping[Symbolic, Symbolic]) -> _Matrix:
+def _symbolic_generation(found: Equilibria, numbers: Mapping[Symbolic, Symbolic]) -> _Matrix:
     """F V⁻¹ over the compartments in which infection begins."""
     linear = linearisation(found.model)
     size, begins = len(linear.compartments), sorted({row for row, _ in linear.transmission})
@@ -77,6 +85,8 @@ def _generation_matrix(found: Equilibria, numbers: Mapping[Symbolic, Symbolic]) 
         [_symbolic([entries.get((i, j), ZERO) for j in range(size)], found) for i in rows]
         for entries, rows in ((linear.transmission, begins), (linear.transition, range(size)))
     )
+    if sum(_size(entry) for row in (*gains, *moves) for entry in row) > _MOST_NODES:
+        raise _NoFormula
     clear = _disease_free(found, numbers)
     gains, moves = ([[_tidy(e.xreplace(clear)) for e in row] for row in m] for m in (gains, moves))
     exposure = _solve(

@@ -20,11 +20,13 @@ from hivflow._model.model import Model
 from hivflow._numerics import structure
 from hivflow._numerics.equilibrium import steady_outputs
 from hivflow._numerics.solve import solve
+from hivflow._numerics.status import LongRun
 from hivflow._numerics.system import initial_state
 from hivflow._seeds import generator
 from hivflow._types import Floats
 
 _TIMES = 400
+_PATIENCE = (1, 4, 16, 64, 256)
 _MOST_STARTS = 10_000
 _NEAR = 1e-3  # of a compartment's size at the equilibrium, or of a hundredth of the population
 
@@ -93,20 +95,22 @@ def convergence(
 
 def _orbits(view: Landscape, starts: Floats) -> xr.Dataset:
     model, free = view.found.model, view.field.free
-    starts[:, free] = view.field.with_totals(starts[:, free], _initial(view)[free])
-    # Close together at first, when the state moves fastest.
-    times = _horizon(view) * np.linspace(0, 1, _TIMES) ** 3
-    run = solve(model, times, outputs=list(model.outputs), initial=starts, rtol=1e-7)
-    ends = np.column_stack([run.outputs[name][:, -1] for name in model.compartments])
     outputs = list(dict.fromkeys([*model.compartments, *steady_outputs(model)]))
+    starts[:, free] = view.field.with_totals(starts[:, free], _initial(view)[free])
+    for patience in _PATIENCE:
+        # Close together at first, when the state moves fastest.
+        times = patience * _horizon(view) * np.linspace(0, 1, _TIMES) ** 3
+        run = solve(model, times, outputs=outputs, initial=starts, rtol=1e-7)
+        ends = np.column_stack([run.outputs[name][:, -1] for name in model.compartments])
+        reached = [_reached(view, end) for end in ends]
+        destinations = [_destination(view, *pair) for pair in zip(ends, reached, strict=True)]
+        # Without an endemic state, no eigenvalue says how long an outbreak lasts.
+        if "unsettled" not in destinations or view.found.status[0] != LongRun.BURNT_OUT:
+            break
     levels = [[e.levels.get(name, np.nan) for name in outputs] for e in view.equilibria]
-    reached = [_reached(view, end) for end in ends]
-    destinations = [
-        _destination(view, end, index) for end, index in zip(ends, reached, strict=True)
-    ]
     return xr.Dataset(
         {
-            "level": (("start", "time", "output"), stacked({n: run.outputs[n] for n in outputs})),
+            "level": (("start", "time", "output"), stacked(run.outputs)),
             "destination": ("start", words(destinations)),
             "reaches": ("start", reached, {"long_name": "number of the equilibrium, or -1"}),
             "equilibrium_kind": ("equilibrium", words([e.kind for e in view.equilibria])),

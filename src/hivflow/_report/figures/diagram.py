@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.mathtext import MathTextParser
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from hivflow._report.style import COLOURS, INK, MUTED, WIDTH, panels, wrapped
@@ -25,6 +27,7 @@ _LEGEND = {
     "other": "other flow",
 }
 _MOST_BOXES, _MOST_CONTACTS, _MOST_NAMED_TICKS = 30, 8, 60
+_SMALLEST_TYPE = 4.5  # points
 _ROW, _BOX_HEIGHT, _LEFT, _RIGHT = 1.3, 0.62, 0.95, 0.35
 
 
@@ -62,8 +65,8 @@ def diagram_figure(model: xr.DataTree) -> Figure:
     handles = [Line2D([], [], label=_LEGEND[k], **_KINDS[k]) for k in _KINDS if _has(arrows, k)]
     contacts = _rows(model, "contacts")
     sources, targets = ({contact[key] for contact in contacts} for key in ("infectious", "infects"))
-    # Where everybody infects everybody, the lines would say nothing.
-    if len(contacts) <= _MOST_CONTACTS and len(contacts) < len(sources) * len(targets):
+    # Where everybody infects everybody the lines say nothing, and from later stages they clutter.
+    if sources <= targets and len(contacts) < min(_MOST_CONTACTS, len(sources) * len(targets)):
         for contact in contacts:
             _contact(panel, boxes[contact["infectious"]], middles[contact["infects"]], width)
         handles.append(Line2D([], [], label="source of infection", **_CONTACT))
@@ -96,8 +99,15 @@ def _box(panel: Axes, row: dict[str, Any], centre: Floats, width: float) -> _Box
     )
     panel.add_patch(patch)
     words = wrapped(row["description"], int(width * 19))
-    size = min(10.5, 190 * width / len(row["name"]))
-    _formula(panel, row["latex"], x, y + (0.18 if words else 0), fontsize=size, ha="center")
+    _formula(
+        panel,
+        row["latex"],
+        x,
+        y + (0.18 if words else 0),
+        size=10.5,
+        room=0.85 * width,
+        ha="center",
+    )
     panel.text(x, y - 0.115, words, fontsize=6.3, ha="center", va="center", linespacing=1, zorder=4)
     return _Box(centre, patch)
 
@@ -129,6 +139,7 @@ def _between(
             va="bottom" if above else "top",
             rotation=0 if bulge else np.degrees(np.arctan(chord[1] / chord[0])),
             rotation_mode="anchor",
+            room=length - start.patch.get_width() - 0.06,
         )
     else:
         side = np.sign(normal[0]) if bulge else 1
@@ -147,7 +158,14 @@ def _outside(panel: Axes, arrow: dict[str, Any], box: _Box, width: float, left: 
     if arrow["target"] and box.centre[0] == left:
         inner = box.centre - np.array([width / 2, 0])
         outer = inner - np.array([0.4, 0])
-        _formula(panel, label, *inner + np.array([-0.04, 0.06]), ha="right", va="bottom")
+        _formula(
+            panel,
+            label,
+            *inner + np.array([-0.04, 0.06]),
+            room=inner[0] - 0.1,
+            ha="right",
+            va="bottom",
+        )
     elif arrow["target"]:
         inner = box.centre + np.array([width / 4, _BOX_HEIGHT / 2])
         outer = inner + np.array([0, 0.25])
@@ -187,9 +205,23 @@ def _arrow(
     )
 
 
-def _formula(panel: Axes, latex: str, x: float, y: float, **style: Any) -> None:
+def _formula(
+    panel: Axes,
+    latex: str,
+    x: float,
+    y: float,
+    *,
+    size: float = 7.5,
+    room: float = 1.1,
+    **style: Any,
+) -> None:
+    """Made smaller if it is wider than `room`."""
     if latex:
-        style = {"fontsize": 7.5, "va": "center", "zorder": 4, **style}
+        points_wide = (
+            MathTextParser("path").parse(f"${latex}$", 72, FontProperties(size=size)).width
+        )
+        fitted = max(_SMALLEST_TYPE, size * min(1.0, 72 * room / points_wide))
+        style = {"fontsize": fitted, "va": "center", "zorder": 4, **style}
         panel.text(x, y, f"${latex}$", parse_math=True, **style)
 
 
