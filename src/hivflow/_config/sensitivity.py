@@ -53,7 +53,7 @@ class SensitivitySettings(Section):
 
     def check(self, study: "Study", locate: Locate, problems: Problems) -> None:
         """Whether these settings suit the study's model."""
-        from hivflow._config.checks import _support_problem  # which imports this module
+        from hivflow._config.checks import support_problem  # which imports this module
 
         model = study.model
         if self.base_samples != self.samples:
@@ -63,7 +63,7 @@ class SensitivitySettings(Section):
         for name, spread in self.ranges.items():
             if name not in model.parameters:
                 problems.error(locate("ranges", name), unknown("parameter", name, model.parameters))
-            elif fault := _support_problem(study, name, spread, None):
+            elif fault := support_problem(study, name, spread, None):
                 problems.error(locate("ranges", name), fault)
         for name in self.projected or ():
             if name not in model.outputs:
