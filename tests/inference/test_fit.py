@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from hivflow._errors import ComputationError
+from hivflow._errors import ComputationError, InputError
 from hivflow._files.datasets import load, save
 from hivflow._inference.changes import what_changed
 from hivflow._inference.fit import checkpoint_path, compare, fit, run_ensemble
@@ -172,6 +172,12 @@ def test_data_that_no_draw_can_give_are_an_error_with_the_row(study):
     below_threshold = {"beta": {"dist": "uniform", "lower": 0.01, "upper": 0.1}}
     with pytest.raises(ComputationError, match=r"data0.csv, line 2.*typically 0 in the model"):
         fit(study(data, model="sis.yaml", priors=below_threshold))
+
+
+def test_a_fit_too_large_for_memory_is_refused_before_it_starts(study):
+    times = np.arange(1.0, 500)
+    with pytest.raises(InputError, match="499 rows are too many"):
+        fit(study(table(times, 100 + times), priors=PRIORS, sampler={"target_ess": 1_000_000}))
 
 
 def test_studies_with_the_same_data_are_ranked(study, stored):

@@ -12,5 +12,5 @@ class SamplerSettings(Section):
     """Independent ensembles of walkers. R-hat compares them, and each can be a cluster job."""
     target_ess: Annotated[int, Field(ge=400, le=1_000_000)] = 2_000
     """Sampling goes on until every bulk and tail effective sample size is above this."""
-    max_steps: Annotated[int, Field(ge=24, le=10_000_000)] = 20_000
+    max_steps: Annotated[int, Field(ge=24, le=10_000_000)] = 8_000
     """The cap on each ensemble's steps after warm-up. A fit that ends there is unconverged."""

@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from hivflow import _limits
 from hivflow._config.study import Study
-from hivflow._errors import ComputationError
+from hivflow._errors import ComputationError, InputError
 from hivflow._fingerprint import ENGINE, code_fingerprint, fingerprint
 from hivflow._inference.checks import checks, warnings_of
 from hivflow._inference.convergence import Attributes, sampling_groups, sampling_report
@@ -29,6 +30,7 @@ __all__ = ["checkpoint_path", "compare", "fit", "needs_sampler", "run_ensemble",
 
 _log = logging.getLogger(__name__)
 _PRIOR_DRAWS = 4_000
+_COPIES = 5  # arrays over (draw, row) that the checks hold at once
 _UNSAMPLED = {
     "prior": "There are no data: these are independent draws from the priors.",
     "fixed": "There are no priors: nothing is fitted, and the results carry no uncertainty.",
@@ -95,10 +97,17 @@ def _inputs(study: Study) -> Attributes:
 def _sampler(posterior: Posterior, checkpoints: Path | None) -> Iterator[Sampler]:
     study = posterior.study
     key = study.fit_key if checkpoints else ""
+    sampler = Sampler(posterior, study.settings.sampler, study.seed, checkpoints, key)
+    if len(study.observations) > (most := _limits.RESULT_VALUES // _COPIES // sampler.most_draws):
+        raise InputError(
+            f'study "{study.name}": {len(study.observations):,} rows are too many to check against '
+            f"{sampler.most_draws:,} draws; the limit is {most:,}. Aggregate the rows, or lower "
+            "sampler.target_ess."
+        )
     try:
         # How BLAS rounds can depend on its number of threads.
         with threadpool_limits(1, user_api="blas"):
-            yield Sampler(posterior, study.settings.sampler, study.seed, checkpoints, key)
+            yield sampler
     except ComputationError as error:
         remedy = f" {posterior.obstacle()}" if isinstance(error, ImpossibleDataError) else ""
         raise ComputationError(f'study "{study.name}": {error}{remedy}') from None

@@ -59,6 +59,10 @@ class Sampler:
         return 16 * math.ceil(max(share, 4 * self.target.dimension, 64) / 16)
 
     @property
+    def most_draws(self) -> int:
+        return self.settings.ensembles * self.walkers * 4 * self._stretch
+
+    @property
     def _stretch(self) -> int:
         """Records between two checks. A chain is thinned when it holds four stretches."""
         wanted = self.settings.target_ess / (self.settings.ensembles * self.walkers)

@@ -6,7 +6,7 @@ mixture, it carries a ridge on past the last points that were seen on it.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hivflow._types import Floats, Integers
 
 _REACH = 5.0  # in standard deviations; further out, the map no longer bends
 _MOST_SPREAD = 3.0  # the logarithm of the greatest local stretch
+_MOST_BENT = 20  # with more coordinates there are too many products to fit
 _POINTS_PER_TERM = 8
 _LEAST_GAIN = 4.0  # per coefficient, in log-likelihood, to be more than noise among related points
 
@@ -53,15 +54,16 @@ def fit_warp(points: Floats) -> Warp:
     count, dimension = points.shape
     centre, scale = points.mean(axis=0), np.maximum(points.std(axis=0), 1e-100)
     standard = (points - centre) / scale
-    order = _order(standard)
-    terms = _terms(standard[:, order])
+    bends = dimension <= _MOST_BENT
+    order = _order(standard) if bends else np.arange(dimension)
+    terms = _terms(standard[:, order]) if bends else np.column_stack([np.ones(count), standard])
     linear, log_spread = np.zeros((2, dimension, dimension + 1))
     quadratic = np.zeros((dimension,) * 3)
     for index in range(dimension):
         column, plain = terms[:, index + 1], terms[:, : index + 1]
-        rich = terms[:, _using(tuple(range(index)), dimension)]
         mean, spread, fitness = _regress(column, plain, plain)
-        if rich.shape[1] * _POINTS_PER_TERM <= count:
+        if bends and (index + 1) * (index + 2) // 2 * _POINTS_PER_TERM <= count:
+            rich = terms[:, _using(tuple(range(index)), dimension)]
             curved = _regress(column, rich, plain)
             if curved[2] - fitness > _LEAST_GAIN * (rich.shape[1] - index - 1):
                 mean, spread, _ = curved
@@ -77,7 +79,7 @@ def _terms(standard: Floats) -> Floats:
     return np.column_stack([np.ones(len(standard)), standard, near[:, first] * near[:, second]])
 
 
-@cache
+@lru_cache(maxsize=4096)
 def _using(coordinates: tuple[int, ...], dimension: int) -> Integers:
     """The positions of the terms that involve no other coordinates."""
     allowed = np.isin(np.arange(dimension), coordinates)
