@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 from hivflow._config.load import load_config
+from hivflow._dynamics.analysis import analyze
 from hivflow._dynamics.bifurcation import bifurcation
 from hivflow._dynamics.course import r_over_time, switch_times
 from hivflow._dynamics.orbits import convergence, phase_portrait
@@ -119,6 +120,38 @@ def test_a_hopf_point_is_found_and_cycles_do_not_count_as_settled(write):
     assert beyond.sizes["point"]
     assert not beyond["stable"].any()
     assert set(convergence(model, starts=4)["destination"].values) == {"unsettled"}
+
+
+def sis(write, infection, recovery):
+    text = f"""
+        parameters: {{beta: 0.9}}
+        compartments: {{S: 700, I: 300}}
+        infected: [I]
+        flows:
+          - {{from: S, to: I, rate: "{infection}", kind: infection}}
+          - {{from: I, to: S, rate: "{recovery}"}}
+    """
+    return load_model(write("m.yaml", text))
+
+
+def test_limited_treatment_folds_at_its_kink_and_again_below_r0_of_1(write):
+    data = bifurcation(sis(write, "beta * S * I / 1000", "I / 2 + min(I, 20)"), "beta")
+    fold = minimize_scalar(lambda i: (0.5 + 20 / i) / (1 - i / 1000), bounds=(20, 900)).fun
+    assert [kind for kind, _ in events(data)] == ["forward", "fold", "fold"]
+    assert data["event_value"].values == pytest.approx([1.5, 1.5 / 0.98, fold])
+
+
+def test_infection_that_needs_many_cases_persists_although_r0_is_zero(write):
+    result = analyze(sis(write, "5 * S * I^2 / 1e6", "I"), {})
+    infected = sorted(each["state"]["I"] for each in result["equilibria"])
+    assert infected == pytest.approx([0, 500 - 500 / np.sqrt(5), 500 + 500 / np.sqrt(5)])
+    assert (result["r0"], result["bistable"]) == (0, True)
+
+
+def test_starts_converge_through_waves_like_those_of_measles():
+    values = {"b": 1250, "removal": 73, "mu": 0.02, "entrants": 220_000}
+    data = convergence(load_model("one_group"), None, values, starts=8)
+    assert set(data["destination"].values) == {"endemic"}
 
 
 def test_a_closed_outbreak_has_a_threshold_and_no_endemic_branch():

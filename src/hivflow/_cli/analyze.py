@@ -94,9 +94,10 @@ def _datasets(model: "Model", time: float, asked: _Further) -> dict[str, "xr.Dat
         box = dict(_interval("--box", text) for text in asked.box)
         datasets["convergence"] = convergence(model, box, time=time)
     if asked.switch_times:
-        datasets["switch_times"] = switch_times(model, time_grid(asked.switch_times))
+        times = time_grid(asked.switch_times, "--switch-times")
+        datasets["switch_times"] = switch_times(model, times)
     if asked.r_over_time:
-        datasets["r_over_time"] = r_over_time(model, time_grid(asked.r_over_time))
+        datasets["r_over_time"] = r_over_time(model, time_grid(asked.r_over_time, "--r-over-time"))
     return datasets
 
 
@@ -110,12 +111,12 @@ def _interval(option: str, text: str) -> tuple[str, tuple[float, float]]:
 
 
 def _reported(name: str, dataset: "xr.Dataset", out: Path | None) -> list[dict[str, Any]]:
-    from hivflow._dynamics.summaries import findings, table
+    from hivflow._dynamics.summaries import findings, shortcomings, table
     from hivflow._files.atomic import write_file
     from hivflow._files.tables import csv_text
 
-    if not dataset.attrs.get("complete", True):
-        click.echo("A branch could not be followed to its end. Try a narrower range.", err=True)
+    for shortcoming in shortcomings(name, dataset):
+        click.echo(shortcoming, err=True)
     if out:
         from hivflow._report.figures import dynamics
         from hivflow._report.figures.saving import save_figure

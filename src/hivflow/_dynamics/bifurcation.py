@@ -41,6 +41,8 @@ def bifurcation(
     model = frozen(at_values(model, parameters, time), time)
     if parameter not in model.parameters:
         raise InputError(f"{model.name}: {unknown('parameter', parameter, model.parameters)}")
+    if not (outputs := steady_outputs(model)):
+        raise InputError(f"{model.name}: every compartment only fills. Simulate the model instead.")
     if len(model.compartments) > MOST_COMPARTMENTS:
         raise InputError(
             f"{model.name}: branches are followed for up to {MOST_COMPARTMENTS} compartments. "
@@ -63,7 +65,6 @@ def bifurcation(
 
     described = model.parameters[parameter]
     axis = {"units": described.unit, "long_name": described.description or parameter}
-    outputs = steady_outputs(model)
     return xr.Dataset(
         {
             "value": ("point", values, axis),

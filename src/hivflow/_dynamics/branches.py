@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from hivflow._dynamics.continuation import Range, Tracer
-from hivflow._dynamics.field import Field, growth
+from hivflow._dynamics.field import Field, growth, without_dust
 from hivflow._dynamics.roots import crossings
 from hivflow._model.model import Model
 from hivflow._numerics import structure
@@ -15,7 +15,7 @@ from hivflow._numerics.equilibrium import Equilibria, equilibria
 from hivflow._numerics.reproduction import disease_free, r0
 from hivflow._numerics.status import LongRun
 from hivflow._numerics.steady import settle
-from hivflow._types import Floats
+from hivflow._types import Booleans, Floats
 
 # Each step of a branch solves a dense system and finds its eigenvalues.
 MOST_COMPARTMENTS = 120
@@ -70,22 +70,25 @@ class Diagram:
         ]
 
     def _seeds(self, found: Equilibria) -> Floats:
-        states = found.state.copy()
-        if (cycles := found.status == LongRun.OSCILLATING).any():
-            clear = found.disease_free.state[cycles]
-            infected = structure.mask(self._model, self._model.infected)
-            guess = clear + 0.01 * infected * clear.sum(axis=1, keepdims=True)
-            guess[:, self.field.free] = [
-                self.field.with_totals(row[None], reference)[0]
-                for row, reference in zip(
-                    *(a[:, self.field.free] for a in (guess, clear)), strict=True
-                )
-            ]
-            values = {name: column[cycles] for name, column in found.values.items()}
-            centre = settle(self._model, values, guess)
-            states[cycles] = np.where(centre.spirals_out[:, None], centre.state, np.nan)
+        """Endemic points: where epidemics end up, and two kinds that the search for those skips."""
+        states = np.where(found.endemic[:, None], found.state, np.nan)
+        # The centre of a cycle; and infection that needs many cases to spread, so that R0 is 0.
+        for share, draws in ((0.01, found.status == LongRun.OSCILLATING), (1.0, found.r0 == 0)):
+            if (draws := draws & ~found.endemic).any():
+                states[draws] = self._settled_from(found, draws, share)
         points = np.column_stack([states[:, self.field.free], _SEEDS])
-        return np.asarray(points[(found.endemic | cycles) & np.isfinite(points).all(axis=1)])
+        return np.asarray(points[np.isfinite(points).all(axis=1) & self.field.free.any()])
+
+    def _settled_from(self, found: Equilibria, draws: Booleans, share: float) -> Floats:
+        """From the disease-free state, with a `share` of it added to each infected compartment."""
+        clear, free = found.disease_free.state[draws], self.field.free
+        infected = structure.mask(self._model, self._model.infected)
+        guess = clear + share * infected * clear.sum(axis=1, keepdims=True)
+        for row, reference in zip(guess, clear, strict=True):
+            row[free] = self.field.with_totals(row[None, free], reference[free])[0]
+        values = {name: column[draws] for name, column in found.values.items()}
+        rest = settle(self._model, values, guess)
+        return np.where((rest.stable | rest.spirals_out)[:, None], rest.state, np.nan)
 
     def _scale(self, found: Equilibria, seeds: Floats) -> Floats:
         """The typical size of each compartment, with and without infection."""
@@ -140,8 +143,7 @@ class Diagram:
             stable.append(sides[1])
         self._traced.append(refined)
         table = np.array(refined)
-        states = table[:, :-1]
-        states = np.where(states > 1e-14 * states.sum(axis=1, keepdims=True), states, 0.0)
+        states = without_dust(table[:, :-1])
         self.branches.append(Branch(True, self._span.value(table[:, -1]), states, stable))
 
     def _event_between(
@@ -149,14 +151,14 @@ class Diagram:
     ) -> Floats | None:
         """The parameter `turns` round nearby, or stability `changes` between the two points."""
         advances = partial(self._tracer.advances, chord=second - first)
-        folds = turns and advances(first) != advances(second)
-        if not (folds or changes):
+        bends = turns and advances(first) != advances(second)
+        if not (bends or changes):
             return None
-        point = self._tracer.locate(first, second, advances if folds else self._is_stable)
+        point = self._tracer.locate(first, second, advances if bends else self._is_stable)
         # Without a fold or an oscillation, another group or strain invades: a branch of its own.
-        if folds or self._eigenvalues(point)[0].imag:
+        if turns or self._eigenvalues(point)[0].imag:
             value = float(self._span.value(point[-1]))
-            self.events.append(Event("fold" if folds else "hopf", value, point[:-1]))
+            self.events.append(Event("fold" if turns else "hopf", value, point[:-1]))
         return point
 
     def _eigenvalues(self, point: Floats) -> np.ndarray:

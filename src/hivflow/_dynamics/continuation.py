@@ -54,6 +54,8 @@ class Tracer:
     def from_threshold(self, clear: Floats, position: float) -> list[Floats]:
         """The branch that leaves the disease-free state `clear` where R0 is 1."""
         infected = self.field.infected
+        if not clear.any():
+            return []
         matrix = self.field(clear, float(self.span.value(position)))[1][: len(clear), :-1]
         values, vectors = np.linalg.eig(matrix[np.ix_(infected, infected)])
         mode = np.abs(vectors[:, np.abs(values).argmin()])

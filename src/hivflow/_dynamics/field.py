@@ -95,3 +95,8 @@ def growth(eigenvalues: np.ndarray) -> float:
         return 0.0
     leading = float(eigenvalues[0].real)
     return 0.0 if abs(leading) <= NEGLIGIBLE * np.abs(eigenvalues).max() else leading
+
+
+def without_dust(states: Floats) -> Floats:
+    """With zero for what an iteration has left in a compartment that is empty."""
+    return np.where(states < 1e-16 * np.nansum(states, axis=-1, keepdims=True), 0.0, states)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hivflow._dynamics.branches import MOST_COMPARTMENTS, Diagram
 from hivflow._dynamics.continuation import Range
-from hivflow._dynamics.field import Field, growth
+from hivflow._dynamics.field import Field, growth, without_dust
 from hivflow._dynamics.switches import sides
 from hivflow._dynamics.variants import BOOST, with_boost
 from hivflow._model.model import Model
@@ -59,7 +59,12 @@ class Landscape:
 
     @property
     def bistable(self) -> bool:
-        return sum(equilibrium.stability == "stable" for equilibrium in self.equilibria) > 1
+        # Below the threshold, a closed population's disease-free states attract as a family.
+        outcomes = [e for e in self.equilibria if e.stability == "stable" or self._is_safe(e)]
+        return len(outcomes) > 1
+
+    def _is_safe(self, equilibrium: Equilibrium) -> bool:
+        return equilibrium.kind == "disease_free" and equilibrium.attracts and self.r0 < 1
 
 
 @lru_cache(maxsize=16)
@@ -72,10 +77,11 @@ def landscape(model: Model, time: float = 0.0) -> Landscape:
     )
     if found.endemic[0]:
         listed.append(_judged("endemic", found.state[0], found, field))
-    if not 0 < r0 < np.inf or field.free.sum() > MOST_COMPARTMENTS:
-        return Landscape(found, field, listed, searched=r0 == 0)
+    if not np.isfinite(r0) or field.free.sum() > MOST_COMPARTMENTS:
+        return Landscape(found, field, listed, searched=False)
 
-    span = Range(min(_LOWEST_R0 / r0, 0.5), 2 * max(1, 1 / r0), logarithmic=True)
+    threshold = 1 / r0 if r0 else 1.0
+    span = Range(min(_LOWEST_R0 * threshold, 0.5), 2 * max(1, threshold), logarithmic=True)
     diagram = Diagram(with_boost(found.model), BOOST, span)
     for state in diagram.endemic_states(1.0):
         known = (equilibrium.state[field.free] for equilibrium in listed)
@@ -93,7 +99,7 @@ def landscape(model: Model, time: float = 0.0) -> Landscape:
 
 
 def _judged(kind: str, state: Floats, found: Equilibria, field: Field) -> Equilibrium:
-    model = found.model
+    model, state = found.model, without_dust(state)
     smooth = [Field(side) for side in sides(model, with_state(model, found.values, state[None]))]
     spectra = [each.eigenvalues(state[each.free]) for each in smooth or [field]]
     levels = outputs_at(model, found.values, state[None])

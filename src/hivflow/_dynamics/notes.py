@@ -26,6 +26,11 @@ def notes(model: Model, view: Landscape, time: float) -> Iterator[str]:
     if not view.endemic and (status := LongRun(found.status[0])) in _BY_STATUS:
         yield _BY_STATUS[status]
     yield from _on_elimination(view)
+    if view.endemic and view.endemic.stability == "neutral":
+        yield (
+            "The steady state is neutral: it may be one of many, and not the one that the initial "
+            "state leads to. Simulate the model to find that."
+        )
     if conserved := view.field.conserved.shape[1]:
         yield (
             f"The flows conserve {conserved} total(s), such as a closed population. Each has an "
@@ -67,7 +72,7 @@ def _on_elimination(view: Landscape) -> Iterator[str]:
         )
     elif view.direction == "backward" or (level and level < 1):
         yield (
-            "The endemic state reaches below R0 = 1 (a backward bifurcation), so bringing R0 "
+            "The endemic branch bends back to below R0 = 1, so bringing R0 "
             f"below 1 need not end an established epidemic.{remedy}"
         )
     elif view.bistable:

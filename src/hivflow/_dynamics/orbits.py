@@ -27,6 +27,7 @@ from hivflow._types import Floats
 
 _TIMES = 400
 _PATIENCE = (1, 4, 16, 64, 256)
+_RINGING = 10  # radians for each e-fold of damping
 _MOST_STARTS = 10_000
 _NEAR = 1e-3  # of a compartment's size at the equilibrium, or of a hundredth of the population
 
@@ -52,9 +53,11 @@ def phase_portrait(
     along = np.linspace(0.01, 1, 6)
     edge = np.array([(x, y) for x in along for y in along if {x, y} & {along[0], along[-1]}])
     placed = np.zeros((len(edge), len(names)))
-    placed[:, columns] = edge * _extent(view)[columns]
+    lower, upper = _corners(view)
+    placed[:, columns] = lower[columns] + edge * (upper - lower)[columns]
     moved = (placed * structure.mask(model, model.infected)) @ structure.clearing(model)
-    starts = np.maximum(_background(view) - moved, 0.0)
+    background = (lower + upper) / 2 if _rings(view) else _background(view)
+    starts = np.maximum(background - moved, 0.0)
     starts[:, columns] = placed[:, columns]
     if model.infected and not set(chosen) & set(model.infected):
         starts[:, _position(model, model.infected[0])] = 1e-3 * starts.sum(axis=1)
@@ -79,14 +82,14 @@ def convergence(
     model = view.found.model
     if not 1 <= starts <= _MOST_STARTS:
         raise InputError(f"starts: {starts} is out of range. Choose from 1 to {_MOST_STARTS:,}.")
-    lower, upper = np.zeros(len(model.compartments)), _extent(view) * view.field.free
+    lower, upper = (corner * view.field.free for corner in _corners(view))
     for name, ends in (box or {}).items():
         if len(ends) != 2 or not 0 <= ends[0] <= ends[1] < math.inf:
             raise InputError(f"the box of {name}: give two numbers from 0 up, the lower first.")
         lower[_position(model, name)], upper[_position(model, name)] = ends
     random = generator(seed, "box")
     points = random.uniform(lower, upper, (starts, len(lower)))
-    if not box:
+    if not box and not _rings(view):
         # A uniform sample would miss the small basin of a stable disease-free state.
         traces = 10 ** random.uniform(-4, -1, (len(points[1::2]), 1))
         points[1::2, structure.mask(model, model.infected)] *= traces
@@ -150,7 +153,7 @@ def _horizon(view: Landscape) -> float:
     if not len(rates):
         return 100.0
     # Close to a threshold the approach is slower than any horizon that is worth its cost.
-    return float(min(30 / rates.min(), 1e5 / rates.max()))
+    return float(min(30 / rates.min(), 3e5 / rates.max()))
 
 
 def _initial(view: Landscape) -> Floats:
@@ -160,6 +163,22 @@ def _initial(view: Landscape) -> Floats:
 def _background(view: Landscape) -> Floats:
     clear = view.found.disease_free.state[0]
     return np.where(np.isfinite(clear), clear, _initial(view))
+
+
+def _rings(view: Landscape) -> bool:
+    """Whether the endemic state is reached through many waves, as that of measles is."""
+    slow = view.endemic.eigenvalues if view.endemic else np.empty(0)
+    return bool((np.abs(slow.imag) > _RINGING * np.abs(slow.real)).any())
+
+
+def _corners(view: Landscape) -> tuple[Floats, Floats]:
+    """Of the default box. Far from a state that rings, troughs go below any solver's tolerance."""
+    if view.endemic and _rings(view):
+        centre = np.nan_to_num(view.endemic.state)
+        reach = np.where(structure.mask(view.found.model, view.found.model.infected), 0.9, 0.1)
+        return centre * (1 - reach), centre * (1 + reach)
+    extent = _extent(view)
+    return np.zeros_like(extent), extent
 
 
 def _extent(view: Landscape) -> Floats:

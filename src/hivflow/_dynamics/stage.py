@@ -16,6 +16,7 @@ from hivflow._dynamics.landscape import Landscape, landscape
 from hivflow._dynamics.notes import notes
 from hivflow._dynamics.orbits import convergence, phase_portrait
 from hivflow._dynamics.parts import r0_parts
+from hivflow._dynamics.summaries import shortcomings
 from hivflow._dynamics.switches import switches
 from hivflow._errors import HivflowError
 from hivflow._model.model import Model
@@ -43,6 +44,7 @@ def dynamics(study: Study, posterior: xr.DataTree) -> xr.DataTree:
     for name, compute in _analyses(study, model, view).items():
         try:
             groups[name] = _led_by(study, compute())
+            remarks.extend(shortcomings(name, groups[name]))
         except HivflowError as error:
             remarks.append(f"The {name.replace('_', ' ')} is left out. {error}")
     formula = r0_formula(view.found)

@@ -1,6 +1,7 @@
 """The datasets of the dynamics as short lists of findings, and as tables for a CSV file."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,13 @@ def findings(name: str, data: xr.Dataset) -> Findings:
         return [{"destination": key, "starts": count} for key, count in counts.most_common()]
     rows = zip(*(data[source].values.tolist() for source in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def shortcomings(name: str, data: xr.Dataset) -> Iterator[str]:
+    if not data.attrs.get("complete", True):
+        yield "A branch of the bifurcation diagram could not be followed to its end."
+    if "destination" in data and (failed := int((data["destination"] == "failed").sum())):
+        yield f"{failed} trajectories of the {name.replace('_', ' ')} could not be solved."
 
 
 def table(name: str, data: xr.Dataset) -> tuple[list[str], np.ndarray]:
