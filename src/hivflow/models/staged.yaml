@@ -1,7 +1,8 @@
 title: Stages of infection, with entry in proportion to the population
 description: >-
   People with AIDS are not sexually active. The population has no steady size once infection
-  spreads. The values are illustrative.
+  spreads. R0 is the threshold for the number infected; the thesis gives that for their share, which
+  has `birth_rate` in place of `mu`. The values are illustrative.
 source: Lin et al. (1993), as Cheung (2010) gives it in model 1.7
 extends: _stages
 parameters:
