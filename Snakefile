@@ -10,10 +10,6 @@ from hivflow._workflow.plan import Plan
 plan = Plan.from_workflow(workflow)
 HIVFLOW = plan.command
 
-# A failed job leaves its earlier result in place. That is safe only while Snakemake remembers
-# that the job is unfinished, as profiles/default has it do.
-kept = update if plan.remembers_failures else str
-
 
 report: "workflow/report/workflow.rst"
 
@@ -40,6 +36,9 @@ include: "workflow/report.smk"
 
 onstart:
     claim_folder()
+    # update() leaves a failed job's earlier result in place. That is safe only while Snakemake
+    # remembers that the job is unfinished, so it must not depend on the profile.
+    workflow.execution_settings.keep_incomplete = True
 
 
 onsuccess:

@@ -5,9 +5,9 @@ rates of shape (draws, varied) to states of shape (draws, times, compartments).
 """
 
 import numpy as np
-from hivflow._describe.sbml import to_sbml
 from scipy.integrate import solve_ivp
 
+from hivflow._describe.sbml import sbml
 from hivflow._model.expression import number, ordered, substitute
 from hivflow._numerics.system import initial_state, slopes
 
@@ -117,7 +117,7 @@ def diffrax_solver(model, times, varied):
 def roadrunner_solver(model, times, varied):
     import roadrunner
 
-    runner = roadrunner.RoadRunner(to_sbml(model))
+    runner = roadrunner.RoadRunner(sbml(model))
     runner.timeCourseSelections = list(model.compartments)
     known = list(runner.model.getGlobalParameterIds())
     indices = np.array([known.index(name) for name in varied], dtype=np.int32)

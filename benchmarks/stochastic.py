@@ -2,10 +2,10 @@
 
 import numpy as np
 import roadrunner
-from hivflow._describe.sbml import to_sbml
 from measure import cpu_seconds, hardware, print_table
 
 import hivflow
+from hivflow._describe.sbml import sbml
 from hivflow._model.load import load_model
 
 TIMES = np.arange(6.0)
@@ -14,7 +14,7 @@ RUNS, PEER_RUNS = 1_000, 50
 
 def main():
     model = hivflow.load_model("trucking_sis")
-    runner = roadrunner.RoadRunner(to_sbml(load_model("trucking_sis")))
+    runner = roadrunner.RoadRunner(sbml(load_model("trucking_sis")))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False
     runner.integrator.seed = 1

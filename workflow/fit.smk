@@ -3,7 +3,7 @@
 
 rule ensemble:
     input:
-        job=plan.job("ensemble"),
+        job=plan.job("fit"),
     output:
         "results/{study}/chunks/ensemble_{index}.done",
     log:
@@ -11,7 +11,7 @@ rule ensemble:
     benchmark:
         "results/benchmarks/{study}/ensemble_{index}.tsv"
     shell:
-        "{HIVFLOW:q} ensemble --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} ensemble --index {wildcards.index} --log {log:q} {output[0]:q} {input:q}"
 
 
 rule fit:
@@ -19,8 +19,8 @@ rule fit:
         job=plan.job("fit"),
         ensembles=plan.ensembles,
     output:
-        kept("results/{study}/posterior.nc"),
-        kept("results/{study}/changes.nc"),
+        update("results/{study}/posterior.nc"),
+        update("results/{study}/changes.nc"),
     log:
         "results/logs/{study}/fit.log",
     benchmark:
@@ -34,7 +34,7 @@ rule forecast:
     input:
         job=plan.job("forecast"),
     output:
-        kept("results/{study}/forecast.nc"),
+        update("results/{study}/forecast.nc"),
     log:
         "results/logs/{study}/forecast.log",
     benchmark:

@@ -3,7 +3,7 @@
 
 rule sweep_chunk:
     input:
-        job=plan.job("sweep_chunk"),
+        job=plan.job("sweep"),
         posterior="results/{study}/posterior.nc",
     output:
         "results/{study}/chunks/sweep_{name}.{index}.nc",
@@ -12,7 +12,7 @@ rule sweep_chunk:
     benchmark:
         "results/benchmarks/{study}/sweep_{name}.{index}.tsv"
     shell:
-        "{HIVFLOW:q} sweep_chunk --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} sweep_chunk --index {wildcards.index} --log {log:q} {output[0]:q} {input:q}"
 
 
 rule sweep:
@@ -21,7 +21,7 @@ rule sweep:
         posterior="results/{study}/posterior.nc",
         chunks=plan.sweep_chunks,
     output:
-        kept("results/{study}/interventions/{name}.nc"),
+        update("results/{study}/interventions/{name}.nc"),
     log:
         "results/logs/{study}/sweep_{name}.log",
     benchmark:
@@ -36,7 +36,7 @@ rule decisions:
         posterior="results/{study}/posterior.nc",
         sweeps=plan.sweeps,
     output:
-        kept("results/{study}/decisions.nc"),
+        update("results/{study}/decisions.nc"),
     log:
         "results/logs/{study}/decisions.log",
     benchmark:

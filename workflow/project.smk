@@ -6,9 +6,9 @@ rule project:
         job=plan.job("project"),
         posterior="results/{study}/posterior.nc",
     output:
-        kept("results/{study}/projection.nc"),
-        kept("results/{study}/structures.nc"),
-        kept("results/{study}/dynamics.nc"),
+        update("results/{study}/projection.nc"),
+        update("results/{study}/structures.nc"),
+        update("results/{study}/dynamics.nc"),
     log:
         "results/logs/{study}/project.log",
     benchmark:

@@ -33,7 +33,7 @@ rule papers:
     input:
         job=plan.job("papers"),
     output:
-        kept("results/papers/papers.nc"),
+        update("results/papers/papers.nc"),
     log:
         "results/logs/papers/check.log",
     benchmark:
@@ -75,8 +75,8 @@ rule assemble:
         job=plan.job("assemble"),
         parts=plan.report_parts,
     output:
-        report(kept("results/report.html"), caption="report/report.rst", category="Report"),
-        kept("results/brief.pdf"),
+        report(update("results/report.html"), caption="report/report.rst", category="Report"),
+        update("results/brief.pdf"),
     log:
         "results/logs/report.log",
     benchmark:

@@ -6,8 +6,8 @@ rule sensitivity:
         job=plan.job("sensitivity"),
         posterior="results/{study}/posterior.nc",
     output:
-        kept("results/{study}/sensitivity/local.nc"),
-        kept("results/{study}/sensitivity/given_data.nc"),
+        update("results/{study}/sensitivity/local.nc"),
+        update("results/{study}/sensitivity/given_data.nc"),
     log:
         "results/logs/{study}/sensitivity.log",
     benchmark:
@@ -18,7 +18,7 @@ rule sensitivity:
 
 rule sobol_chunk:
     input:
-        job=plan.job("sobol_chunk"),
+        job=plan.job("sobol"),
     output:
         "results/{study}/chunks/sobol_{index}.nc",
     log:
@@ -26,7 +26,7 @@ rule sobol_chunk:
     benchmark:
         "results/benchmarks/{study}/sobol_{index}.tsv"
     shell:
-        "{HIVFLOW:q} sobol_chunk --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} sobol_chunk --index {wildcards.index} --log {log:q} {output[0]:q} {input:q}"
 
 
 rule sobol:
@@ -35,7 +35,7 @@ rule sobol:
         posterior="results/{study}/posterior.nc",  # only to mark the result if the fit has not converged
         chunks=plan.sobol_chunks,
     output:
-        kept("results/{study}/sensitivity/sobol.nc"),
+        update("results/{study}/sensitivity/sobol.nc"),
     log:
         "results/logs/{study}/sobol.log",
     benchmark:

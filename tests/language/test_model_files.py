@@ -125,8 +125,9 @@ def test_definitions_that_double_at_each_level_stay_small(declare):
 
 def test_a_ratio_between_zero_and_one_is_taken_for_a_share(sis_file):
     sis_file.write_text(sis_file.read_text() + "  odds: I / S\n  N: N\n  percent: 100 * I / N\n")
+    sis_file.write_text(sis_file.read_text() + "  of_size: I / size\n  risk: beta * I / N\n")
     found = units(load_model(sis_file))
-    assert [name for name, unit in found.items() if unit == "share"] == ["prevalence"]
+    assert [name for name, unit in found.items() if unit == "share"] == ["prevalence", "of_size"]
 
 
 def test_a_model_can_be_sent_to_another_process(sis_file):

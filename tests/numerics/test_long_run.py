@@ -97,7 +97,8 @@ def test_a_growing_population_has_r0_but_no_steady_state(sis_file):
     found = equilibria(load_model(sis_file))
     assert found.r0 == pytest.approx(0.5 / 0.12)
     assert not found.disease_free.steady[0]
-    assert not found.ok[0]
+    assert found.status[0] == LongRun.NO_STEADY_POPULATION
+    assert equilibria(load_model(sis_file), {"beta": 0.01}).status[0] == found.status[0]
 
 
 def test_imported_infection_persists_below_the_threshold(sis_file, declare):
@@ -190,3 +191,20 @@ def test_a_compartment_that_nobody_enters_settles_at_zero(declare):
     found = equilibria(model, {"mu": np.linspace(0.01, 0.03, 200)})
     np.testing.assert_allclose(found.r0, 4)
     np.testing.assert_allclose(found.state[:, :2], [[0, 250]] * 200, atol=1e-9)
+
+
+def test_without_infected_compartments_the_long_run_is_the_state_that_is_reached(declare):
+    marked = declare(CLOSED_SIR)
+    unmarked = declare(CLOSED_SIR.replace("infected: [I]\n", ""))
+    np.testing.assert_allclose(equilibria(unmarked).state, equilibria(marked).state, atol=1e-3)
+
+
+def test_an_endemic_state_is_found_even_where_r0_is_zero(declare):
+    model = declare("""
+        compartments: {S: 0.9, I: 0.1}
+        infected: [I]
+        flows: [{from: S, to: I, rate: 6.25 * S * I^2, kind: infection}, {from: I, to: S, rate: I}]
+    """)
+    found = equilibria(model)
+    assert (found.r0[0], found.bistable[0]) == (0, True)
+    assert found.levels()["I"] == pytest.approx(0.8)

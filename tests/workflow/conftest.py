@@ -59,4 +59,4 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def again(finished, tmp_path):
-    return finished.copy_to(tmp_path / "my project")
+    return finished.copy_to(tmp_path / "a copy")

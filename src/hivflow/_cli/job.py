@@ -15,9 +15,10 @@ _PATH = click.Path(path_type=Path)
 @click.argument("output", type=_PATH)
 @click.argument("description", type=_PATH)
 @click.argument("inputs", type=_PATH, nargs=-1)
+@click.option("--index", default=0)
 @click.option("--log", type=_PATH, required=True)
 def command(
-    stage: str, output: Path, description: Path, inputs: tuple[Path, ...], log: Path
+    stage: str, output: Path, description: Path, inputs: tuple[Path, ...], index: int, log: Path
 ) -> None:
     """Run one job of the workflow."""
     import logging
@@ -38,7 +39,7 @@ def command(
     logger.setLevel(logging.INFO)
     run = getattr(reporting, stage, None) or getattr(stages, stage)
     try:
-        run(stages.Task(job, output, inputs))
+        run(stages.Task(job, output, inputs, index))
     except Exception as error:
         logger.error("FAILED: %s", error, exc_info=not isinstance(error, HivflowError))
         raise SystemExit(1) from None

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -125,14 +125,22 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     return Expr(op, args)
 
 
+UNDEFINED = apply("log", -1)  # NaN, which as a number would not equal itself
+
+
 def total(terms: Iterable[Expr]) -> Expr:
     return reduce(operator.add, terms, ZERO)
 
 
-def ordered(roots: Iterable[Expr]) -> list[Expr]:
+def ordered(roots: Iterable[Expr]) -> Sequence[Expr]:
     """Each node under `roots` once, operands before the operations that use them."""
+    return _ordered(tuple(roots))
+
+
+@lru_cache(maxsize=128)  # a fit evaluates the same expressions thousands of times
+def _ordered(roots: tuple[Expr, ...]) -> tuple[Expr, ...]:
     done: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
+    stack = [(root, False) for root in reversed(roots)]
     while stack:
         node, ready = stack.pop()
         if ready:
@@ -140,7 +148,7 @@ def ordered(roots: Iterable[Expr]) -> list[Expr]:
         elif node not in done:
             stack.append((node, True))
             stack.extend((arg, False) for arg in reversed(node.args))
-    return list(done)
+    return tuple(done)
 
 
 def fold(roots: Sequence[Expr], visit: Callable[..., _Result]) -> list[_Result]:

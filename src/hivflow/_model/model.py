@@ -120,10 +120,19 @@ class Model:
             listing = ", ".join(f"{name} has {length}" for name, length in lengths.items())
             raise InputError(f"parameters: the arrays differ in length ({listing}). Give one size.")
         for name in self.parameter_order:
+            default = self.parameters[name].expression
             if name not in values:
-                [values[name]] = evaluate([self.parameters[name].expression], values)
+                is_number = default.op == "number"
+                values[name] = (
+                    np.array([default.value]) if is_number else evaluate([default], values)[0]
+                )
         draws = next(iter(lengths.values()), 1)
-        return {name: np.broadcast_to(values[name], draws) for name in self.parameters}
+        return {
+            name: values[name]
+            if values[name].shape == (draws,)
+            else np.broadcast_to(values[name], draws)
+            for name in self.parameters
+        }
 
     def _as_draws(self, name: str, value: object) -> Floats:
         if name not in self.parameters:

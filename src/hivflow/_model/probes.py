@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hivflow._errors import Place
-from hivflow._model.expression import Expr, apply, evaluate_columns, fold
+from hivflow._model.expression import INTEGRALS, UNDEFINED, Expr, apply, evaluate_columns, fold
 from hivflow._model.model import Model
 from hivflow._types import Floats
 
@@ -34,8 +34,8 @@ def value_problems(
     if changed:
         # A net flow may be negative by design, so only a change of sign is held against a value.
         rates = [flow.rate for flow in model.flows]
-        before = _at_trial_states(model, rates, {}, time)
-        after = _at_trial_states(model, rates, changed, time)
+        states = _trial_shares(model) / 2  # under one person, and so below any capacity
+        before, after = (_evaluate(model, rates, v, time, states) for v in ({}, changed))
         for index in np.flatnonzero((before >= 0).all(0) & ~(after >= 0).all(0)):
             flow = model.flows[index]
             ends = f"from {flow.source or 'outside'} to {flow.target or 'outside'}"
@@ -43,33 +43,40 @@ def value_problems(
 
 
 def units(model: Model) -> dict[str, str]:
-    """The unit of each output. One without is a `share` if it is a ratio within 0 and 1."""
+    """The unit of each output.
+
+    One that states none is a `share` if it runs from 0 to 1 as the population is moved among the
+    compartments. So is a compartment, if the initial state is fractions that add up to 1.
+    """
+    values = model.resolve()
+    initial = evaluate_columns([c.expression for c in model.compartments.values()], values, 1)[0]
+    is_normalised = np.isclose(initial.sum(), 1) and initial.max() < 1
+    population = initial.sum() if is_normalised or initial.sum() > 1 else 1_000.0
+    shares = np.vstack([np.eye(len(initial)), _trial_shares(model)])
     expressions = [output.expression for output in model.outputs.values()]
-    small = _at_trial_states(model, expressions, {})
-    large = _at_trial_states(model, expressions, {}, scale=1000.0)
-    is_share = ((small >= 0) & (small <= 1) & np.isclose(small, large)).all(0)
-    is_share &= np.ptp(small, axis=0) > 0
+    found = _evaluate(model, expressions, {}, 0.0, population * shares)
+    is_share = np.isclose(found.min(axis=0), 0) & np.isclose(found.max(axis=0), 1)
+    stated = {name: q.unit for name, q in {**model.compartments, **model.observables}.items()}
     return {
-        name: "share" if output.unit in _SHARE_UNITS or (share and not output.unit) else output.unit
+        name: "share"
+        if stated[name] in _SHARE_UNITS or (share and not stated[name])
+        else output.unit
         for (name, output), share in zip(model.outputs.items(), is_share, strict=True)
     }
 
 
-def _at_trial_states(
-    model: Model,
-    expressions: list[Expr],
-    changed: Mapping[str, float],
-    time: float = 0.0,
-    scale: float = 1.0,
+def _trial_shares(model: Model) -> Floats:
+    return np.random.default_rng(0).dirichlet(np.full(len(model.compartments), 0.5), _TRIALS)
+
+
+def _evaluate(
+    model: Model, expressions: list[Expr], changed: Mapping[str, float], time: float, states: Floats
 ) -> Floats:
-    def integrand(node: Expr, *args: Expr) -> Expr:
-        if node.op in {"yearly", "cumulative"}:
-            return args[0]
+    def without_integrals(node: Expr, *args: Expr) -> Expr:
+        if node.op in INTEGRALS:
+            return UNDEFINED
         return apply(node.op, *args) if args else node
 
-    # Each trial has less than one person in it, which is below any capacity in a model.
-    shape = np.full(len(model.compartments), 0.5)
-    states = np.random.default_rng(0).dirichlet(shape, _TRIALS).T * scale / 2
-    values = {**model.resolve(changed), **dict(zip(model.compartments, states, strict=True))}
-    roots = fold(model.inline(expressions), integrand)
-    return evaluate_columns(roots, {**values, "t": time}, _TRIALS)
+    values = {**model.resolve(changed), **dict(zip(model.compartments, states.T, strict=True))}
+    roots = fold(model.inline(expressions), without_integrals)
+    return evaluate_columns(roots, {**values, "t": time}, len(states))

@@ -1,13 +1,21 @@
 """Where an epidemic ends up: endemic, gone, or burnt out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from hivflow._model.expression import Expr, apply, evaluate_columns, fold, ordered, symbols
+from hivflow._model.expression import (
+    UNDEFINED,
+    Expr,
+    apply,
+    evaluate_columns,
+    fold,
+    ordered,
+    symbols,
+)
 from hivflow._model.model import Model
 from hivflow._numerics import structure
 from hivflow._numerics.kernels.steady import NO_POPULATION
@@ -63,8 +71,13 @@ def equilibria(model: Model, parameters: Draws | None = None, *, time: float = 0
     search = _Search(model, values, clear.state)
     usable = np.isfinite(clear.state).all(axis=1)
     below = usable & (r0 <= _THRESHOLD) & clear.steady & ~imported
-    search.below_threshold(np.flatnonzero(below), r0)
-    search.above_threshold(np.flatnonzero(usable & ~below))
+    if model.infected:
+        search.below_threshold(np.flatnonzero(below), r0)
+        search.above_threshold(np.flatnonzero(usable & ~below))
+    else:
+        search.by_integration(np.arange(len(r0)), initial_state(model, values))
+    unexplained = (search.status == LongRun.NOT_FOUND) & usable & ~clear.steady
+    search.status[unexplained] = LongRun.NO_STEADY_POPULATION
     state = _without_filling_tallies(model, values, search.state)
     return Equilibria(model, values, clear, r0, state, search.status, imported)
 
@@ -91,7 +104,7 @@ def steady_expressions(model: Model, outputs: tuple[str, ...]) -> list[Expr]:
         if node.op == "yearly":
             return args[0]
         if node.op == "cumulative":
-            return apply("log", -1)
+            return UNDEFINED
         return apply(node.op, *args) if args else node
 
     return fold(model.inline(output_expressions(model, outputs)), level)
@@ -121,7 +134,7 @@ def _without_filling_tallies(model: Model, values: Mapping[str, Floats], state: 
     if not tallies.any():
         return state
     change = evaluate_columns(slopes(model), with_state(model, values, state), len(state))
-    return np.where(tallies & (change > 0), np.nan, state)
+    return np.where(tallies & (change > 1e-14 * state.sum(axis=1, keepdims=True)), np.nan, state)
 
 
 class _Search:
@@ -136,12 +149,11 @@ class _Search:
     def below_threshold(self, draws: Integers, r0: Floats) -> None:
         """Disease-free, unless the endemic branch bends back below R0 = 1 as far as the draw."""
         self._record(draws, LongRun.DISEASE_FREE, self._clear[draws])
-        draws = draws[r0[draws] > 0]
         state = self._heavily_infected(draws)
         for level in (*_DESCENT, 0.0):
             if not len(draws):
                 return
-            boost = np.maximum(level / r0[draws], 1.0)
+            boost = np.maximum(level / np.where(r0[draws] > 0, r0[draws], np.inf), 1.0)
             found = self._settle(draws, state, boost=boost, judge_stability=level == 0)
             draws, state = draws[found.stable], found.state[found.stable]
         self._record(draws, LongRun.ENDEMIC, state)
@@ -151,7 +163,10 @@ class _Search:
             return
         found = self._settle(draws, self._heavily_infected(draws))
         draws = draws[~self._accept(draws, found)]
-        state = self._seeded(draws)
+        if len(draws):
+            self.by_integration(draws, self._seeded(draws))
+
+    def by_integration(self, draws: Integers, state: Floats) -> None:
         for horizon in _HORIZONS:
             if not len(draws):
                 return
@@ -161,7 +176,12 @@ class _Search:
             state = np.column_stack([run.outputs[name][run.ok, -1] for name in names])
             done = self._burnt_out(draws, state)
             draws, state = draws[~done], state[~done]
-            done = self._accept(draws, self._settle(draws, state))
+            found = self._settle(draws, state)
+            if not self._model.infected:
+                # Steady states may form a family, as after an outbreak. The one reached counts.
+                reached = np.abs(found.state - state).sum(axis=1) <= 1e-6 * state.sum(axis=1)
+                found = replace(found, stable=found.stable & reached)
+            done = self._accept(draws, found)
             draws, state = draws[~done], state[~done]
 
     def _accept(self, draws: Integers, found: Settled) -> Booleans:

@@ -65,7 +65,9 @@ class _Emitter:
         self._type = f"<{lanes} x double>"
         self._lines: list[str] = []
 
-    def function(self, inputs: Sequence[str], outputs: Sequence[Expr], nodes: list[Expr]) -> str:
+    def function(
+        self, inputs: Sequence[str], outputs: Sequence[Expr], nodes: Sequence[Expr]
+    ) -> str:
         rows = {name: row for row, name in enumerate(inputs)}
         stores: dict[Expr, list[int]] = {}
         for row, output in enumerate(outputs):

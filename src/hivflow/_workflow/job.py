@@ -28,7 +28,6 @@ class Job(BaseModel):
     settings: dict[str, Any] = {}
     inputs: dict[str, str] = {}  # path: SHA-256
     name: str = ""  # of an intervention
-    index: int = 0  # of a chunk or an ensemble
 
     def save(self, stage: str) -> str:
         text = self.model_dump_json(indent=1)

@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +22,9 @@ _SWEEP_KEYS = _PROJECTION_KEYS | {"halve", "costs", "sweep_chunks"}
 _SAMPLING = ("_inference",)
 _SENSITIVITY = ("_sensitivity", "_projection", "_inference/priors.py")
 _REPORT = ("_report", "_workflow/reporting.py", "_describe", "_version.py")
-# For each stage, its own code and the keys that it reads beside those of the fit.
+# For each stage, its own code and the keys that it reads beside those of the fit. A chunk or an
+# ensemble has the description of the whole.
 _STAGES: dict[str, tuple[tuple[str, ...], set[str]]] = {
-    "ensemble": (_SAMPLING, set()),
     "fit": (_SAMPLING, set()),
     "forecast": (_SAMPLING, {"holdout_after"}),
     "project": (
@@ -32,16 +32,15 @@ _STAGES: dict[str, tuple[tuple[str, ...], set[str]]] = {
         _PROJECTION_KEYS | {"compare"},
     ),
     "sensitivity": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),
-    "sobol_chunk": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),
     "sobol": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),
-    "sweep_chunk": (("_interventions", "_projection"), _SWEEP_KEYS),
     "sweep": (("_interventions", "_projection"), _SWEEP_KEYS),
     "decisions": (("_interventions", "_sensitivity"), _SWEEP_KEYS | {"interventions", "packages"}),
     "chapter": (_REPORT, set()),
-    "papers": (("_papers", "_dynamics", "_interventions", "models"), set()),
+    "papers": (("_papers", "_dynamics", "_describe", "models"), set()),
     "papers_chapter": (_REPORT, set()),
     "assemble": ((*_REPORT, "_inference"), set()),
 }
+_STAGES_OF_THE_RUN = {"papers", "papers_chapter", "assemble"}
 
 
 class Plan:
@@ -49,10 +48,11 @@ class Plan:
 
     command = (sys.executable, "-m", "hivflow", "job")
 
-    def __init__(self, config: Config, remembers_failures: bool = False) -> None:
+    def __init__(self, config: Config) -> None:
         self._config = config
-        self.remembers_failures = remembers_failures
         self.study_pattern = "|".join(map(re.escape, config.studies))
+        # All are written now, because Snakemake does not see a file that appears later.
+        self._descriptions = {key: self._job(*key).save(key[0]) for key in self._job_keys()}
 
     @classmethod
     def from_workflow(cls, workflow: Any) -> "Plan":
@@ -64,19 +64,23 @@ class Plan:
             if len(files) > 1:
                 raise InputError("--configfile: give one file, and any changes with --config.")
             overrides = workflow.config_settings.config_args or ()
-            config = load_config(
-                Path(*files or ["config.yaml"]), overrides, _studies_of_job(workflow)
-            )
+            path = Path(*files or ["config.yaml"])
+            config = load_config(path, overrides, _studies_of_job(workflow))
+            for warning in config.warnings if workflow.is_main_process else ():
+                print(f"Warning: {warning}", file=sys.stderr)
+            return cls(config)
         except HivflowError as error:
             stop(error)
-        if workflow.is_main_process:
-            for warning in config.warnings:
-                print(f"Warning: {warning}", file=sys.stderr)
-        execution = workflow.execution_settings
-        return cls(config, remembers_failures=bool(execution and execution.keep_incomplete))
 
     def job(self, stage: str) -> Callable[[Any], str]:
-        return lambda wildcards: self._job(stage, dict(wildcards.items())).save(stage)
+        def description(wildcards: Any) -> str:
+            study, name = wildcards.get("study", ""), wildcards.get("name", "")
+            if (stage, study, name) not in self._descriptions:
+                known = [key[2] for key in self._descriptions if key[:2] == (stage, study)]
+                stop(f"{study}: {unknown('intervention', name, known)}")
+            return self._descriptions[stage, study, name]
+
+        return description
 
     def ensembles(self, wildcards: Any) -> list[str]:
         study = self._study(wildcards)
@@ -120,17 +124,26 @@ class Plan:
     def _study(self, wildcards: Any) -> Study:
         return self._config.studies[wildcards.study]
 
-    def _job(self, stage: str, wildcards: dict[str, str]) -> Job:
+    def _job_keys(self) -> Iterator[tuple[str, str, str]]:
+        """The stage, study and intervention of each job."""
+        for stage in _STAGES:
+            if stage in _STAGES_OF_THE_RUN:
+                yield stage, "", ""
+                continue
+            for name, study in self._config.studies.items():
+                sweeps = study.settings.sweep_names(study.model) if stage == "sweep" else [""]
+                yield from ((stage, name, sweep) for sweep in sweeps)
+
+    def _job(self, stage: str, study_name: str, name: str) -> Job:
         code, keys = _STAGES[stage]
         job = Job(
             seed=self._config.settings.seed,
             code=code_fingerprint(*ENGINE, "_workflow/stages.py", *code),
-            name=wildcards.get("name", ""),
-            index=int(wildcards.get("index", 0)),
+            name=name,
         )
-        if "study" not in wildcards:
+        if not study_name:
             return job.model_copy(update={"settings": self._run()}) if stage == "assemble" else job
-        study = self._config.studies[wildcards["study"]]
+        study = self._config.studies[study_name]
         if stage == "chapter":
             settings = study.settings.model_dump(mode="json", exclude_none=True)
         else:
@@ -182,8 +195,6 @@ def _chunks(study: Study, stem: str, count: int) -> list[str]:
 
 def _sweep_settings(study: Study, name: str) -> dict[str, Any]:
     """This intervention or package alone, so that editing another does not rerun it."""
-    if name not in (names := study.settings.sweep_names(study.model)):
-        raise InputError(f"{study.name}: {unknown('intervention', name, names)}")
     stated = study.settings.model_dump(mode="json", exclude_none=True)
     declared = stated.get("interventions", {})
     if name not in stated["packages"]:

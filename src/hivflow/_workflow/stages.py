@@ -29,6 +29,7 @@ class Task:
     job: Job
     output: Path  # the rule's first; any others lie beside it
     inputs: Sequence[Path]  # the posterior first, if the rule needs it
+    index: int  # of a chunk or an ensemble
 
     @cached_property
     def study(self) -> Study:
@@ -65,7 +66,7 @@ _VERDICT = ("converged", "convergence")
 def ensemble(task: Task) -> None:
     from hivflow._inference.fit import run_ensemble
 
-    run_ensemble(task.study, task.job.index, task.output.parents[1] / "checkpoints" / "fit")
+    run_ensemble(task.study, task.index, task.output.parents[1] / "checkpoints" / "fit")
     write_file(task.output, task.study.fit_key)
 
 
@@ -119,7 +120,7 @@ def sensitivity(task: Task) -> None:
 def sobol_chunk(task: Task) -> None:
     from hivflow._sensitivity.sobol import sobol_chunk
 
-    task.save(sobol_chunk(task.study, task.job.index))
+    task.save(sobol_chunk(task.study, task.index))
 
 
 def sobol(task: Task) -> None:
@@ -131,7 +132,7 @@ def sobol(task: Task) -> None:
 def sweep_chunk(task: Task) -> None:
     from hivflow._interventions.sweep import sweep_chunk
 
-    task.save(sweep_chunk(task.study, task.posterior, task.job.name, task.job.index))
+    task.save(sweep_chunk(task.study, task.posterior, task.job.name, task.index))
 
 
 def sweep(task: Task) -> None:

@@ -16,7 +16,7 @@ studies:
     data: survey.csv
     draws: 20
     sensitivity: {samples: 256}
-    sampler: {max_steps: 16, target_ess: 1000000}
+    sampler: {max_steps: 24, target_ess: 1000000}
     priors: *priors
     interventions: {}
   bare:
