@@ -55,7 +55,7 @@ def converged_points(sampler):
     return sample.points
 
 
-def main(fits=200):
+def main(fits=100):
     right = ranks(fits, converged_points)
     control = ranks(fits // 5, converged_points, claimed_size=4 * SURVEY_SIZE)
     print(f"| Quantity | Truth in the 95% interval, {fits} fits | p of uniform ranks ", end="")

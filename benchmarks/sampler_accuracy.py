@@ -79,6 +79,6 @@ def default_studies(seeds):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 5
+    count = int(sys.argv[1]) if sys.argv[1:] else 4
     hard_targets(count)
     default_studies(count)

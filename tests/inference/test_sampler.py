@@ -95,6 +95,12 @@ def test_ensembles_in_different_modes_recover_and_say_so(in_different_modes):
     assert (flat(sample)[:, 0] < 0).mean() == pytest.approx(0.25, abs=0.03)
 
 
+def test_a_mixture_can_be_refitted_from_the_components_of_many_ensembles():
+    random = np.random.default_rng(4)
+    mixture = fit_mixture(random.standard_normal((1024, 6)), random.dirichlet([1] * 640, 1024).T)
+    np.testing.assert_allclose(mixture.weights @ mixture.means, 0, atol=0.1)
+
+
 def chains(memory, drift=0.0):
     """Four ensembles of 128 autoregressive walkers, 32 records each."""
     records = np.random.default_rng(3).standard_normal((32, 4, 128))

@@ -23,13 +23,14 @@ POPULATION = 1024
 _PRIOR_BATCHES = 4, 100  # the fewest and the most, of one population each
 _SURVIVING_SHARE = 0.6  # effective share of the population that outlives one rise of the power
 _STARTS = 16  # of the optimiser: as many from any prior draws, and again from the best ones
-_VISITS = 8
+_VISITS = 8  # jumps of each point to modes that were found in another way
 _MOST_STAGES = 300
 _WARM_UP_ROUNDS = 4
 _CLOUDS_PER_ROUND = 4
 _MOST_SWEEPS = 4  # between two looks at the population, if its walkers have not moved by then
 _GOOD_JUMPS = 0.4  # an acceptance at which jumps need no help
-_EMPHASIS, _MOST_NEGLECT = 0.6, 5.0
+_EMPHASIS = 0.6  # the power of the importance weights in a refit; 1 chases single points
+_MOST_NEGLECT = 5.0  # the cap on the logarithm of such a weight
 # A proposal whose log prior is this far below that of every walker is rejected unsolved. Such
 # values are often stiff enough to cost more than all other solves together.
 _PRIOR_MARGIN = 15.0

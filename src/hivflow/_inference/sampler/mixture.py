@@ -105,7 +105,8 @@ def fit_mixture(points: Floats, memberships: Floats | None = None, iterations: i
 def _regroup(points: Floats, memberships: Floats, wanted: int) -> Floats:
     """Keep the largest groups, and halve them along their long axes until there are enough."""
     largest = np.argsort(-memberships.sum(axis=1), kind="stable")[:wanted]
-    groups = [group for group in memberships[largest] if group.sum() > 2 * points.shape[1]]
+    kept = memberships[largest] + 1e-300
+    groups = [group for group in kept / kept.sum(axis=0) if group.sum() > 2 * points.shape[1]]
     scaled = (points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-300)
     while len(groups) < wanted:
         group = groups.pop(int(np.argmax([group.sum() for group in groups])))

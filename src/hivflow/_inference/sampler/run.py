@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,19 +72,7 @@ class Sampler:
 
     def run_ensemble(self, index: int) -> Ensemble:
         """The part of an ensemble's work that needs no other: up to the first check."""
-        checkpoint = self._checkpoint(index)
-        ensemble = checkpoint.load(Ensemble) or Ensemble.from_prior(
-            self.target, derive_seed(self.seed, "ensemble", index), self.walkers
-        )
-        while len(ensemble.recorded) < 3 * self._stretch:
-            checkpoint.save_if_due(ensemble, f"ensemble {index}: {_phase(ensemble)}")
-            if ensemble.is_warm:
-                ensemble.record(self.target, _FIRST_THINNING)
-            else:
-                ensemble.prepare(self.target)
-            if len(ensemble.recorded) == 3 * self._stretch:
-                checkpoint.save(ensemble)
-                _log.info("ensemble %d is warm after %d stages", index, ensemble.stages)
+        *_, ensemble = self._first_stretch(index)
         return ensemble
 
     def sample(self, threads: int = 1) -> Sample:
@@ -107,8 +96,29 @@ class Sampler:
             return Checkpoint(self.checkpoints / "joint.npz", key)
         return Checkpoint(checkpoint_path(self.checkpoints, index), key)
 
+    def _first_stretch(self, index: int) -> Iterator[Ensemble]:
+        """Pauses after each short piece of work, since Ctrl-C has to wait for a thread's task."""
+        checkpoint = self._checkpoint(index)
+        ensemble = checkpoint.load(Ensemble) or Ensemble.from_prior(
+            self.target, derive_seed(self.seed, "ensemble", index), self.walkers
+        )
+        if len(ensemble.recorded) < (records := 3 * self._stretch):
+            while len(ensemble.recorded) < records:
+                checkpoint.save_if_due(ensemble, f"ensemble {index}: {_phase(ensemble)}")
+                yield ensemble
+                if ensemble.is_warm:
+                    ensemble.record(self.target, _FIRST_THINNING)
+                else:
+                    ensemble.prepare(self.target)
+            checkpoint.save(ensemble)
+            _log.info("ensemble %d is ready for the first check", index)
+        yield ensemble
+
     def _start(self, pool: Executor) -> Run:
-        ensembles = list(pool.map(self.run_ensemble, range(self.settings.ensembles)))
+        tasks = [self._first_stretch(index) for index in range(self.settings.ensembles)]
+        ensembles = list(pool.map(lambda task: next(task), tasks))
+        while any(list(pool.map(lambda task: next(task, None), tasks))):
+            pass
         records = 3 * self._stretch
         return Run(ensembles, _FIRST_THINNING, records * _FIRST_THINNING, records)
 
