@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
+import xarray as xr
 from measure import cpu_seconds, hardware, print_table
 
 import hivflow
@@ -65,27 +66,36 @@ def compare(title, path, varied, draws):
     truth = peers.scipy_solver(model, TIMES, varied, "DOP853")(rates[:CHECKED], 1e-12)
 
     def error(states):
+        if isinstance(states, xr.Dataset):
+            states = states.to_dataarray().transpose("draw", "time", ...).values
         return np.abs(states / truth - 1).max()
 
-    def ours(rates, threads=1):
+    def ours(rates, rtol=1e-6, threads=1):
         values = dict(zip(varied, rates.T, strict=True))
-        return public.simulate(TIMES, values, public.compartments, threads=threads)
+        return public.simulate(TIMES, values, public.compartments, rtol=rtol, threads=threads)
+
+    def measure(name, solve, count, tolerances):
+        """At the loosest of `tolerances` at which the solver meets the goal."""
+        errors = ((rtol, error(solve(rates[:CHECKED], rtol))) for rtol in tolerances)
+        rtol, reached = next(pair for pair in errors if pair[1] < GOAL)
+        return name, rtol, reached, cpu_seconds(lambda: solve(rates[:count], rtol), 5) / count
 
     compiling = cpu_seconds(lambda: ours(rates[:1]), repeats=1)
-    own_error = error(ours(rates[:CHECKED]).to_dataarray().transpose("draw", "time", ...).values)
-    own = cpu_seconds(lambda: ours(rates), repeats=5) / draws
-    rows = [[title, "hivflow", "1e-06", f"{own_error:.1e}", f"{own * 1e6:.1f}", "1"]]
+    measured = [
+        measure("hivflow", ours, draws, TOLERANCES),
+        measure("hivflow, default rtol", ours, draws, [1e-6]),
+    ]
     for name, (build, count) in PEERS.items():
-        solve = build(model, TIMES, varied)
-        # Each peer gets the loosest tolerance at which it meets the goal.
-        errors = ((rtol, error(solve(rates[:CHECKED], rtol))) for rtol in TOLERANCES)
-        rtol, reached = next(pair for pair in errors if pair[1] < GOAL)
-        each = cpu_seconds(lambda s=solve, n=count, r=rtol: s(rates[:n], r)) / count
-        rows.append(
-            ["", name, f"{rtol:.0e}", f"{reached:.1e}", f"{each * 1e6:,.1f}", f"{each / own:,.1f}"]
-        )
-    one, two = (cpu_seconds(lambda n=n: ours(rates, n), 9, time.perf_counter) for n in (1, 2))
-    identical = ours(rates, 1).identical(ours(rates, 2))
+        measured.append(measure(name, build(model, TIMES, varied), count, TOLERANCES))
+    own = measured[0][-1]
+    rows = [
+        [title, name, f"{rtol:.0e}", f"{reached:.1e}", f"{each * 1e6:,.1f}", f"{each / own:,.1f}"]
+        for name, rtol, reached, each in measured
+    ]
+    one, two = (
+        cpu_seconds(lambda n=n: ours(rates, threads=n), 9, time.perf_counter) for n in (1, 2)
+    )
+    identical = ours(rates).identical(ours(rates, threads=2))
     return rows, [title, f"{compiling:.2f}", f"{one / two:.2f}", "yes" if identical else "NO"]
 
 

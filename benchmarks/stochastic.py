@@ -1,5 +1,7 @@
 """Exact stochastic simulation of `trucking_sis`, beside libroadrunner's Gillespie integrator."""
 
+from dataclasses import replace
+
 import numpy as np
 import roadrunner
 from measure import cpu_seconds, hardware, print_table
@@ -14,7 +16,8 @@ RUNS, PEER_RUNS = 1_000, 50
 
 def main():
     model = hivflow.load_model("trucking_sis")
-    runner = roadrunner.RoadRunner(sbml(load_model("trucking_sis")))
+    # Its Gillespie integrator takes no running totals, so it is spared counting the deaths.
+    runner = roadrunner.RoadRunner(sbml(replace(load_model("trucking_sis"), observables={})))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False
     runner.integrator.seed = 1

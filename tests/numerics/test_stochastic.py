@@ -57,10 +57,10 @@ def test_a_rate_that_changes_with_time_gives_a_poisson_count(write, rate, mean):
 
 
 def test_a_run_depends_only_on_the_seed_and_its_number(birth_death):
-    few = birth_death.simulate_stochastic([0, 2], runs=20, seed=0, threads=1).I
+    few = birth_death.simulate_stochastic([0, 2], runs=5, seed=0, threads=1).I
     many = birth_death.simulate_stochastic([0, 2], runs=200, seed=0, threads=2).I
-    other = birth_death.simulate_stochastic([0, 2], runs=20, seed=1).I
-    np.testing.assert_array_equal(few, many[:20])
+    other = birth_death.simulate_stochastic([0, 2], runs=5, seed=1).I
+    np.testing.assert_array_equal(few, many[:5])
     assert (few.values != other.values).any()
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -25,7 +25,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
-    "div": lambda a, b: np.where((a == 0) & (b == 0), 0.0, a / b),
+    "div": lambda a, b: np.where(a == 0, 0.0, a / b),
     "div_or_zero": lambda a, b: np.where(b == 0, 0.0, a / b),
     "pow": np.power,
     "min": np.minimum,
@@ -37,6 +37,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
     "step": lambda a: np.where(a >= 0, 1.0, 0.0),
+    "choose": lambda test, a, b: np.where(test >= 0, a, b),
 }
 # Integrals over time, which have a value only along a trajectory.
 INTEGRALS = ("cumulative", "yearly")
@@ -126,6 +127,19 @@ def apply(op: str, *operands: Expr | float) -> Expr:
 
 
 UNDEFINED = apply("log", -1)  # NaN, which as a number would not equal itself
+
+
+def largest(values: Iterable[Expr]) -> Expr:
+    return reduce(partial(apply, "max"), values)
+
+
+def smallest(values: Iterable[Expr]) -> Expr:
+    return reduce(partial(apply, "min"), values)
+
+
+def if_nonnegative(test: Expr, then: Expr | float, otherwise: Expr | float) -> Expr:
+    """`otherwise` if `test` is NaN. This is for the solvers: it has no derivative or notation."""
+    return apply("choose", test, then, otherwise)
 
 
 def total(terms: Iterable[Expr]) -> Expr:

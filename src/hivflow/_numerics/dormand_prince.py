@@ -5,9 +5,19 @@ The rows are laid out as `kernels.ode` expects them.
 """
 
 from collections.abc import Sequence
-from functools import partial, reduce
 
-from hivflow._model.expression import Expr, apply, substitute, symbol, total
+from hivflow._model.expression import (
+    Expr,
+    apply,
+    if_nonnegative,
+    largest,
+    smallest,
+    substitute,
+    symbol,
+    total,
+)
+from hivflow._numerics.kernels import ode
+from hivflow._numerics.schedule import just_inside
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
 _STAGES = (
@@ -33,8 +43,10 @@ _DENSE = (
 SMALLEST_SHARE = 1e-9
 # A compartment further below zero than this share of the population is no rounding error.
 NEGATIVE_SHARE = 1e-5
+_LEAST_GROWTH = 0.2
 # Names with a space cannot clash with a model's own.
-_CONTROLS = ("the time", "the step", "the latest time", "the rtol", "the population")
+_CONTROLS = ("the time", "the step", "the signal")
+_SETTINGS = ("the stop", "the longest step", "the rtol", "the population")
 
 
 def step(
@@ -44,11 +56,11 @@ def step(
     parameters: Sequence[str],
 ) -> tuple[tuple[str, ...], tuple[Expr, ...]]:
     """The inputs and outputs of a step. The states in `head_counts` must not be negative."""
-    time, length, latest, rtol, population = map(symbol, _CONTROLS)
-    # A rate that jumps at a break is asked just after it, whichever side the break belongs to.
-    begin = time + 1e-13 * apply("max", 1, _abs(time))
+    time, length, _ = map(symbol, _CONTROLS)
+    stop, _, rtol, population = map(symbol, _SETTINGS)
     old = [symbol(name) for name in states]
     stages = [[symbol(f"slope of {name}") for name in states]]
+    earliest, latest = just_inside(time, stop)
 
     def advance(weights: Sequence[float]) -> list[Expr]:
         return [
@@ -59,37 +71,50 @@ def step(
     for node, weights in zip(_NODES, _STAGES, strict=True):
         changes = advance(weights)
         new = [value + change for value, change in zip(old, changes, strict=True)]
-        at = dict(zip(states, new, strict=True), t=apply("min", begin + node * length, latest))
+        at = dict(zip(states, new, strict=True), t=apply("min", earliest + node * length, latest))
         stages.append(substitute(slopes, at))
 
     floor = SMALLEST_SHARE * population
-    error = _largest(
-        [
-            _abs(estimate) / (floor + _largest([_abs(before), _abs(after)]))
-            for estimate, before, after in zip(advance(_ERROR), old, new, strict=True)
-        ]
-    ) / rtol  # fmt: skip
+    errors = [
+        _abs(estimate) / (rtol * (floor + largest([_abs(before), _abs(after)])))
+        for estimate, before, after in zip(advance(_ERROR), old, new, strict=True)
+    ]
+    error = largest(errors)
     interpolant = []
     for change, first, last, top in zip(
         changes, stages[0], stages[-1], advance(_DENSE), strict=True
     ):
         bend = length * first - change
         interpolant += [change, bend, change - length * last - bend, top]
-    lowest = reduce(partial(apply, "min"), (at[name] for name in head_counts))
-    negative = apply("step", -lowest - NEGATIVE_SHARE * population)
-    inputs = (*_CONTROLS, *states, *(slope.name for slope in stages[0]), *parameters)
-    return inputs, (error, _growth(error), negative, *new, *stages[-1], *interpolant)
+    kept = [
+        if_nonnegative(1 - error, after, before)
+        for after, before in zip([*new, *stages[-1]], [*old, *stages[0]], strict=True)
+    ]
+    lowest = smallest(kept[states.index(name)] for name in head_counts)
+    unread = (f"term {index}" for index in range(len(interpolant)))
+    inputs = (*_CONTROLS, *states, *(slope.name for slope in stages[0]), *unread, *_SETTINGS)
+    return (*inputs, *parameters), (*_controls(error, lowest), *kept, *interpolant)
+
+
+def _controls(error: Expr, lowest: Expr) -> tuple[Expr, Expr, Expr]:
+    """The time after the step, the next step's length, and the signal."""
+    time, length, _ = map(symbol, _CONTROLS)
+    stop, longest, _, population = map(symbol, _SETTINGS)
+    end = if_nonnegative(length - (stop - time), stop, time + length)
+    now = if_nonnegative(1 - error, end, time)
+    proposal = length * if_nonnegative(error, _growth(error), _LEAST_GROWTH)  # also if NaN
+    restart = if_nonnegative(apply("max", now - stop, -length), ode.RESTART, ode.CARRY_ON)
+    accepted = if_nonnegative(lowest + NEGATIVE_SHARE * population, restart, ode.NEGATIVE)
+    rejected = if_nonnegative(time - (time + proposal), ode.STUCK, ode.CARRY_ON)
+    following = smallest([proposal, longest, stop - now])
+    return now, following, if_nonnegative(1 - error, accepted, rejected)
 
 
 def _growth(error: Expr) -> Expr:
     """0.9 error^(-3/16): close to the usual -1/5, and square roots stay in the SIMD lanes."""
     eighth = apply("sqrt", apply("sqrt", apply("sqrt", error)))
-    return apply("max", 0.2, apply("min", 10, 0.9 / (eighth * apply("sqrt", eighth))))
+    return apply("max", _LEAST_GROWTH, apply("min", 10, 0.9 / (eighth * apply("sqrt", eighth))))
 
 
 def _abs(value: Expr) -> Expr:
     return apply("abs", value)
-
-
-def _largest(values: Sequence[Expr]) -> Expr:
-    return reduce(partial(apply, "max"), values)

@@ -2,7 +2,7 @@
 
 Going to LLVM directly takes milliseconds where generated Python takes numba seconds, and puts
 draws in SIMD lanes for certain. Only numbers and positions reach the compiler, never a name from
-a model file. No operation is fused or reordered, so a draw's result is the same in any lane.
+a model file. All lanes get the same operations, so a draw's result is the same in any of them.
 """
 
 import ctypes
@@ -27,7 +27,9 @@ _MOST_OPTIMISED_NODES, _MOST_OPTIMISED_OUTPUTS = 8_000, 400
 class Native:
     """`void f(double *inputs, double *outputs)`, each a C array of shape (rows, lanes)."""
 
-    def __init__(self, inputs: Sequence[str], outputs: Sequence[Expr], lanes: int) -> None:
+    def __init__(
+        self, inputs: Sequence[str], outputs: Sequence[Expr], lanes: int, fused: bool
+    ) -> None:
         nodes = ordered(outputs)
         is_small = len(nodes) <= _MOST_OPTIMISED_NODES and len(outputs) <= _MOST_OPTIMISED_OUTPUTS
         llvm.initialize_native_target()
@@ -38,7 +40,7 @@ class Native:
             opt=2 if is_small else 0,
             jit=True,
         )
-        module = llvm.parse_assembly(_Emitter(lanes).function(inputs, outputs, nodes))
+        module = llvm.parse_assembly(_Emitter(lanes, fused).function(inputs, outputs, nodes))
         self._engine = llvm.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address("f")
@@ -54,15 +56,21 @@ class Native:
 
 
 @lru_cache(maxsize=256)
-def compiled(inputs: tuple[str, ...], outputs: tuple[Expr, ...], lanes: int = 1) -> Native:
-    """The function from the named symbols to `outputs`. Keep it while its address is in use."""
-    return Native(inputs, outputs, lanes)
+def compiled(
+    inputs: tuple[str, ...], outputs: tuple[Expr, ...], lanes: int = 1, fused: bool = False
+) -> Native:
+    """The function from the named symbols to `outputs`. Keep it while its address is in use.
+
+    `fused` joins products with sums, which is faster, but a * b - a * b is then not exactly 0.
+    """
+    return Native(inputs, outputs, lanes, fused)
 
 
 class _Emitter:
-    def __init__(self, lanes: int) -> None:
+    def __init__(self, lanes: int, fused: bool) -> None:
         self._lanes = lanes
         self._type = f"<{lanes} x double>"
+        self._flags = "contract" if fused else ""
         self._lines: list[str] = []
 
     def function(
@@ -97,21 +105,21 @@ class _Emitter:
     def _operation(self, op: str, *args: str) -> str:
         a, b, zero = args[0], args[-1], self._constant(0.0)
         if op in _ARITHMETIC:
-            return self._emit(f"{_ARITHMETIC[op]} {self._type} {a}, {b}")
+            return self._emit(f"{_ARITHMETIC[op]} {self._flags} {self._type} {a}, {b}")
         if op in _INTRINSICS:
             operands = ", ".join(f"{self._type} {arg}" for arg in args)
             name = f"@llvm.{_INTRINSICS[op]}.v{self._lanes}f64"
             return self._emit(f"call {self._type} {name}({operands})")
         if op == "step":
             return self._choose("oge", a, zero, self._constant(1.0), zero)
+        if op == "choose":
+            return self._choose("oge", a, zero, args[1], b)
         if op in {"min", "max"}:
             # As in numpy, a NaN on either side comes through.
             chosen = self._choose("olt" if op == "min" else "ogt", a, b, a, b)
             return self._choose("uno", a, a, a, chosen)
         quotient = self._emit(f"fdiv {self._type} {a}, {b}")
-        if op == "div_or_zero":
-            return self._choose("oeq", b, zero, zero, quotient)
-        return self._choose("oeq", b, zero, self._choose("oeq", a, zero, zero, quotient), quotient)
+        return self._choose("oeq", b if op == "div_or_zero" else a, zero, zero, quotient)
 
     def _choose(self, comparison: str, left: str, right: str, then: str, otherwise: str) -> str:
         holds = self._emit(f"fcmp {comparison} {self._type} {left}, {right}")

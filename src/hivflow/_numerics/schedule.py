@@ -37,6 +37,12 @@ class TimeDependence:
         return np.hstack([breaks, np.full((draws, 1), end)])
 
 
+def just_inside(begin: Expr, end: Expr) -> tuple[Expr, Expr]:
+    """Where to ask for a rate that may jump at either time, whichever side owns the break."""
+    nudge = 1e-13 * apply("max", 1, apply("max", -begin, end))
+    return begin + nudge, apply("max", end - nudge, begin + nudge)
+
+
 def time_dependence(rates: Sequence[Expr], states: Sequence[str]) -> TimeDependence:
     """Find the breaks: where a min, max, abs or step of straight lines in `t` changes branch."""
     lines: dict[Expr, _Lines] = {}

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hivflow import _limits
 from hivflow._errors import InputError
-from hivflow._model.expression import Expr, evaluate_columns, symbol, symbols
+from hivflow._model.expression import Expr, symbols
 from hivflow._model.model import Model, draw_count
 from hivflow._numerics import dormand_prince, stiff
 from hivflow._numerics.kernels import ode
@@ -29,7 +29,7 @@ from hivflow._types import Booleans, Draws, Floats, Integers
 RTOL = 1e-6
 # Past this many explicit steps, the implicit solver is the cheaper way on.
 _STEP_BUDGET = 20_000
-_DRAWS_PER_TASK = 64 * ode.LANES
+_DRAWS_PER_TASK = 128 * ode.LANES
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,10 @@ def solve(
     state = initial_state(model, values) if initial is None else initial
     draws = np.broadcast_shapes(len(state), draw_count(values))[0]
     size = len(program.readout.states)
-    refuse_oversize(len(plan.times) * (draws * len(names) + ode.LANES * size))
+    refuse_oversize(len(plan.times) * (draws * len(names) + ode.LANES * (size + len(names))))
 
     counted = np.zeros((draws, size))
     counted[:, : state.shape[1]] = state
-    columns = evaluate_columns([symbol(name) for name in program.parameters], values, draws)
     stops = program.timing.stops(values, plan.start, plan.end)
     stops = np.array(np.broadcast_to(stops, (draws, stops.shape[1])), order="C")
     people = np.isin(program.readout.states, model.head_counts)
@@ -89,26 +88,31 @@ def solve(
     span = plan.end - plan.start
     longest_step = program.timing.longest_step(span)
     budget = _STEP_BUDGET + int(2 * span / longest_step) + 20 * stops.shape[1]
+    settings = [stops[:, 0], longest_step, rtol, population]
+    constants = np.broadcast_arrays(*settings, *(values[name] for name in program.parameters))
     results = np.empty((len(names), draws, len(plan.asked)))
     status = np.empty(draws, dtype=np.int64)
+    sentinelled = np.append(plan.times, np.inf)
 
     def integrate(first: int, end: int) -> None:
         ode.integrate(
-            *(program.step.address, program.observe.address),
-            *(counted, columns, population, stops, plan.start, plan.times, plan.reported),
-            *(rtol, longest_step, budget, first, end, results, status),
+            *(program.step.address, program.observe.address, counted[first:end]),
+            np.column_stack([column[first:end] for column in constants]),
+            *(stops[first:end], plan.start, sentinelled, plan.reported, budget),
+            *(first, results, status[first:end]),
         )
 
     in_ranges(integrate, draws, _DRAWS_PER_TASK, threads)
     for draw in np.flatnonzero(status == Status.STEP_LIMIT):
+        own = np.array([column[draw] for column in constants[ode.PARAMETERS :]])
         slope = compiled(("t", *program.readout.states, *program.parameters), program.slopes)
         path, status[draw] = stiff.integrate(
-            slope, counted[draw], columns[draw], stops[draw], plan, rtol, longest_step
+            slope, counted[draw], own, stops[draw], plan, rtol, longest_step
         )
         if (path[:, people] < -dormand_prince.NEGATIVE_SHARE * population[draw]).any():
             status[draw] = Status.NEGATIVE
         if status[draw] == Status.OK:
-            parameter_values = dict(zip(program.parameters, columns[draw], strict=True))
+            parameter_values = dict(zip(program.parameters, own, strict=True))
             results[:, draw] = program.readout.along(path, plan, parameter_values)
     return Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
 
@@ -134,6 +138,6 @@ def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
         slopes=changes,
         parameters=parameters,
         timing=time_dependence(changes, read.states),
-        step=compiled(*step, ode.LANES),
+        step=compiled(*step, ode.LANES, fused=True),
         observe=compiled(seen, read.outputs, ode.LANES),
     )

@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 
 from hivflow._numerics.dormand_prince import SMALLEST_SHARE
-from hivflow._numerics.kernels.ode import just_before
 from hivflow._numerics.native import Native
 from hivflow._numerics.schedule import Schedule
 from hivflow._numerics.status import Status
@@ -52,7 +51,7 @@ def integrate(
                 solution = solve_ivp(
                     *(derivative, (begin, stop), state, "LSODA"),
                     t_eval=np.union1d(plan.times[inside], stop),
-                    args=(just_before(stop),),
+                    args=(np.nextafter(stop, begin),),
                     max_step=longest_step,
                     **options,
                 )

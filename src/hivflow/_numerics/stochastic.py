@@ -10,6 +10,7 @@ from hivflow._errors import InputError
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import ONE, ZERO, Expr, evaluate_columns, substitute, symbol, symbols
 from hivflow._model.model import Model, draw_count
+from hivflow._numerics import gillespie
 from hivflow._numerics.kernels import events
 from hivflow._numerics.native import compiled
 from hivflow._numerics.parallel import in_ranges
@@ -20,7 +21,8 @@ from hivflow._numerics.system import flow_rates, initial_state, output_expressio
 from hivflow._seeds import derive_seed
 from hivflow._types import Draws
 
-_RUNS_PER_TASK = 16
+_LANES = 16
+_RUNS_PER_TASK = 4 * _LANES
 
 
 def simulate_events(
@@ -56,9 +58,10 @@ def simulate_events(
     size = len(model.compartments)
     refuse_oversize(runs * len(plan.times) * (size + len(equations) + len(names)))
     timing = time_dependence(equations, list(model.compartments))
-    function = compiled(("t", *model.compartments, "the outside", *values), equations)
-    position = {name: index for index, name in enumerate([*model.compartments, None], start=1)}
-    ends = np.array([(position[flow.source], position[flow.target]) for flow in model.flows])
+    # A run's numbers are the same in any lane, so a few runs need not pay for idle ones.
+    lanes = _LANES if runs >= _LANES / 2 else 1
+    event = compiled(*gillespie.event(model, drifts), lanes)
+    seeds = np.random.SeedSequence(derive_seed(seed, "events")).generate_state(runs, np.uint64)
     initial, stops = (
         np.array(np.broadcast_to(rows, (runs, rows.shape[1])), order="C")
         for rows in (
@@ -67,14 +70,15 @@ def simulate_events(
         )
     )
     columns = evaluate_columns([symbol(name) for name in values], values, runs)
-    paths = np.empty((runs, len(plan.times), size + len(equations)))
+    paths = np.zeros((runs, len(plan.times), size + len(equations)))
     status = np.empty(runs, dtype=np.int64)
 
     def simulate(first: int, end: int) -> None:
+        part = slice(first, end)
         events.simulate(
-            *(function.address, ends, initial, columns, stops, plan.start, plan.times),
-            *(timing.varies, timing.longest_step(plan.end - plan.start) / 4),
-            *(derive_seed(seed, "events"), first, end, paths, status),
+            *(event.address, lanes, initial[part], columns[part], stops[part], seeds[part]),
+            *(plan.start, plan.times, timing.longest_step(plan.end - plan.start) / 4),
+            *(paths[part], status[part]),
         )
 
     in_ranges(simulate, runs, _RUNS_PER_TASK, threads)

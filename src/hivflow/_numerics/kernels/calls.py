@@ -1,4 +1,4 @@
-"""What kernels call: a model's machine code, and their own helpers."""
+"""What kernels call: a model's machine code, and helpers."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

@@ -1,131 +1,109 @@
-"""Gillespie's direct method, with thinning where rates change between two events."""
+"""The loop of stochastic runs. Each lane holds a run, and takes the next when that is over.
+
+An event maps one frame, (rows, lanes), to another, and the two then change places.
+"""
 
 import numpy as np
 
 from hivflow._numerics.kernels.cache import kernel
 from hivflow._numerics.kernels.calls import call, helper
-from hivflow._numerics.kernels.ode import just_before
 from hivflow._numerics.status import Status
 from hivflow._types import Floats, Integers
 
-_OK, _NOT_FINITE, _NEGATIVE, _STEP_LIMIT, _RATE_TOO_ABRUPT = (int(status) for status in Status)
-_EVENT_BUDGET = 2_000_000_000
-# Thinning is exact while the total rate stays below its bound, which every event checks.
-_HEADROOM = 1.25
+# The rows of a frame. From STATE on come the compartments, the count of each flow and the
+# integrals. The settings and then the parameters, which an event only reads, come last.
+TIME, SIGNAL, STATE = range(3)
+END, FIRST_UNIFORM, SECOND_UNIFORM, PARAMETERS = range(4)
+# Any other signal is the `Status` with which the run has failed.
+CARRY_ON, ARRIVED = -1, int(Status.OK)
+_STEP_LIMIT = int(Status.STEP_LIMIT)
+_EVENT_BUDGET = 1_000_000_000  # between two stops
+_IDLE = -1
 
 
 @helper
-def _total_rate(equations: int, inputs: Floats, rates: Floats, flows: int, time: float) -> float:
-    """Negative if any rate is."""
-    inputs[0] = time
-    call(equations, inputs, rates)
-    total = 0.0
-    for flow in range(flows):
-        if rates[flow] < 0.0:
-            return -1.0
-        total += rates[flow]
-    return total
+def _uniform(counter: np.uint64) -> float:
+    """SplitMix64 (Steele et al. 2014), inside (0, 1). It needs no state but a counter."""
+    bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) / 2.0**52
 
 
 @helper
-def _run_until(
-    equations: int,
-    inputs: Floats,
-    rates: Floats,
-    ends: Integers,
-    fired: Floats,
-    integrals: Floats,
-    now: float,
-    end: float,
-    varies: bool,
-) -> int:
-    """Fire the events up to `end`. No rate has a break on the way."""
-    flows, latest = len(ends), just_before(end)
-    for _ in range(_EVENT_BUDGET):
-        total = bound = _total_rate(equations, inputs, rates, flows, now)
-        if varies:
-            for time in (latest, (now + end) / 2):
-                bound = max(bound, _total_rate(equations, inputs, rates, flows, time))
-            bound *= _HEADROOM
-        if not 0.0 <= total < np.inf:
-            return _NEGATIVE if total < 0.0 else _NOT_FINITE
-        wait = -np.log(1.0 - np.random.random()) / bound  # noqa: NPY002 (numba's own generator)
-        wait = wait if now + wait < end else end - now
-        if varies and len(integrals):
-            _total_rate(equations, inputs, rates, flows, now + wait / 2)
-        for index in range(len(integrals)):
-            integrals[index] += wait * rates[flows + index]
-        if wait >= end - now:
-            return _OK
-        now += wait
-        if varies:
-            total = _total_rate(equations, inputs, rates, flows, min(now, latest))
-            if total > bound:
-                return _RATE_TOO_ABRUPT
-        # Counting the partial sums below the pick finds the flow without a branch to mispredict.
-        pick, partial, flow = np.random.random() * bound, 0.0, 0  # noqa: NPY002
-        for index in range(flows):
-            partial += rates[index]
-            flow += partial <= pick
-        if flow < flows:
-            source, target = ends[flow, 0], ends[flow, 1]
-            if inputs[source] < 1.0:
-                return _NEGATIVE
-            inputs[source] -= 1.0
-            inputs[target] += 1.0
-            fired[flow] += 1.0
-    return _STEP_LIMIT
+def _record(frame: Floats, lane: int, times: Floats, index: int, path: Floats) -> int:
+    """Store the lane's state if it is at the time `index`, and return the next index."""
+    if times[index] > frame[TIME, lane]:
+        return index
+    for row in range(path.shape[1]):
+        path[index, row] = frame[STATE + row, lane]
+    return index + 1
 
 
 @kernel(
-    "void(i8, i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8[::1], b1, f8, i8, i8, i8, "
-    "f8[:, :, ::1], i8[::1])"
+    "void(i8, i8, f8[:, ::1], f8[:, ::1], f8[:, ::1], u8[::1], f8, f8[::1], f8, f8[:, :, ::1], "
+    "i8[::1])"
 )
 def simulate(
-    equations: int,
-    ends: Integers,
+    event: int,
+    lanes: int,
     initial: Floats,
     parameters: Floats,
     stops: Floats,
+    seeds: np.ndarray,
     start: float,
     times: Floats,
-    varies: bool,
     longest_step: float,
-    seed: int,
-    first_run: int,
-    end_run: int,
     paths: Floats,
     statuses: Integers,
 ) -> None:
-    """Fill `paths` (run, time, column) with the compartments, event counts and integrals.
+    """Fill `paths` (run, time, row of the state) and `statuses`.
 
-    `equations` maps (time, compartments, outside, parameters) to the rates and the integrands.
-    `ends` has each flow's source and target as positions in those inputs.
+    `stops` has each run's breaks after `start` in order, and then the last time.
     """
-    size, flows = initial.shape[1], len(ends)
-    inputs, rates = np.empty(2 + size + parameters.shape[1]), np.empty(paths.shape[2] - size)
-    counts = np.empty(len(rates))
-    fired, integrals = counts[:flows], counts[flows:]
-    for run in range(first_run, end_run):
-        np.random.seed((seed + run) % 2**32)  # noqa: NPY002
-        for row in range(size):
-            inputs[1 + row] = initial[run, row]
-        inputs[1 + size] = np.inf
-        for row in range(parameters.shape[1]):
-            inputs[2 + size + row] = parameters[run, row]
-        counts[:] = 0.0
-        now, stop, status = start, 0, _OK
-        for index in range(len(times)):
-            while now < times[index] and status == _OK:
-                while stops[run, stop] <= now:
-                    stop += 1
-                end = min(times[index], stops[run, stop], now + longest_step)
-                status = _run_until(
-                    equations, inputs, rates, ends, fired, integrals, now, end, varies
-                )
-                now = end
-            for row in range(size):
-                paths[run, index, row] = inputs[1 + row]
-            for row in range(len(counts)):
-                paths[run, index, size + row] = counts[row]
-        statuses[run] = status
+    settings = STATE + paths.shape[2]
+    old = np.zeros((settings + PARAMETERS + parameters.shape[1], lanes))
+    new = np.zeros_like(old)
+    runs, indices, deadlines = (
+        np.full(lanes, _IDLE),
+        np.zeros(lanes, np.int64),
+        np.zeros(lanes, np.int64),
+    )
+    counters = np.zeros(lanes, np.uint64)
+    started = finished = events = 0
+    while finished < len(initial):
+        for lane in range(lanes):
+            run = runs[lane]
+            if run != _IDLE:
+                if new[SIGNAL, lane] == CARRY_ON and events < deadlines[lane]:
+                    continue
+                signal = int(new[SIGNAL, lane])
+                statuses[run] = _STEP_LIMIT if signal == CARRY_ON else signal
+                indices[lane] = _record(new, lane, times, indices[lane], paths[run])
+                if signal != ARRIVED or indices[lane] == len(times):
+                    finished += 1
+                    run = runs[lane] = _IDLE
+            if run == _IDLE:
+                if started == len(initial):
+                    continue
+                run = runs[lane] = started
+                started += 1
+                new[TIME, lane], indices[lane], counters[lane] = start, 0, seeds[run]
+                for row in range(paths.shape[2]):
+                    new[STATE + row, lane] = initial[run, row] if row < initial.shape[1] else 0.0
+                for row in range(parameters.shape[1]):
+                    value = parameters[run, row]
+                    old[settings + PARAMETERS + row, lane] = value
+                    new[settings + PARAMETERS + row, lane] = value
+            end = min(times[indices[lane]], new[TIME, lane] + longest_step)
+            for stop in stops[run]:
+                end = min(end, stop) if stop > new[TIME, lane] else end
+            old[settings + END, lane] = new[settings + END, lane] = end
+            deadlines[lane] = events + _EVENT_BUDGET
+        old, new = new, old
+        for row in (settings + FIRST_UNIFORM, settings + SECOND_UNIFORM):
+            for lane in range(lanes):
+                counters[lane] += np.uint64(0x9E3779B97F4A7C15)
+                old[row, lane] = _uniform(counters[lane])
+        call(event, old, new)
+        events += 1

@@ -1,4 +1,8 @@
-"""The adaptive loop of the ODE solver. Each lane has its own time and step size."""
+"""The loop of the ODE solver. Each lane has its own time and step size.
+
+A step maps one frame, (rows, lanes), to another, and the two then change places. It accepts or
+rejects itself, so what is left here is to interpolate, and to see to the lanes that ask for it.
+"""
 
 import numpy as np
 
@@ -8,172 +12,186 @@ from hivflow._numerics.status import Status
 from hivflow._types import Floats, Integers
 
 LANES = 16
-# The first rows of the step's inputs; the state, its slope and the parameters follow.
-TIME, STEP, LATEST, RTOL, POPULATION, STATE = range(6)
-# The first rows of its outputs; the new state, its slope and the interpolant follow.
-ERROR, GROWTH, NEGATIVE, NEW_STATE = range(4)
+# The rows of a frame. From STATE on come the state, its slope and the interpolant's four terms for
+# each state. The settings and then the parameters, which a step only reads, come last.
+TIME, STEP, SIGNAL, STATE = range(4)
+STOP, LONGEST_STEP, RTOL, POPULATION, PARAMETERS = range(5)
+# A step's signals. At a stop or after a step of no length, the next step has to be chosen anew.
+CARRY_ON, RESTART, STUCK, NEGATIVE = range(4)
 _RUNNING = -1
 _OK, _NOT_FINITE, _NEGATIVE, _STEP_LIMIT = (int(status) for status in list(Status)[:4])
 
 
 @helper
-def just_before(time: float) -> float:
-    """A rate that jumps at a break must have its old value up to and including the break."""
-    return time - 1e-13 * max(1.0, abs(time))
-
-
-@helper
-def _first_step(outputs: Floats, size: int, lane: int, population: float) -> float:
+def _first_step(frame: Floats, size: int, lane: int, population: float) -> float:
     fastest = 1e-9 * population
     for row in range(size):
-        fastest = max(fastest, abs(outputs[NEW_STATE + size + row, lane]))
+        fastest = max(fastest, abs(frame[STATE + size + row, lane]))
     return min(0.1, 0.01 * population / fastest)
 
 
 @helper
 def _interpolate(
-    inputs: Floats, outputs: Floats, lane: int, fraction: float, path: Floats, index: int
+    old: Floats, new: Floats, times: Floats, cursors: np.ndarray, path: Floats
 ) -> None:
-    size = path.shape[1]
-    rest = 1.0 - fraction
-    for row in range(size):
-        first = NEW_STATE + 2 * size + 4 * row
-        inner = outputs[first + 2, lane] + rest * outputs[first + 3, lane]
-        change = outputs[first, lane] + rest * (outputs[first + 1, lane] + fraction * inner)
-        path[index, row, lane] = inputs[STATE + row, lane] + fraction * change
+    """Fill in `path` at the times that the lanes have just passed. `times` ends in infinity.
+
+    How many that is cannot be predicted, so lanes are queued by arithmetic instead of branches.
+    """
+    size, next_time, queue = path.shape[1], cursors[0], cursors[1]
+    waiting = 0
+    for lane in range(LANES):
+        queue[waiting] = lane
+        waiting += times[next_time[lane]] <= new[TIME, lane]
+    while waiting:
+        served, waiting = waiting, 0
+        for position in range(served):
+            lane = queue[position]
+            index = next_time[lane]
+            fraction = (times[index] - old[TIME, lane]) / max(old[STEP, lane], 1e-300)
+            rest = 1.0 - fraction
+            for row in range(size):
+                first = STATE + 2 * size + 4 * row
+                inner = new[first + 2, lane] + rest * new[first + 3, lane]
+                change = new[first, lane] + rest * (new[first + 1, lane] + fraction * inner)
+                path[index, row, lane] = old[STATE + row, lane] + fraction * change
+            next_time[lane] = index + 1
+            queue[waiting] = lane
+            waiting += times[index + 1] <= new[TIME, lane]
+
+
+@helper
+def _attend(old: Floats, new: Floats, lane: int, size: int, stops: Floats) -> int:
+    """Act on a lane's signal, and return its status."""
+    settings, now = STATE + 6 * size, new[TIME, lane]
+    if new[SIGNAL, lane] != RESTART:
+        return _NOT_FINITE if new[SIGNAL, lane] == STUCK else _NEGATIVE
+    if now >= stops[-1]:
+        return _OK
+    stop = new[settings + STOP, lane]
+    if now < stop:
+        first = _first_step(new, size, lane, new[settings + POPULATION, lane])
+        new[STEP, lane] = min(first, new[settings + LONGEST_STEP, lane], stop - now)
+    else:
+        index = 0
+        while stops[index] <= now:
+            index += 1
+        old[settings + STOP, lane] = new[settings + STOP, lane] = stops[index]
+        new[STEP, lane] = 0.0  # which gives the slope after the break
+    return _RUNNING
 
 
 @helper
 def _advance(
     step: int,
-    inputs: Floats,
-    outputs: Floats,
+    old: Floats,
+    new: Floats,
     stops: Floats,
     times: Floats,
-    longest_step: float,
     budget: int,
+    cursors: np.ndarray,
     path: Floats,
     status: Integers,
-    counters: Integers,
 ) -> None:
-    """Run the lanes of one block to the last time, and fill `path` on the way."""
-    size = path.shape[1]
-    next_time, next_stop, accepted = counters[0], counters[1], counters[2]
+    """Run a block, with a row of `stops` and a `status` for each draw, to the last time."""
+    running = len(status)
+    status[:] = _RUNNING
     for _ in range(budget):
-        call(step, inputs, outputs)
-        running = 0
-        for lane in range(LANES):
-            accepted[lane] = 0
-            if status[lane] != _RUNNING:
-                continue
-            now, length = inputs[TIME, lane], inputs[STEP, lane]
-            stop = stops[lane, next_stop[lane]]
-            proposal = length * outputs[GROWTH, lane]
-            if not outputs[ERROR, lane] <= 1.0:
-                proposal = proposal if proposal < length else 0.2 * length
-                if not now + proposal > now:
-                    status[lane] = _NOT_FINITE
-            elif outputs[NEGATIVE, lane]:
-                status[lane] = _NEGATIVE
-            else:
-                accepted[lane] = 1
-                end = stop if length >= stop - now else now + length
-                index, per_length = next_time[lane], 1.0 / max(length, 1e-300)
-                while index < len(times) and times[index] <= end:
-                    fraction = min(1.0, (times[index] - now) * per_length)
-                    _interpolate(inputs, outputs, lane, fraction, path, index)
-                    index += 1
-                next_time[lane], inputs[TIME, lane], now = index, end, end
-                if index == len(times):
-                    status[lane] = _OK
-                elif end == stop:
-                    while stops[lane, next_stop[lane]] <= now:
-                        next_stop[lane] += 1
-                    stop = stops[lane, next_stop[lane]]
-                    inputs[LATEST, lane] = just_before(stop)
-                    proposal = 0.0  # a step of no length gives the slope after the break
-                elif length == 0.0:
-                    proposal = _first_step(outputs, size, lane, inputs[POPULATION, lane])
-            inputs[STEP, lane] = min(proposal, longest_step, stop - now)
-            running += status[lane] == _RUNNING
+        call(step, old, new)
+        _interpolate(old, new, times, cursors, path)
+        for lane in range(len(status)):
+            if new[SIGNAL, lane] != CARRY_ON and status[lane] == _RUNNING:
+                status[lane] = _attend(old, new, lane, path.shape[1], stops[lane])
+                running -= status[lane] != _RUNNING
         if not running:
             return
-        for row in range(2 * size):
-            for lane in range(LANES):
-                new, old = outputs[NEW_STATE + row, lane], inputs[STATE + row, lane]
-                inputs[STATE + row, lane] = new if accepted[lane] else old
-    for lane in range(LANES):
+        old, new = new, old
+    for lane in range(len(status)):
         if status[lane] == _RUNNING:
             status[lane] = _STEP_LIMIT
 
 
+@helper
+def _observe(
+    observe: int, path: Floats, times: Floats, reported: Integers, seen: Floats, observed: Floats
+) -> None:
+    size = path.shape[1]
+    for column in range(len(reported)):
+        now, later = reported[column, 0], reported[column, 1]
+        seen[0] = times[now]
+        for row in range(size):
+            for lane in range(LANES):
+                seen[1 + row, lane] = path[now, row, lane]
+        for row in range(size if later != now else 0):
+            for lane in range(LANES):
+                seen[1 + size + row, lane] = path[later, row, lane]
+        call(observe, seen, observed[column])
+
+
 @kernel(
-    "void(i8, i8, f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], f8, f8[::1], i8[:, ::1], "
-    "f8, f8, i8, i8, i8, f8[:, :, ::1], i8[::1])"
+    "void(i8, i8, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8[::1], i8[:, ::1], i8, i8, "
+    "f8[:, :, ::1], i8[::1])"
 )
 def integrate(
     step: int,
     observe: int,
     initial: Floats,
-    parameters: Floats,
-    population: Floats,
+    constants: Floats,
     stops: Floats,
     start: float,
     times: Floats,
     reported: Integers,
-    rtol: float,
-    longest_step: float,
     budget: int,
     first_draw: int,
-    end_draw: int,
     results: Floats,
     statuses: Integers,
 ) -> None:
-    """Fill `results` (output, draw, reported time) and `statuses` for a range of draws.
+    """Fill `statuses`, and `results` (output, draw, reported time) from `first_draw` on.
 
-    `stops` has each draw's breaks after `start` in order, and then the last time. Each row of
-    `reported` has the index in `times` of a reported time, and that of a year later.
+    `constants` has each draw's settings and parameters, and `stops` its breaks after `start` in
+    order and then the last time. `times` ends in infinity. Each row of `reported` has the index in
+    `times` of a reported time, and that of a year later.
     """
-    size, count = initial.shape[1], parameters.shape[1]
-    inputs = np.empty((STATE + 2 * size + count, LANES))
-    outputs = np.empty((NEW_STATE + 6 * size, LANES))
-    seen = np.empty((1 + 2 * size + count, LANES))
-    observed = np.empty((results.shape[0], LANES))
+    size, count = initial.shape[1], constants.shape[1]
+    settings = STATE + 6 * size
+    # Rows that straddle cache lines are slow to load, and numba aligns to half a line.
+    memory = np.empty((2 * (settings + count) + 1) * LANES)
+    aligned = memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - LANES]
+    frames = aligned.reshape((2, settings + count, LANES))
     path = np.empty((len(times), size, LANES))
-    lane_stops = np.empty((LANES, stops.shape[1]))
-    status, counters = np.empty(LANES, np.int64), np.empty((3, LANES), np.int64)
-    for block in range(first_draw, end_draw, LANES):
-        used = min(LANES, end_draw - block)
+    seen = np.empty((1 + 2 * size + count - PARAMETERS, LANES))
+    observed = np.empty((len(reported), len(results), LANES))
+    cursors = np.empty((2, LANES), np.uint32)
+    for block in range(0, len(initial), LANES):
+        end = min(block + LANES, len(initial))
         for lane in range(LANES):
-            draw = block + min(lane, used - 1)
-            status[lane] = _RUNNING if lane < used else _OK
-            counters[0, lane] = counters[1, lane] = 0
-            for index in range(stops.shape[1]):
-                lane_stops[lane, index] = stops[draw, index]
-            inputs[TIME, lane], inputs[STEP, lane] = start, 0.0
-            inputs[LATEST, lane] = just_before(stops[draw, 0])
-            inputs[RTOL, lane], inputs[POPULATION, lane] = rtol, population[draw]
+            draw = min(block + lane, end - 1)
+            cursors[0, lane], frames[0, TIME, lane], frames[0, STEP, lane] = 0, start, 0.0
             for row in range(size):
-                inputs[STATE + row, lane] = initial[draw, row]
-                inputs[STATE + size + row, lane] = 0.0
+                frames[0, STATE + row, lane] = initial[draw, row]
+                frames[0, STATE + size + row, lane] = 0.0
             for row in range(count):
-                inputs[STATE + 2 * size + row, lane] = parameters[draw, row]
-                seen[1 + 2 * size + row, lane] = parameters[draw, row]
+                frames[0, settings + row, lane] = frames[1, settings + row, lane] = constants[
+                    draw, row
+                ]
+            for row in range(count - PARAMETERS):
+                seen[1 + 2 * size + row, lane] = constants[draw, PARAMETERS + row]
         _advance(
-            step, inputs, outputs, lane_stops, times, longest_step, budget, path, status, counters
+            step,
+            frames[0],
+            frames[1],
+            stops[block:end],
+            times,
+            budget,
+            cursors,
+            path,
+            statuses[block:end],
         )
-        for column in range(len(reported)):
-            now, later = reported[column, 0], reported[column, 1]
-            for lane in range(LANES):
-                seen[0, lane] = times[now]
-            for row in range(size):
-                for lane in range(LANES):
-                    seen[1 + row, lane] = path[now, row, lane]
-                    seen[1 + size + row, lane] = path[later, row, lane]
-            call(observe, seen, observed)
-            for output in range(len(observed)):
-                for lane in range(used):
-                    value = observed[output, lane] if status[lane] == _OK else np.nan
-                    results[output, block + lane, column] = value
-        for lane in range(used):
-            statuses[block + lane] = status[lane]
+        _observe(observe, path, times, reported, seen, observed)
+        for output in range(len(results)):
+            for lane in range(end - block):
+                row_of_results = results[output, first_draw + block + lane]
+                for column in range(len(reported)):
+                    row_of_results[column] = observed[column, output, lane]
+                if statuses[block + lane] != _OK:
+                    row_of_results[:] = np.nan
