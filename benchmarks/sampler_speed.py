@@ -16,7 +16,7 @@ from scipy.special import xlog1py, xlogy
 from hivflow._inference.fit import fit, stored_draws
 from hivflow._inference.posterior import Posterior
 
-WALKERS, TIMED_STEPS, LONG_STEPS = 32, 20, 12_000
+WALKERS, TIMED_STEPS, LONG_STEPS = 32, 60, 12_000
 GROUPS = list(TRUCKING.groups)
 
 

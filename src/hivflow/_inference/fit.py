@@ -52,7 +52,7 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
     """The posterior and its checks. Neither `checkpoints` nor `threads` changes the result."""
     posterior = Posterior(study)
     with _sampler(posterior, checkpoints) as sampler:
-        size = max(_PRIOR_DRAWS, study.settings.sampler.target_ess)
+        size = max(_PRIOR_DRAWS, 0 if study.observations else study.settings.sampler.target_ess)
         prior = with_r0(study, posterior.space.draw(generator(study.seed, "prior"), size))
         if needs_sampler(study):
             sample = sampler.sample(threads)

@@ -19,6 +19,7 @@ from hivflow._types import Floats
 INFORMED = 0.75
 _VERDICTS = {"informed": (INFORMED, 2.0), "partly informed": (0.1, 0.3)}
 _POWER = 1.01  # the step of power-scaling, as in Kallioinen et al. (2024)
+_MOST_SCALED = 20_000  # draws; more would only cost time
 _CONFLICT = 0.01
 
 
@@ -92,6 +93,8 @@ def _verdict(contraction: float, shift: float) -> str:
 def _power_scaling(draws: Floats, log_density: Floats) -> list[float]:
     """How fast each column's distribution changes as the density is raised to a power."""
     powers = (1 / _POWER, _POWER)
+    some = slice(None, None, len(draws) // _MOST_SCALED + 1)
+    draws, log_density = draws[some], log_density[some]
     weights = [special.softmax((power - 1) * log_density)[None] for power in powers]
     return [
         float(array_stats.power_scale_sense(column[None], *weights, *powers))

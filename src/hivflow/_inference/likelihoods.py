@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special, stats
-from scipy.special import gammaln, xlog1py, xlogy
+from scipy.special import gammaln, xlogy
 
 from hivflow._inference.precision import effective_n, own_variance
 from hivflow._observations.rows import Observation
@@ -124,7 +124,9 @@ class Binomial(Noise):
         return _within(expected, 0, 1)
 
     def _log_density(self, expected: Floats, setting: Setting) -> Floats:
-        cases, others = xlogy(self._k, expected), xlog1py(self._n - self._k, -expected)
+        # NumPy's logarithms are several times faster than SciPy's xlogy.
+        cases = np.where(self._k > 0, self._k * np.log(expected), 0 * expected)
+        others = np.where(self._k < self._n, (self._n - self._k) * np.log(1 - expected), 0.0)
         return np.asarray(self._log_choices + cases + others)
 
     def _log_tail(self, expected: Floats, setting: Setting) -> Floats:

@@ -177,7 +177,7 @@ class Ensemble:
 
 
 def _population(walkers: int) -> int:
-    return max(POPULATION, 2 * walkers)
+    return max(POPULATION, walkers)
 
 
 def _floor(target: Target, points: Floats) -> float:

@@ -56,7 +56,7 @@ class Sampler:
     @property
     def walkers(self) -> int:
         """Few enough that each must move many times to reach the target, in batches of 16."""
-        share = min(self.settings.target_ess / (4 * self.settings.ensembles), POPULATION / 2)
+        share = min(self.settings.target_ess / (4 * self.settings.ensembles), POPULATION)
         return 16 * math.ceil(max(share, 4 * self.target.dimension, 64) / 16)
 
     @property
