@@ -5,6 +5,7 @@ into a user's own, and would turn nested --config values into text.
 """
 
 from hivflow._workflow.guard import claim_folder
+from hivflow._workflow.job import receipt
 from hivflow._workflow.plan import Plan
 
 plan = Plan.from_workflow(workflow)
@@ -36,9 +37,6 @@ include: "workflow/report.smk"
 
 onstart:
     claim_folder()
-    # update() leaves a failed job's earlier result in place. That is safe only while Snakemake
-    # remembers that the job is unfinished, so it must not depend on the profile.
-    workflow.execution_settings.keep_incomplete = True
 
 
 onsuccess:

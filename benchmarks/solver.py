@@ -15,7 +15,7 @@ from hivflow._model.load import load_model
 
 TIMES = np.arange(51.0)
 GOAL = 1e-4
-CHECKED = 256
+CHECKED = 2_048  # the worst errors are at the switch, and a few hundred draws miss them
 TOLERANCES = 10 ** np.arange(-4, -10.1, -0.5)
 PEERS = {
     "CyRK": (peers.cyrk_solver, 10_240),

@@ -21,6 +21,7 @@ rule fit:
     output:
         update("results/{study}/posterior.nc"),
         update("results/{study}/changes.nc"),
+        touch(receipt("fit", "{study}")),
     log:
         "results/logs/{study}/fit.log",
     benchmark:
@@ -35,6 +36,7 @@ rule forecast:
         job=plan.job("forecast"),
     output:
         update("results/{study}/forecast.nc"),
+        touch(receipt("forecast", "{study}")),
     log:
         "results/logs/{study}/forecast.log",
     benchmark:

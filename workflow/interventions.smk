@@ -22,6 +22,7 @@ rule sweep:
         chunks=plan.sweep_chunks,
     output:
         update("results/{study}/interventions/{name}.nc"),
+        touch(receipt("sweep", "{study}", "{name}")),
     log:
         "results/logs/{study}/sweep_{name}.log",
     benchmark:
@@ -37,6 +38,7 @@ rule decisions:
         sweeps=plan.sweeps,
     output:
         update("results/{study}/decisions.nc"),
+        touch(receipt("decisions", "{study}")),
     log:
         "results/logs/{study}/decisions.log",
     benchmark:

@@ -9,6 +9,7 @@ rule project:
         update("results/{study}/projection.nc"),
         update("results/{study}/structures.nc"),
         update("results/{study}/dynamics.nc"),
+        touch(receipt("project", "{study}")),
     log:
         "results/logs/{study}/project.log",
     benchmark:

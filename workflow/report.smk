@@ -34,6 +34,7 @@ rule papers:
         job=plan.job("papers"),
     output:
         update("results/papers/papers.nc"),
+        touch(receipt("papers")),
     log:
         "results/logs/papers/check.log",
     benchmark:
@@ -77,6 +78,7 @@ rule assemble:
     output:
         report(update("results/report.html"), caption="report/report.rst", category="Report"),
         update("results/brief.pdf"),
+        touch(receipt("assemble")),
     log:
         "results/logs/report.log",
     benchmark:

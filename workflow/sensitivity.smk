@@ -8,6 +8,7 @@ rule sensitivity:
     output:
         update("results/{study}/sensitivity/local.nc"),
         update("results/{study}/sensitivity/given_data.nc"),
+        touch(receipt("sensitivity", "{study}")),
     log:
         "results/logs/{study}/sensitivity.log",
     benchmark:
@@ -36,6 +37,7 @@ rule sobol:
         chunks=plan.sobol_chunks,
     output:
         update("results/{study}/sensitivity/sobol.nc"),
+        touch(receipt("sobol", "{study}")),
     log:
         "results/logs/{study}/sobol.log",
     benchmark:

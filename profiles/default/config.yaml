@@ -1,6 +1,5 @@
 cores: all
-# A job that failed or was killed keeps its earlier output, and is run again the next time.
-keep-incomplete: true
+# A job that was killed is run again.
 rerun-incomplete: true
 # hivflow takes its own lock, which unlike Snakemake's ends with the process that holds it.
 nolock: true

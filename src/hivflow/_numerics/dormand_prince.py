@@ -111,9 +111,9 @@ def _controls(error: Expr, lowest: Expr) -> tuple[Expr, Expr, Expr]:
 
 
 def _growth(error: Expr) -> Expr:
-    """0.9 error^(-3/16): close to the usual -1/5, and square roots stay in the SIMD lanes."""
-    eighth = apply("sqrt", apply("sqrt", apply("sqrt", error)))
-    return apply("max", _LEAST_GROWTH, apply("min", 10, 0.9 / (eighth * apply("sqrt", eighth))))
+    """0.8 error^(-1/4): close to the usual -1/5, and square roots stay in the SIMD lanes."""
+    factor = 0.8 / apply("sqrt", apply("sqrt", error))
+    return apply("max", _LEAST_GROWTH, apply("min", 10, factor))
 
 
 def _abs(value: Expr) -> Expr:

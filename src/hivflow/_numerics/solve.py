@@ -29,7 +29,7 @@ from hivflow._types import Booleans, Draws, Floats, Integers
 RTOL = 1e-6
 # Past this many explicit steps, the implicit solver is the cheaper way on.
 _STEP_BUDGET = 20_000
-_DRAWS_PER_TASK = 128 * ode.LANES
+_DRAWS_PER_TASK = 256 * ode.LANES
 
 
 @dataclass(frozen=True)

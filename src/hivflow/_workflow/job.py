@@ -48,6 +48,15 @@ class Job(BaseModel):
         return study
 
 
+def receipt(stage: str, study: str = "", name: str = "") -> str:
+    """An output that exists only while the job's last attempt has succeeded.
+
+    Results are marked `update()`, so that they outlive a failed attempt. Snakemake puts them back
+    with a new time and no record, and would take them for current.
+    """
+    return (_FOLDER / "done" / study / "-".join(filter(None, [stage, name]))).as_posix()
+
+
 def input_hashes(study: Study) -> dict[str, str]:
     hashes = study.inputs
     for model in study.alternatives.values():

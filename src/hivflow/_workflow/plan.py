@@ -15,7 +15,7 @@ from hivflow._config.study import Study
 from hivflow._errors import HivflowError, InputError, unknown
 from hivflow._fingerprint import ENGINE, code_fingerprint
 from hivflow._workflow.guard import stop
-from hivflow._workflow.job import Job, input_hashes
+from hivflow._workflow.job import Job, input_hashes, receipt
 
 _PROJECTION_KEYS = {"horizon", "project_from", "draws", "headline"}
 _SWEEP_KEYS = _PROJECTION_KEYS | {"halve", "costs", "sweep_chunks"}
@@ -41,6 +41,7 @@ _STAGES: dict[str, tuple[tuple[str, ...], set[str]]] = {
     "assemble": ((*_REPORT, "_inference"), set()),
 }
 _STAGES_OF_THE_RUN = {"papers", "papers_chapter", "assemble"}
+_STAGES_WITHOUT_RECEIPT = {"chapter", "papers_chapter"}  # whose outputs a failure removes
 
 
 class Plan:
@@ -68,9 +69,12 @@ class Plan:
             config = load_config(path, overrides, _studies_of_job(workflow))
             for warning in config.warnings if workflow.is_main_process else ():
                 print(f"Warning: {warning}", file=sys.stderr)
-            return cls(config)
+            plan = cls(config)
         except HivflowError as error:
             stop(error)
+        if workflow.is_main_process:
+            plan._outdate_unfinished_jobs()
+        return plan
 
     def job(self, stage: str) -> Callable[[Any], str]:
         def description(wildcards: Any) -> str:
@@ -123,6 +127,11 @@ class Plan:
 
     def _study(self, wildcards: Any) -> Study:
         return self._config.studies[wildcards.study]
+
+    def _outdate_unfinished_jobs(self) -> None:
+        for key, description in self._descriptions.items():
+            if key[0] not in _STAGES_WITHOUT_RECEIPT and not Path(receipt(*key)).exists():
+                os.utime(description)
 
     def _job_keys(self) -> Iterator[tuple[str, str, str]]:
         """The stage, study and intervention of each job."""

@@ -11,7 +11,7 @@ from hivflow._numerics.kernels.calls import call, helper
 from hivflow._numerics.status import Status
 from hivflow._types import Floats, Integers
 
-LANES = 16
+LANES = 8
 # The rows of a frame. From STATE on come the state, its slope and the interpolant's four terms for
 # each state. The settings and then the parameters, which a step only reads, come last.
 TIME, STEP, SIGNAL, STATE = range(4)
