@@ -21,14 +21,14 @@ rule fit:
     output:
         update("results/{study}/posterior.nc"),
         update("results/{study}/changes.nc"),
-        touch(receipt("fit", "{study}")),
+        receipt=receipt("fit", "{study}"),
     log:
         "results/logs/{study}/fit.log",
     benchmark:
         "results/benchmarks/{study}/fit.tsv"
     priority: 1  # all else waits for the fits
     shell:
-        "{HIVFLOW:q} fit --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} fit --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
 
 
 rule forecast:
@@ -36,10 +36,10 @@ rule forecast:
         job=plan.job("forecast"),
     output:
         update("results/{study}/forecast.nc"),
-        touch(receipt("forecast", "{study}")),
+        receipt=receipt("forecast", "{study}"),
     log:
         "results/logs/{study}/forecast.log",
     benchmark:
         "results/benchmarks/{study}/forecast.tsv"
     shell:
-        "{HIVFLOW:q} forecast --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} forecast --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"

@@ -22,13 +22,13 @@ rule sweep:
         chunks=plan.sweep_chunks,
     output:
         update("results/{study}/interventions/{name}.nc"),
-        touch(receipt("sweep", "{study}", "{name}")),
+        receipt=receipt("sweep", "{study}", "{name}"),
     log:
         "results/logs/{study}/sweep_{name}.log",
     benchmark:
         "results/benchmarks/{study}/sweep_{name}.tsv"
     shell:
-        "{HIVFLOW:q} sweep --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} sweep --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
 
 
 rule decisions:
@@ -38,10 +38,10 @@ rule decisions:
         sweeps=plan.sweeps,
     output:
         update("results/{study}/decisions.nc"),
-        touch(receipt("decisions", "{study}")),
+        receipt=receipt("decisions", "{study}"),
     log:
         "results/logs/{study}/decisions.log",
     benchmark:
         "results/benchmarks/{study}/decisions.tsv"
     shell:
-        "{HIVFLOW:q} decisions --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} decisions --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"

@@ -9,10 +9,10 @@ rule project:
         update("results/{study}/projection.nc"),
         update("results/{study}/structures.nc"),
         update("results/{study}/dynamics.nc"),
-        touch(receipt("project", "{study}")),
+        receipt=receipt("project", "{study}"),
     log:
         "results/logs/{study}/project.log",
     benchmark:
         "results/benchmarks/{study}/project.tsv"
     shell:
-        "{HIVFLOW:q} project --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} project --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"

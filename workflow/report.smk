@@ -34,13 +34,13 @@ rule papers:
         job=plan.job("papers"),
     output:
         update("results/papers/papers.nc"),
-        touch(receipt("papers")),
+        receipt=receipt("papers"),
     log:
         "results/logs/papers/check.log",
     benchmark:
         "results/benchmarks/papers/check.tsv"
     shell:
-        "{HIVFLOW:q} papers --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} papers --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
 
 
 rule papers_chapter:
@@ -78,10 +78,10 @@ rule assemble:
     output:
         report(update("results/report.html"), caption="report/report.rst", category="Report"),
         update("results/brief.pdf"),
-        touch(receipt("assemble")),
+        receipt=receipt("assemble"),
     log:
         "results/logs/report.log",
     benchmark:
         "results/benchmarks/report.tsv"
     shell:
-        "{HIVFLOW:q} assemble --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} assemble --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"

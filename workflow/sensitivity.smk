@@ -8,13 +8,13 @@ rule sensitivity:
     output:
         update("results/{study}/sensitivity/local.nc"),
         update("results/{study}/sensitivity/given_data.nc"),
-        touch(receipt("sensitivity", "{study}")),
+        receipt=receipt("sensitivity", "{study}"),
     log:
         "results/logs/{study}/sensitivity.log",
     benchmark:
         "results/benchmarks/{study}/sensitivity.tsv"
     shell:
-        "{HIVFLOW:q} sensitivity --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} sensitivity --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
 
 
 rule sobol_chunk:
@@ -37,10 +37,10 @@ rule sobol:
         chunks=plan.sobol_chunks,
     output:
         update("results/{study}/sensitivity/sobol.nc"),
-        touch(receipt("sobol", "{study}")),
+        receipt=receipt("sobol", "{study}"),
     log:
         "results/logs/{study}/sobol.log",
     benchmark:
         "results/benchmarks/{study}/sobol.tsv"
     shell:
-        "{HIVFLOW:q} sobol --log {log:q} {output[0]:q} {input:q}"
+        "{HIVFLOW:q} sobol --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
