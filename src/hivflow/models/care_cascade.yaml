@@ -11,7 +11,7 @@ parameters:
     {value: 0.02, unit: 1/year, description: AIDS death rate without treatment, lower: 0, assumed: true}
   beta: {value: 0.3, unit: 1/year, description: transmission before its fall, lower: 0, assumed: true}
   remaining_transmission:
-    {value: 0.5, description: transmission after its fall ÷ before, lower: 0, assumed: true}
+    {value: 0.5, description: relative transmission after the fall, lower: 0, assumed: true}
   fall_year: {value: 2019, unit: year, description: midpoint of the fall, assumed: true}
   fall_width: {value: 1, unit: year, description: time scale of the fall, lower: 0, assumed: true}
   diagnosed_infectiousness:

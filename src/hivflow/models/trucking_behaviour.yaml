@@ -7,7 +7,7 @@ source: Kribs-Zaleta et al. (2005), section 2. The change in transmission is not
 extends: trucking_switch
 parameters:
   remaining_transmission:
-    {value: 0.5, description: transmission after its change ÷ before, lower: 0, assumed: true}
+    {value: 0.5, description: relative transmission after the change, lower: 0, assumed: true}
   change_year: {value: 2000, unit: year, description: midpoint of the change, assumed: true}
   change_width: {value: 2, unit: year, description: time scale of the change, lower: 0, assumed: true}
 definitions:
