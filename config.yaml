@@ -12,6 +12,7 @@ studies:
     model: trucking_switch
     data: data/south_africa.csv
     start: 2000
+    project_from: start  # the paper's initial state, in which no sex worker has yet been lost
     compare: [trucking_constant, trucking_saturation]  # the same rates, other recruitment
     priors:
       beta_drivers:
@@ -61,11 +62,11 @@ studies:
       - The 56% is taken as endemic, that is, as a level that would stay the same without action.
       - The model has no treatment, and no partners outside the two groups.
     notes:
-      - Our R0 is not made in the way of Kribs-Zaleta et al. (2005), who multiply contacts by per-contact
-        risks from other studies without fitting them to the prevalence. We ask instead
-        which rates give the prevalence that was measured. If both groups settle at a prevalence p,
-        R0 is 1/(1 − p) whatever the removal rates are. Lee et al. (2002) build their rates up in
-        the same way from fewer contacts, and report the square of R0. The appendix recomputes both.
+      - Why our R0 differs from the papers'. Kribs-Zaleta et al. (2005) multiply numbers of contacts
+        by risks per contact from other studies, and do not fit the result to the prevalence. Lee et
+        al. (2002) do the same with fewer contacts, and report the square of R0. We ask instead which
+        rates give the prevalence that was measured. If both groups settle at a prevalence p, R0 is
+        1/(1 − p) whatever the removal rates are. The appendix recomputes both papers.
 
   south_africa_surveys:
     title: South African surveys, 1996-2014
@@ -119,7 +120,6 @@ studies:
     question: How much condom use would halve the number of people living with HIV?
     model: transactional
     data: data/nigeria.csv
-    project_from: endemic
     headline: [prevalence_drivers, prevalence_sex_workers]
     priors:
       beta_drivers:
@@ -195,7 +195,8 @@ studies:
     interventions: {condom: *condom, vaccine: *vaccine, cure: *cure}
     caveats:
       - The model has no treatment, so its projection is no forecast. New infections among men who
-        have sex with men have in fact fallen steeply since.
+        have sex with men have in fact fallen steeply since. The long-run levels carry the rates of
+        2008 on for centuries, and are only arithmetic.
       - The data are six old, rounded figures that do not add up (14,000 + 1,700 − 100 is not 14,500).
         Their uncertainty and the split between groups are assumed.
       - The 1,700 new cases may be registrations rather than infections. If so, transmission is

@@ -147,3 +147,32 @@ def test_the_published_schemas_are_current_and_accept_our_own_files(cli, kind, f
     for path in files:
         validator.validate(read_yaml(path).data)
     assert not validator.is_valid({"nmae": "misspelt"})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "advice"),
+    [("delta * I", "delta", "needs * I"), ("mu * S", "-mu * S", "this rate is negative")],
+)
+def test_a_flow_that_looks_like_a_slip_gets_a_warning(config, sis_file, old, new, advice):
+    edit(sis_file, old, new)
+    [warning] = load_config(config).warnings
+    assert advice in warning
+
+
+def test_data_that_are_all_endemic_are_not_silently_projected_from_one_first_case(config, write):
+    write("survey.csv", "time,observable,value,n\nendemic,prevalence,0.5,100\n")
+    [warning] = load_config(config).warnings
+    assert "project_from" in warning
+    edit(config, "    start: 2000\n", "")
+    loaded = load_config(config)
+    assert (loaded.studies["NO"].settings.project_from, loaded.warnings) == ("endemic", ())
+
+
+def test_calendar_years_with_a_start_at_zero_get_a_warning(config):
+    edit(config, "start: 2000", "start: 0")
+    assert "the data begin in 2004" in load_config(config).warnings[0]
+
+
+def test_the_unit_of_time_follows_the_units_of_the_rates(config, sis_file):
+    edit(sis_file, "beta: 0.5", "beta: {value: 0.5, unit: 1/day}")
+    assert load_config(config).studies["NO"].model.time_unit == "day"

@@ -69,6 +69,7 @@ def test_a_model_reads_the_same_however_it_was_saved(sis_file, save):
         ("observables", "observabels", 'line 12 .*Did you mean "observables"'),
         ("kind: infection", "kind: infectoin", 'line 8 .*Did you mean "infection"'),
         ("kind: infection, ", "", "no flow is marked as an infection"),
+        ("[I]", "[S, I]", "Leave out the susceptible"),
         ("[I]", "[X]", 'unknown compartment "X"'),
         ("mu: 0.02", "mu: 0.02, mu: 0.03", 'line 2: duplicate key "mu"'),
         ("{N: S + I}", "{N: S + M, M: N}", "circular definition: [NM] uses [NM] uses"),

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from hivflow._report.wording import Estimate, Measurement, listed, moment, number, probability
+from hivflow._wording import Estimate, Measurement, listed, moment, number, probability
 
 
 @pytest.mark.parametrize(
@@ -19,6 +19,7 @@ from hivflow._report.wording import Estimate, Measurement, listed, moment, numbe
         (Estimate(-0.387, -0.44, -0.31), "−0.39 (−0.44 to −0.31)"),
         (Estimate(0, 0, 0.213, "share"), "0% (0% to 21%)"),
         (Estimate(2018.63, 2016.8, 2020.4, "year"), "2018.6 (2016.8 to 2020.4)"),
+        (Estimate(449e3, 281e3, 790e3), "450,000 (280,000 to 790,000)"),
         (Estimate(0.5, 0.5, 0.5), "0.5"),
         (Estimate(0.7, 0.61, math.inf, "share"), "70% (from 61%; may be infinite)"),
         (Estimate(math.inf, 0.853, math.inf, "share"), "infinite (at best 85%)"),

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from playwright.sync_api import sync_playwright
 
-from hivflow._report.wording import Estimate
+from hivflow._wording import Estimate
 
 pytestmark = pytest.mark.xdist_group("finished")
 
@@ -55,7 +55,7 @@ def test_the_sliders_show_the_outcome_of_the_chosen_settings(visit, finished):
     for positions, coverage, efficacy in [("20", 0.9, 0.8), ("11", 0.5, 1), ("01", 0, 1)]:
         for slider, position in zip(explorer.locator("input").all(), positions, strict=True):
             slider.fill(position)
-        shown = explorer.locator("div:has(> dt:text('R under control')) dd").inner_text()
+        shown = explorer.locator("div:has(> dt:text('R0 under control')) dd").inner_text()
         r0 = sweep.beta / sweep.gamma * (1 - coverage * efficacy)
         assert shown == str(Estimate.of(r0))
         assert explorer.locator("output").first.inner_text() == f"{coverage:.0%}"

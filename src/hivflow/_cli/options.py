@@ -20,7 +20,7 @@ set_option = click.option(
 def parameter_values(model: "Model", assignments: Sequence[str], time: float) -> dict[str, float]:
     """The values given with --set, once it is clear that the model can take them."""
     from hivflow._model.parser import parse
-    from hivflow._model.probes import value_problems
+    from hivflow._model.probes import doubtful_flows, value_problems
 
     values = {}
     for assignment in assignments:
@@ -33,6 +33,8 @@ def parameter_values(model: "Model", assignments: Sequence[str], time: float) ->
     for place, message in value_problems(model, values, time):
         problems.error(Place("--set"), f"with these values, {message} Change them, or see {place}.")
     problems.raise_errors()
+    for place, message in doubtful_flows(model.with_values(values), time):
+        click.echo(f"Warning: {place}: {message}", err=True)
     return values
 
 

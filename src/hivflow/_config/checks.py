@@ -9,7 +9,7 @@ from hivflow._config.study import Study
 from hivflow._errors import Locate, Problems, unknown
 from hivflow._model.expression import ordered, symbols
 from hivflow._model.model import Model
-from hivflow._model.probes import value_problems
+from hivflow._model.probes import doubtful_flows, value_problems
 from hivflow._observations.rows import Observation
 
 # A prior may put one part in 10,000 where the model cannot go: this many standard deviations.
@@ -24,6 +24,8 @@ def check_study(study: Study, locate: Locate, problems: Problems) -> None:
     _check_priors(study, locate, problems)
     study.settings.check_interventions(study, locate, problems)
     study.settings.sensitivity.check(study, partial(locate, "sensitivity"), problems)
+    for place, message in doubtful_flows(study.model, study.start):
+        problems.warn(place, message)
     for file in study.files:
         problems.warnings.extend(file.notes)
         for row in file.rows:
@@ -56,11 +58,17 @@ def _check_times(study: Study, locate: Locate, problems: Problems) -> None:
     dated = [row.time for row in study.observations if row.time is not None]
     if settings.present is not None and settings.present < study.start:
         problems.error(locate("present"), f"this is before start ({study.start:g}). Make it later.")
-    if "start" not in settings.model_fields_set and min(dated, default=0) > 1500:
+    if min(dated, default=study.start) - study.start > 1500:
         problems.warn(
-            locate(),
-            f"the data begin in {min(dated):g}, but the model starts at time 0. "
+            locate("start"),
+            f"the data begin in {min(dated):g}, but the model starts at time {study.start:g}. "
             "Set `start` to the year of the model's initial state.",
+        )
+    if study.observations and not dated and "project_from" not in settings.model_fields_set:
+        problems.warn(
+            locate("start"),
+            "all data are endemic, but projections begin from the model's initial state at this "
+            "time. Add `project_from: endemic`, or `project_from: start` if that is meant.",
         )
     after = settings.holdout_after
     if after is not None and not min(dated, default=math.inf) <= after < max(dated, default=after):

@@ -94,6 +94,9 @@ class Reader:
                 if other.name in {model.name, *alternatives}:
                     other = replace(other, name=reference)
                 alternatives[other.name] = other
+        times = {row.time for file in files for row in file.rows}
+        if times == {None} and not {"start", "project_from"} & settings.model_fields_set:
+            settings = settings.model_copy(update={"project_from": "endemic"})
         return Study(name, settings, model, tuple(files), alternatives, seed)
 
     def _model(self, reference: str, place: Place) -> Model:

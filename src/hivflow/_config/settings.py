@@ -36,7 +36,10 @@ class StudySettings(InterventionKeys):
     horizon: Annotated[Number, Field(gt=0, le=10_000)] = 30.0
     """How far past `present` projections run."""
     project_from: Literal["start", "endemic"] = "start"
-    """The model's initial state at `start`, or each draw's endemic state at `present`."""
+    """The model's initial state at `start`, or each draw's endemic state at `present`.
+
+    The latter is the default if all data are endemic and no `start` is given.
+    """
     draws: Annotated[int, Field(ge=10, le=100_000)] = 1_000
     """How many posterior draws are propagated."""
     compare: OneOrMore[str] = []

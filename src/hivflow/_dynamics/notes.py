@@ -33,8 +33,8 @@ def notes(model: Model, view: Landscape, time: float) -> Iterator[str]:
         )
     if conserved := view.field.conserved.shape[1]:
         yield (
-            f"The flows conserve {conserved} total(s), such as a closed population. Each has an "
-            "eigenvalue of zero, which does not count towards stability."
+            f"The flows conserve {conserved} total{'s' * (conserved > 1)}, such as a closed "
+            "population. Each has an eigenvalue of zero, which does not count towards stability."
         )
     if any(equilibrium.on_kink for equilibrium in view.equilibria):
         yield (

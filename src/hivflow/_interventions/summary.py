@@ -11,6 +11,7 @@ from hivflow._interventions.outcomes import quantiles
 from hivflow._interventions.thresholds import FASTEST_RATE
 from hivflow._numerics import roles
 from hivflow._numerics.status import LongRun, Status
+from hivflow._wording import moment
 
 
 def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
@@ -57,11 +58,15 @@ def _add_probabilities(results: xr.Dataset, lever: str) -> None:
 
 
 def _reach(study: Study, member: Member) -> str:
-    groups = " and ".join(study.model.groups[group] for group in member.groups) or "all groups"
+    groups = " and ".join(study.model.groups[group] for group in member.groups) or "everybody"
     start = study.present if member.start is None else member.start
-    ramp = f", at full strength by {start + member.ramp_up:g}" if member.ramp_up else ""
-    end = "" if member.end is None else f", until {member.end:g}"
-    return f"{member.title} for {groups}, from {start:g}{ramp}{end}."
+
+    def when(time: float) -> str:
+        return moment(time, study.model.time_unit)
+
+    ramp = f", at full strength by {when(start + member.ramp_up)}" if member.ramp_up else ""
+    end = "" if member.end is None else f", until {when(member.end)}"
+    return f"{member.title} for {groups}, from {when(start)}{ramp}{end}."
 
 
 def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:

@@ -103,6 +103,11 @@ def _check_flows(model: Model, document: Document, problems: Problems) -> None:
             document.place("infected"),
             "no flow is marked as an infection. Add `kind: infection` to those that are.",
         )
+    elif model.compartments.keys() <= set(model.infected) and any(
+        flow.kind == "infection" and flow.source for flow in model.flows
+    ):
+        place = document.place("infected")
+        problems.error(place, "every compartment is listed here. Leave out the susceptible ones.")
     for flow in model.flows:
         if message := _flow_problem(flow, model):
             problems.error(flow.place, message)

@@ -78,6 +78,15 @@ def _read_layers(path: Path) -> list[_Layer]:
         path = _locate(content.extends, path.parent, place)
 
 
+def _time_unit_of(parameters: Mapping[str, Quantity]) -> str:
+    """The one in which the rates are given, as in `1/day`, and else the year."""
+    found = (
+        re.search(r"(?:/|per )\s*(hour|day|week|month|year)", p.unit) for p in parameters.values()
+    )
+    stated = {match[1] for match in found if match}
+    return stated.pop() if len(stated) == 1 else "year"
+
+
 class _Builder:
     """Merges the layers, later ones winning, and writes out the groups."""
 
@@ -95,14 +104,15 @@ class _Builder:
 
     def build(self, default_name: str) -> Model:
         own = self._layers[-1].content
+        parameters = self._quantities("parameters")
         model = Model(
             name=own.name or default_name,
             title=own.title,
             description=own.description,
             source=self._inherited("source"),
-            time_unit=self._inherited("time_unit") or "year",
+            time_unit=self._inherited("time_unit") or _time_unit_of(parameters),
             groups=self._groups.labels,
-            parameters=self._quantities("parameters"),
+            parameters=parameters,
             compartments=self._quantities("compartments"),
             definitions=self._quantities("definitions"),
             observables=self._quantities("observables"),

@@ -42,6 +42,25 @@ def value_problems(
             yield flow.place, f"the flow {ends} becomes negative or undefined."
 
 
+def doubtful_flows(model: Model, time: float = 0.0) -> Iterator[tuple[Place, str]]:
+    """Flows that are allowed, but are more often a slip than meant."""
+    names, rates = list(model.compartments), [flow.rate for flow in model.flows]
+    initial = [compartment.expression for compartment in model.compartments.values()]
+    states = _trial_shares(model) * evaluate_columns(initial, model.resolve(), 1).sum()
+    usual = _evaluate(model, rates, {}, time, states)
+    # Each compartment in turn is emptied, in the first trial state.
+    emptied = _evaluate(model, rates, {}, time, states[0] * (1 - np.eye(len(names))))
+    for index, flow in enumerate(model.flows):
+        if (usual[:, index] < 0).all():
+            yield flow.place, "this rate is negative. `from` and `to` give the direction already."
+        elif flow.source and emptied[names.index(flow.source), index] > 0:
+            yield (
+                flow.place,
+                f"people leave {flow.source} even when it is empty. A rate is in people per unit "
+                f"of time, so one per person needs * {flow.source}.",
+            )
+
+
 def units(model: Model) -> dict[str, str]:
     """The unit of each output.
 

@@ -80,7 +80,7 @@ class ModelFile(Section):
     source: str = ""
     """Where the equations and values come from."""
     time_unit: str = ""
-    """`year` unless stated."""
+    """By default that of the parameters' units, as in `1/day`, or else `year`."""
     extends: str = ""
     """A bundled model's name, or a path from this file, to build on."""
     groups: _Groups = Field(default_factory=dict)

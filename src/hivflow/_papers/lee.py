@@ -93,7 +93,7 @@ def figures(seed: int) -> dict[str, Redrawing]:
     box = {name: (max(centre[name] - 7, 0), centre[name] + 7) for name in fixed.compartments}
     orbits = convergence(fixed, box, starts=40, seed=seed)
     branches = bifurcation(fixed, "beta_drivers", (0, 1))
-    branches["value"].attrs["long_name"] = "beta_drivers"  # three panels leave room for no more
+    branches["value"].attrs["long_name"] = "transmission"  # three panels leave room for no more
     portraits = {
         "R0 below 1": phase_portrait(_toy("trucking_constant", beta=0.2, exits=0.125)),
         "R0 above 1": phase_portrait(_toy("trucking_constant")),

@@ -30,9 +30,9 @@ def _style(size: float, font: str = _FONT, colour: str = INK, **options: Any) ->
 
 
 _TITLE = _style(17, _BOLD, spaceAfter=6)
-_HEADING = _style(12, _BOLD, COLOURS[0], spaceBefore=12)
-_LEAD = _style(9, _BOLD, spaceBefore=4)
-_BODY = _style(9)
+_HEADING = _style(12, _BOLD, COLOURS[0], spaceBefore=14, keepWithNext=True)
+_LEAD = _style(9, _BOLD, spaceBefore=4, keepWithNext=True)
+_QUESTION = _style(9, keepWithNext=True)
 _BULLET = _style(9, leftIndent=10, spaceAfter=2)
 _SMALL = _style(7.5, colour=MUTED)
 _CELL, _STRONG_CELL = _style(7.8), _style(7.8, _BOLD)
@@ -52,7 +52,7 @@ def render_brief(title: str, chapters: Sequence[Chapter], results: Path, origin:
         if summary.alarm
     ]
     story += [_text(KEY, _SMALL), _overview(studies)]
-    story += [KeepTogether(list(_study(chapter, summary, results))) for chapter, summary in studies]
+    story += [part for chapter, summary in studies for part in _study(chapter, summary, results)]
 
     def footer(canvas: Any, document: Any) -> None:
         canvas.setFont(_FONT, 7)
@@ -98,13 +98,13 @@ def _overview(studies: Sequence[tuple[Chapter, Summary]]) -> Any:
 
 def _study(chapter: Chapter, summary: Summary, results: Path) -> Iterator[Any]:
     yield _text(chapter.title, _HEADING)
-    yield _text(summary.question, _BODY)
+    yield _text(summary.question, _QUESTION)
     if summary.alarm:
         yield _text(summary.alarm, _ALARM)
     yield from (_text(finding, _BULLET, "•") for finding in summary.findings)
     if picture := chapter.picture(summary.picture):
         path = str(results / chapter.file_of(picture))
-        yield Image(path, _WIDTH - 12, 75 * mm, kind="proportional")
-        yield _text(picture.caption, _SMALL)
+        image = Image(path, _WIDTH - 12, 66 * mm, kind="proportional")
+        yield KeepTogether([image, _text(picture.caption, _SMALL)])
     yield _text(f"Trust: {summary.trust.lower()}. {summary.trust_reason}", _LEAD)
     yield from (_text(caveat, _BULLET, "•") for caveat in summary.caveats)

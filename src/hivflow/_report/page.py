@@ -50,9 +50,10 @@ def _split_interval(cell: str) -> tuple[str, str]:
 
 def _compact_png(path: Path) -> bytes:
     """With a palette, which makes a chart a third of the size and looks the same."""
-    content = io.BytesIO()
     with Image.open(path) as image:
-        image.convert("RGB").quantize(
-            256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE
-        ).save(content, "png")
+        compact = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    # Averaging greys the background, which would show against the page.
+    compact.putpalette([255 if level > 250 else level for level in compact.getpalette() or ()])
+    content = io.BytesIO()
+    compact.save(content, "png")
     return content.getvalue()

@@ -10,8 +10,8 @@ from hivflow._report.document import Chapter
 from hivflow._report.figures.papers import paper_figures
 from hivflow._report.results import each
 from hivflow._report.style import house_style
-from hivflow._report.wording import listed
 from hivflow._report.writer import Writer
+from hivflow._wording import listed
 
 _COLUMNS = {
     "statement": "Claim",

@@ -13,7 +13,7 @@ from hivflow._config.study import Study
 from hivflow._files import datasets
 from hivflow._report.style import COLOURS, series
 from hivflow._report.sweeps import SweepResult
-from hivflow._report.wording import Estimate, moment
+from hivflow._wording import Estimate, moment, probability
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,24 @@ class Results:
     @property
     def r0(self) -> Estimate:
         return Estimate.of(self["posterior/posterior"].get("r0", np.nan))
+
+    @property
+    def burns_out(self) -> bool:
+        """Whether this is an outbreak that ends by itself, so that nothing needs eliminating."""
+        return bool((self.projection["long_run"] == "burnt_out").mean() > 0.5)
+
+    @property
+    def success(self) -> tuple[str, str]:
+        """The variable of a sweep that gives the chance of success, and its name in words."""
+        if self.burns_out:
+            return "probability_of_r0_below_1", "Probability that R0 is below 1"
+        return "probability_of_elimination", "Probability of elimination"
+
+    def chance(self, share: float) -> str:
+        """With fixed values there is one draw, and so no probability."""
+        if self.fit["method"] != "fixed" or np.isnan(share):
+            return probability(share)
+        return f"{'yes' if share else 'no'}, at the fixed values"
 
     def level(self, output: str, time: float | None) -> Estimate:
         """At a time of the projection, or endemic."""

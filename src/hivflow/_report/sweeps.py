@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from hivflow._report.wording import listed, number, unit_words
+from hivflow._wording import listed, number, unit_words
 
 Point = Mapping[str, float]
+_DECIMALS = 6  # of a share: beyond them is the solver's error
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class SweepResult:
     def share(self, variable: str, point: Point) -> xr.DataArray:
         """What is averted, as a share of the same draw's total without the intervention."""
         baseline: xr.DataArray = self.data[self.data[variable].attrs["baseline"]].load()
-        return self.at(variable, point) / baseline.where(baseline > 0)
+        return (self.at(variable, point) / baseline.where(baseline > 0)).round(_DECIMALS)
 
     def fall(self, variable: str, point: Point) -> xr.DataArray:
         """Of a long-run level, in the draws where it is above zero without the intervention."""

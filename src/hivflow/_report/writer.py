@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hivflow._files.atomic import write_file
 from hivflow._files.tables import csv_text
 from hivflow._report.document import Block, Bullets, Picture, Section, Table, Text
-from hivflow._report.wording import Estimate, capital, number
+from hivflow._wording import Estimate, capital, number
 
 Cell = str | float | Estimate
 _DPI = 160

@@ -21,7 +21,7 @@ _PROJECTION_KEYS = {"horizon", "project_from", "draws", "headline"}
 _SWEEP_KEYS = _PROJECTION_KEYS | {"halve", "costs", "sweep_chunks"}
 _SAMPLING = ("_inference",)
 _SENSITIVITY = ("_sensitivity", "_projection", "_inference/priors.py")
-_REPORT = ("_report", "_workflow/reporting.py", "_describe", "_version.py")
+_REPORT = ("_report", "_workflow/reporting.py", "_describe", "_wording.py", "_version.py")
 # For each stage, its own code and the keys that it reads beside those of the fit. A chunk or an
 # ensemble has the description of the whole.
 _STAGES: dict[str, tuple[tuple[str, ...], set[str]]] = {
@@ -33,7 +33,7 @@ _STAGES: dict[str, tuple[tuple[str, ...], set[str]]] = {
     ),
     "sensitivity": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),
     "sobol": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),
-    "sweep": (("_interventions", "_projection"), _SWEEP_KEYS),
+    "sweep": (("_interventions", "_projection", "_wording.py"), _SWEEP_KEYS),
     "decisions": (("_interventions", "_sensitivity"), _SWEEP_KEYS | {"interventions", "packages"}),
     "chapter": (_REPORT, set()),
     "papers": (("_papers", "_dynamics", "_describe", "models"), set()),

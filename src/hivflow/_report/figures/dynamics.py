@@ -72,8 +72,7 @@ def draw_branches(panel: Axes, data: xr.Dataset) -> None:
         panel.set_xscale("log")
     panel.set_xlim(data.attrs["lower"], data.attrs["upper"])
     described = data["value"].attrs
-    name = f"{described['long_name']}, {data.attrs['parameter']}"
-    _label(panel, "x", name.removeprefix(f"{data.attrs['parameter']}, "), described["units"])
+    _label(panel, "x", described["long_name"], described["units"])
     _label_output(panel, "y", data)
 
 

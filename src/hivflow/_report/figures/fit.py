@@ -22,8 +22,8 @@ from hivflow._report.style import (
     shared_legend,
     wrapped,
 )
-from hivflow._report.wording import with_unit
 from hivflow._types import Floats
+from hivflow._wording import with_unit
 
 _MOST_PANELS = 24
 _MOST_PAIRS = 6

@@ -22,7 +22,7 @@ from hivflow._report.style import (
     wrapped,
 )
 from hivflow._report.sweeps import Point, SweepResult
-from hivflow._report.wording import with_unit
+from hivflow._wording import with_unit
 
 # From light to dark as a setting rises; the house colours stand for groups and interventions.
 _SHADES = ("#c9a227", "#5aa17f", "#4f6db8", "#3b1a5a")
@@ -58,19 +58,21 @@ def has_map(sweep: SweepResult) -> bool:
     return bool((r0.max(sweep.second) > 1.001 * r0.min(sweep.second)).any())
 
 
-def sweep_outcomes(sweep: SweepResult, until: str, has_r0: bool) -> Figure:
+def sweep_outcomes(results: Results, sweep: SweepResult) -> Figure:
     """Curves along the lever, and a map of R."""
+    has_r0, until = results.r0.known, results.when(results.study.end)
+    success, success_words = results.success
     count = 1 + 2 * has_r0 + has_map(sweep)
     figure, axes = panels(count, 2 if count == 4 else 3, height=2.3 if count == 4 else 2.6)
     averted = f"Infections averted by {until}"
     _curves(axes[0], sweep, averted, "share", lambda at: sweep.share("infections_averted", at))
     if has_r0:
-        _curves(axes[1], sweep, "Reproduction number R", "", lambda at: sweep.at("r0", at))
+        _curves(axes[1], sweep, "R0 under control", "", lambda at: sweep.at("r0", at))
         threshold_line(axes[1])
         axes[1].set_ylim(bottom=0)
         _curves(
-            *(axes[2], sweep, "Probability of elimination", "share"),
-            lambda at: sweep.at("probability_of_elimination", at).expand_dims("draw"),
+            *(axes[2], sweep, success_words, "share"),
+            lambda at: sweep.at(success, at).expand_dims("draw"),
         )
         axes[2].set_ylim(-0.03, 1.03)
     if count == 4:
@@ -117,7 +119,7 @@ def _map(figure: Figure, panel: Axes, sweep: SweepResult) -> None:
             panel.contour(x, y, surface, [1], colors=INK, linestyles=dashes, linewidths=1.2)
     side = "above" if middle.min() >= 1 else "below"
     crosses = middle.min() < 1 < middle.max()
-    panel.set_title("Median R, with the line R = 1" if crosses else f"Median R: always {side} 1")
+    panel.set_title("Median R0, with the line R0 = 1" if crosses else f"Median R0: always {side} 1")
     panel.grid(visible=False)
     _setting_axis(panel, "x", sweep, lever)
     _setting_axis(panel, "y", sweep, second)

@@ -18,7 +18,7 @@ from hivflow._report.style import (
     threshold_line,
     wrapped,
 )
-from hivflow._report.wording import with_unit
+from hivflow._wording import with_unit
 
 
 def courses(results: Results, outputs: Sequence[str], with_r: bool = False) -> Figure:

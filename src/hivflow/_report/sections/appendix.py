@@ -7,8 +7,8 @@ from hivflow._report.figures import dynamics, fit
 from hivflow._report.figures.diagram import diagram_figure
 from hivflow._report.figures.equations import equations_figure
 from hivflow._report.results import Results, each, lines
-from hivflow._report.wording import capital, listed, number, unit_words
 from hivflow._report.writer import Writer
+from hivflow._wording import capital, listed, number, unit_words
 
 _MOST_TYPESET_LINES = 30
 _DYNAMICS = {
@@ -82,7 +82,7 @@ def write_priors(results: Results, page: Writer) -> None:
                 results.label(name),
                 name,
                 prior.describe(),
-                prior.reason or "Assumed: no reason is given.",
+                prior.reason or "Assumed",
             ]
             for name, prior in results.study.settings.priors.items()
         ),

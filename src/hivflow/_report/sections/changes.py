@@ -5,8 +5,8 @@ from typing import Any
 
 from hivflow._report.results import Results, each, lines
 from hivflow._report.sections.data import row_cells
-from hivflow._report.wording import NONE, Estimate, counted, listed, number
 from hivflow._report.writer import Writer
+from hivflow._wording import NONE, Estimate, counted, listed, number
 
 
 def change_sentence(results: Results) -> str:

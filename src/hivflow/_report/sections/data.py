@@ -7,7 +7,8 @@ import numpy as np
 
 from hivflow._report.figures import fit as figures
 from hivflow._report.results import Results, each, lines
-from hivflow._report.wording import (
+from hivflow._report.writer import Cell, Writer
+from hivflow._wording import (
     Estimate,
     Measurement,
     capital,
@@ -16,7 +17,6 @@ from hivflow._report.wording import (
     number,
     with_unit,
 )
-from hivflow._report.writer import Cell, Writer
 
 Row = Mapping[str, Any]
 

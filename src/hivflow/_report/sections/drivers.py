@@ -5,14 +5,14 @@ import xarray as xr
 
 from hivflow._report.figures import drivers as figures
 from hivflow._report.results import Results, lines
-from hivflow._report.wording import Estimate, capital, listed, number
 from hivflow._report.writer import Writer
+from hivflow._wording import Estimate, capital, listed, number
 
 _NOT_RANKED = {
-    "no_variance": "does not vary",
-    "failed_draws": "has draws that failed",
-    "not_converged": "needs more samples",
-    "undefined": "is not defined",
+    "no_variance": "it does not vary",
+    "failed_draws": "some draws have no value",
+    "not_converged": "it needs more samples",
+    "undefined": "it is zero, or the method does not apply to it",
 }
 _NEGLIGIBLE = 1e-6
 
@@ -56,16 +56,20 @@ def _write_reservations(results: Results, dataset: xr.Dataset, page: Writer) -> 
         statuses = {
             name: dataset["status"].sel(output=name).item() for name in _wanted(results, dataset)
         }
-        left_out = [
-            f"{_label(dataset, n)} {_NOT_RANKED[s]}" for n, s in statuses.items() if s != "ok"
-        ]
-        page.text(f"No ranking is given where {listed(left_out)}." if left_out else "", tone="note")
+        left_out = (
+            f"There is no ranking for {_label(dataset, name)}: {_NOT_RANKED[status]}."
+            for name, status in statuses.items()
+            if status != "ok"
+        )
+        page.text(*left_out, tone="note")
     else:
         page.text(*lines(dataset.attrs), tone="note")
 
 
 def _leaders(dataset: xr.Dataset, output: str, index: str) -> str:
     """The largest index, and those that cannot be told from it. Empty if none is clear of zero."""
+    if dataset.sizes["parameter"] < 2:
+        return ""
     chosen = dataset.sel(output=output)
     values, margins = chosen[index].values, chosen[f"{index}_conf"].values
     order = np.argsort(-values)
@@ -113,7 +117,7 @@ def _write_elasticities(results: Results, local: xr.Dataset, page: Writer) -> No
             [
                 str(label),
                 *(
-                    Estimate.of(local["elasticity"].sel(output=o, parameter=name).round(9))
+                    Estimate.of(local["elasticity"].sel(output=o, parameter=name).round(5))
                     for o in outputs
                 ),
             ]
@@ -178,22 +182,20 @@ def _write_indices(
     labels: dict[str, str],
     page: Writer,
 ) -> None:
-    def estimate(cell: xr.Dataset, index: str) -> Estimate:
-        value, margin = float(cell[index]), float(cell[f"{index}_conf"])
-        return Estimate(*np.round([value, value - margin, value + margin], 3))
-
+    rounded = dataset[[name for index in labels for name in (index, f"{index}_conf")]].round(3)
     cells = (
-        dataset.sel(output=o, parameter=p) for o in outputs for p in dataset["parameter"].values
+        rounded.sel(output=o, parameter=p) for o in outputs for p in dataset["parameter"].values
     )
+    titles = [title for label in labels.values() for title in (label, f"{label}, 95% margin")]
     page.table(
         stem,
         caption,
-        ["Output", "Value", *labels.values()],
+        ["Output", "Value", *titles],
         (
             [
                 cell["output_label"].item(),
                 cell["parameter_label"].item(),
-                *(estimate(cell, i) for i in labels),
+                *map(float, cell.values()),
             ]
             for cell in cells
         ),

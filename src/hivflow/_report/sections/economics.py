@@ -6,9 +6,14 @@ import xarray as xr
 from hivflow._report.figures.interventions import cost_effectiveness
 from hivflow._report.figures.projections import courses
 from hivflow._report.results import Results, each, lines
-from hivflow._report.sections.projections import course_sentence, level_rows
-from hivflow._report.wording import NONE, Estimate, capital, number, probability, with_unit
+from hivflow._report.sections.projections import (
+    compared_models,
+    course_sentence,
+    level_rows,
+    long_run_by_model,
+)
 from hivflow._report.writer import Writer
+from hivflow._wording import NONE, Estimate, capital, number, probability, with_unit
 
 
 def write_economics(results: Results, page: Writer) -> None:
@@ -27,6 +32,9 @@ def write_economics(results: Results, page: Writer) -> None:
         "Without further action: medians with 95% intervals.",
         *level_rows(results, outputs),
     )
+    if len(compared_models(results)) > 1:
+        caption = "The same in the long run, in each of the models compared."
+        page.table("economics_by_model", caption, *long_run_by_model(results, levels))
     if moving:
         caption = "Economic effects without further action: medians and 95% intervals."
         page.figure("economics", courses(results, moving), caption)

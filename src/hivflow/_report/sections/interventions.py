@@ -10,14 +10,14 @@ from hivflow._report.document import Explorer, Slider
 from hivflow._report.figures import interventions as figures
 from hivflow._report.results import Results, lines
 from hivflow._report.sweeps import Point, SweepResult
-from hivflow._report.wording import Estimate, capital, probability, unit_words, with_unit
 from hivflow._report.writer import Cell, Writer
+from hivflow._wording import Estimate, capital, probability, unit_words, with_unit
 
 _UNREACHABLE = "not reachable"
 _MOST_EXPLORED = 400
 _GOALS = {
     "halve_cases": "Halve the number infected",
-    "r0_below_1": "Bring R below 1",
+    "r0_below_1": "Bring R0 below 1",
     "elimination": "Eliminate infection",
 }
 
@@ -25,6 +25,7 @@ _GOALS = {
 def ranking(results: Results) -> list[tuple[SweepResult, np.ndarray]]:
     """Single interventions with the share of infections that each averts, the largest first."""
     singles = [sweep for sweep in results.sweeps if not sweep.is_package] or results.sweeps
+    singles = [sweep for sweep in singles if any(sweep.reference[name] for name in sweep.levels)]
     shares = [(s, s.share("infections_averted", s.reference).values) for s in singles]
     known = [pair for pair in shares if np.isfinite(pair[1]).any()]
     return sorted(known, key=lambda pair: -np.nanmedian(pair[1]))
@@ -33,22 +34,25 @@ def ranking(results: Results) -> list[tuple[SweepResult, np.ndarray]]:
 def best_sentence(results: Results) -> str:
     if not results.sweeps:
         return "No intervention was examined."
-    if not (ranked := ranking(results)):
-        return "There are no infections to avert."
-    sweep, shares = ranked[0]
-    if not np.nanmedian(shares) > 0:
+    ranked = ranking(results)
+    if not (ranked and np.nanmedian(ranked[0][1]) > 0):
         return "No intervention averts infections at the settings compared."
+    sweep, shares = ranked[0]
+    infections = "infections"
+    if results.burns_out:  # little of an outbreak may be left by the time that anything is done
+        left = Estimate.of(sweep.data["baseline_infections"])
+        infections = f"the {left} infections after {results.when(results.study.present)}"
     rival = "No other was examined."
     if len(ranked) > 1:
         rival = f"Next: {ranked[1][0].title}, {Estimate.of(ranked[1][1], 'share')}."
     return (
-        f"{sweep.title}: {Estimate.of(shares, 'share')} of infections averted by "
+        f"{sweep.title}: {Estimate.of(shares, 'share')} of {infections} averted by "
         f"{results.when(results.study.end)}, at {sweep.words(sweep.reference)}. {rival}"
     )
 
 
 def _certainty_of_ranking(results: Results) -> str:
-    if len(ranked := ranking(results)) < 2:
+    if len(ranked := ranking(results)) < 2 or results.fit["method"] == "fixed":
         return ""
     (_, first), (_, second) = ranked[:2]
     ahead = np.mean((first > second)[np.isfinite(first + second)])
@@ -67,8 +71,8 @@ def enough_sentences(results: Results) -> list[str]:
             if needed.upper > 0:
                 aim, means = _goal(results, goal), with_unit(sweep.label(lever), sweep.unit(lever))
                 sentences.append(
-                    f"{sweep.title}, {means} needed to {aim[0].lower()}{aim[1:]} in the long run: "
-                    f"{needed.words(_UNREACHABLE)}."
+                    f"{sweep.title}: the {means} needed to {aim[0].lower()}{aim[1:]} in the long "
+                    f"run is {needed.words(_UNREACHABLE)}."
                 )
     return sentences
 
@@ -88,13 +92,14 @@ def write_interventions(results: Results, page: Writer) -> None:
     page.figure(
         "interventions",
         figures.side_by_side(results, results.sweeps),
-        "The interventions at the settings of the next table: medians and 95% intervals.",
+        "Each intervention at a middle setting, such as 50% coverage: medians and 95% intervals.",
         best_sentence(results),
     )
     compared = [(sweep, outcomes(results, sweep, sweep.reference)) for sweep in results.sweeps]
     page.table(
         "interventions",
-        "Each intervention half way, with the first efficacy and waning that the study lists.",
+        "Each intervention at a middle setting, with the first efficacy and waning that the "
+        "study lists.",
         ["Intervention", "Settings", *compared[0][1]],
         ([sweep.title, sweep.words(sweep.reference), *found.values()] for sweep, found in compared),
     )
@@ -130,7 +135,7 @@ def _outcomes_over(
     if any(flow.kind == "disease_death" for flow in results.study.model.flows):
         arrays["Deaths from the disease averted"] = (sweep.at("deaths_averted", held), "")
     if results.r0.known:
-        arrays["R under control"] = (sweep.at("r0", held), "")
+        arrays["R0 under control"] = (sweep.at("r0", held), "")
     columns = {name: (_by_point(array, varied), unit) for name, (array, unit) in arrays.items()}
     for index in range(math.prod(sweep.data.sizes[name] for name in varied)):
         yield {name: Estimate.of(draws[index], unit) for name, (draws, unit) in columns.items()}
@@ -167,7 +172,7 @@ def _threshold_rows(results: Results, sweep: SweepResult, held: Point) -> Iterat
     what = " ".join(filter(None, [sweep.label(lever), unit_words(sweep.unit(lever))]))
     for goal, needed, reachable in _thresholds(sweep, held):
         name = f"{sweep.title}: {what}" + (f", at {sweep.words(held)}" if held else "")
-        yield [name, _goal(results, goal), needed, probability(reachable)]
+        yield [name, _goal(results, goal), needed, results.chance(reachable)]
 
 
 def _write_sweep(results: Results, sweep: SweepResult, page: Writer) -> None:
@@ -179,10 +184,11 @@ def _write_sweep(results: Results, sweep: SweepResult, page: Writer) -> None:
     strongest = Estimate.of(sweep.share("infections_averted", sweep.strongest), "share")
     page.figure(
         f"intervention_{sweep.name}",
-        figures.sweep_outcomes(sweep, until, results.r0.known),
+        figures.sweep_outcomes(results, sweep),
         f"{sweep.title}: medians and 95% intervals over {results.distribution}"
         + (f", at {sweep.words(held)}. " if held else ". ")
-        + "On the map, dotted lines bound the 95% interval of R = 1." * figures.has_map(sweep),
+        + "On the map, dotted lines bound the 95% interval of R0 = 1, where it is in reach."
+        * figures.has_map(sweep),
         f"{sweep.title}: {strongest} of infections averted by {until} at "
         f"{sweep.words(sweep.strongest)}.",
     )
@@ -245,9 +251,9 @@ def _explorer(results: Results, sweep: SweepResult) -> Explorer:
     held = sweep.held(*varied)
     rows = list(_outcomes_over(results, sweep, held, varied))
     if results.r0.known:
-        chances = sweep.at("probability_of_elimination", held).transpose(*varied).values.ravel()
+        chances = sweep.at(results.success[0], held).transpose(*varied).values.ravel()
         for row, chance in zip(rows, chances, strict=True):
-            row["Probability of elimination"] = probability(chance)
+            row[results.success[1]] = results.chance(chance)
     return Explorer(
         title=f"Try other settings, with outcomes by {results.when(results.study.end)}"
         + (f" at {sweep.words(held)}" if held else ""),

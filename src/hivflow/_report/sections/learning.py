@@ -5,8 +5,8 @@ from typing import Any
 
 from hivflow._report.figures.fit import prior_and_posterior
 from hivflow._report.results import Results, each
-from hivflow._report.wording import Estimate, capital, counted, listed, with_unit
 from hivflow._report.writer import Writer
+from hivflow._wording import Estimate, capital, counted, listed, with_unit
 
 _VERDICTS = {
     "informed": "The data informed {}.",

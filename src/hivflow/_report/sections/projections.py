@@ -5,8 +5,8 @@ import xarray as xr
 
 from hivflow._report.figures import projections as figures
 from hivflow._report.results import Results
-from hivflow._report.wording import Estimate, capital, listed, probability, with_unit
 from hivflow._report.writer import Cell, Writer
+from hivflow._wording import Estimate, capital, listed, probability, with_unit
 
 # A probability beyond this is spoken of as what happens.
 _SURE = 0.975
@@ -27,8 +27,7 @@ def threshold_sentence(results: Results) -> str:
     projection, r0 = results.projection, results["posterior/posterior"]["r0"].values
     above = np.mean(r0[~np.isnan(r0)] > 1)
     if above > _SURE:
-        burns_out = (projection["long_run"] == "burnt_out").mean() > 0.5
-        meaning = "an outbreak can spread" if burns_out else "transmission sustains itself"
+        meaning = "an outbreak can spread" if results.burns_out else "transmission sustains itself"
     elif above >= 1 - _SURE:
         meaning = f"the probability that transmission sustains itself is {probability(above)}"
     elif projection["bistable"].any():
@@ -130,19 +129,35 @@ def _write_reservations(projection: xr.Dataset, page: Writer) -> None:
         )
 
 
-def _write_structures(results: Results, page: Writer) -> None:
-    others = [node.to_dataset() for node in results.trees["structures"].children.values()]
-    if not others:
-        return
+def compared_models(results: Results) -> dict[str, xr.Dataset]:
+    """The projections of the study's model and of those under `compare`, by title."""
+    others = (node.to_dataset() for node in results.trees["structures"].children.values())
     projections = [results.projection, *others]
     titles = [str(projection.attrs["title"]) for projection in projections]
     if len(set(titles)) < len(titles):
         titles = [str(projection.attrs["model"]) for projection in projections]
-    models = dict(zip(titles, projections, strict=True))
+    return dict(zip(titles, projections, strict=True))
+
+
+def long_run_by_model(results: Results, outputs: list[str]) -> tuple[list[str], list[list[Cell]]]:
+    models = compared_models(results)
+    variables = {name: name if name == "r0" else f"endemic_{name}" for name in outputs}
+    return ["What", *models], [
+        [
+            with_unit(results.label(name), results.unit(name)),
+            *(Estimate.of(p.get(variable, np.nan), results.unit(name)) for p in models.values()),
+        ]
+        for name, variable in variables.items()
+        if variable in results.projection
+    ]
+
+
+def _write_structures(results: Results, page: Writer) -> None:
+    if len(models := compared_models(results)) < 2:
+        return
+    projections, model = list(models.values()), results.study.model
     shared = [
-        name
-        for name in results.study.model.observables or results.study.model.outputs
-        if all(name in p for p in others)
+        name for name in model.observables or model.outputs if all(name in p for p in projections)
     ]
     spread = {name: _spread([p[name].isel(time=-1) for p in projections]) for name in shared}
     same = [results.label(name) for name in results.study.headline if spread.get(name, 1) < 0.01]
@@ -163,20 +178,8 @@ def _write_structures(results: Results, page: Writer) -> None:
     if shown := (differing or shared)[:4]:
         caption = "The same draws in each model: medians and 95% intervals."
         page.figure("structures", figures.structures(results, models, shown), caption)
-    page.table(
-        "structures",
-        "R0 and the long-run levels in each model.",
-        ["What", *models],
-        (
-            [
-                with_unit(results.label(name), results.unit(name)),
-                *(Estimate.of(p.get(variable, np.nan), results.unit(name)) for p in projections),
-            ]
-            for name, variable in [("r0", "r0"), *((name, f"endemic_{name}") for name in shared)]
-            if variable in results.projection
-        ),
-        folded=True,
-    )
+    caption = "R0 and the long-run levels in each model."
+    page.table("structures", caption, *long_run_by_model(results, ["r0", *shared]), folded=True)
 
 
 def _spread(levels: list[xr.DataArray]) -> float:

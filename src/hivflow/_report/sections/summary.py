@@ -11,7 +11,7 @@ from hivflow._report.sections.economics import budget_sentence
 from hivflow._report.sections.interventions import best_sentence, enough_sentences
 from hivflow._report.sections.learning import fitted_records
 from hivflow._report.sections.projections import course_sentence, threshold_sentence
-from hivflow._report.wording import capital, counted
+from hivflow._wording import capital, counted
 
 _FEW_OBSERVATIONS = 10
 _TOLERATED_MISSES = 0.1

@@ -71,8 +71,9 @@ class Estimate:
             return number(value, self.unit)
         # The last digit is worth a quarter of the interval's width at most.
         place = _magnitude(min(width, 10 * abs(value)) / 4)
-        is_wide = width > 2 * abs(self.median)
-        place = min(place, _magnitude(value) - is_wide)
+        # But one digit alone would show 449 and 451 as 400 and 500.
+        is_plain_percentage = self.unit == "share" and width < 2 * abs(self.median)
+        place = min(place, _magnitude(value) - (not is_plain_percentage))
         if self.unit == "share":
             place = min(place, -2)
         return _written(value, max(place, _magnitude(value) - 5), self.unit)
