@@ -21,7 +21,10 @@ def command(
     stage: str, output: Path, description: Path, inputs: tuple[Path, ...], index: int, log: Path
 ) -> None:
     """Run one job of the workflow."""
+    import gc
     import logging
+
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
 
     from hivflow._workflow import reporting, stages
     from hivflow._workflow.job import Job

@@ -40,9 +40,8 @@ def _write_comparison(comparison: xr.Dataset, titles: Mapping[str, str], page: W
     page.section("Studies that were fitted to the same data")
     page.text(
         "Leave-one-out cross-validation (PSIS-LOO) scores how well each model predicts an "
-        "observation that it was not given. Higher is better. Counts are scored as densities "
-        "here, so that different likelihoods compare, and a score can differ from the one in "
-        "the study's own diagnostics."
+        "observation that it was not given. Higher is better. Counts are scored as densities, so "
+        "that likelihoods compare, and a score can differ from the one in a study's diagnostics."
     )
     page.table(
         "model_comparison",
