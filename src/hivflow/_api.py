@@ -188,7 +188,7 @@ class Model:
                     values,
                     {
                         "units": described[name].unit,
-                        "long_name": described[name].description or name,
+                        "long_name": self._model.label(name),
                     },
                 )
                 for name, values in solved.outputs.items()

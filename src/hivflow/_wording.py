@@ -22,10 +22,10 @@ class Estimate:
 
     @classmethod
     def of(cls, draws: ArrayLike, unit: str = "") -> "Estimate":
-        """Over the draws that have a value."""
+        """Over the draws that have a value. Unknown unless most of them have."""
         values = np.asarray(draws, dtype=float).ravel()
-        values = values[~np.isnan(values)]
-        if not values.size:
+        count, values = values.size, values[~np.isnan(values)]
+        if 2 * values.size <= count:
             return cls(math.nan, math.nan, math.nan, unit)
         # Interpolating between a finite and an infinite draw would give NaN.
         method = "linear" if np.isfinite(values).all() else "nearest"

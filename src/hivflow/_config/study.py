@@ -70,7 +70,7 @@ class Study:
         observed = {row.observable for row in self.observations}
         choices = (
             [name for name in self.model.outputs if name in observed],
-            [name for name, unit in self.units.items() if unit == "share"],
+            [name for name in self.model.observables if self.units[name] == "share"],
             list(self.model.infected),
             list(self.model.outputs),
         )

@@ -64,7 +64,7 @@ def bifurcation(
         return stacked(outputs_at(model, model.resolve({parameter: at}), whole))
 
     described = model.parameters[parameter]
-    axis = {"units": described.unit, "long_name": described.description or parameter}
+    axis = {"units": described.unit, "long_name": model.label(parameter)}
     return xr.Dataset(
         {
             "value": ("point", values, axis),
@@ -86,6 +86,7 @@ def bifurcation(
             "lower": span.lower,
             "upper": span.upper,
             "logarithmic": int(span.logarithmic),
+            "marks_infected": int(bool(model.infected)),
             "complete": int(diagram.complete),
             "shown": " ".join(leading_outputs(model, outputs)),
         },

@@ -17,14 +17,17 @@ def output_coordinates(model: Model, names: Sequence[str]) -> dict[str, Any]:
     return {
         "output": list(names),
         "unit": ("output", [unit[name] for name in names]),
-        "label": ("output", [model.outputs[name].description or name for name in names]),
+        "label": (
+            "output",
+            [model.label(name) for name in names],
+        ),
     }
 
 
 def leading_outputs(model: Model, among: Sequence[str]) -> list[str]:
     """What to draw if nobody chose: the first shares, or else the infected, or else anything."""
     unit = units(model)
-    shares = [name for name in among if unit[name] == "share"]
+    shares = [name for name in among if unit[name] == "share" and name in model.observables]
     infected = [name for name in among if name in model.infected]
     return (shares or infected or list(among))[:_MOST_SHOWN]
 

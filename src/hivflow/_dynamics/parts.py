@@ -40,7 +40,7 @@ def r0_parts(found: Equilibria) -> dict[str, Part]:
     parts = {}
     for owner in map(str, dict.fromkeys(owners)):
         own = owners == owner
-        label = model.groups.get(owner) or model.compartments[owner].description or owner
+        label = model.groups.get(owner) or model.label(owner)
         alone = spectral_radius(matrix[np.ix_(own, own)][None])[0]
         parts[owner] = Part(label, float(r0 * weights[own].sum()), float(alone))
     return parts

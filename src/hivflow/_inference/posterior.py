@@ -48,8 +48,9 @@ class Posterior:
         expected = self.predictor.expected(values, failures=failures)
         solved = ~np.isnan(expected).any(axis=1)
         if solved.mean() < 0.01:
+            cause = failures.most_common(1)[0][0].replace("endemic_state_", "no endemic level: ")
             return (
-                f"The usual cause is {failures.most_common(1)[0][0]}. Try values from the priors "
+                f"The usual cause is {cause.replace('_', ' ')}. Try values from the priors "
                 "with `hivflow simulate` or `hivflow analyze`, and correct the model or the priors."
             )
         impossible = (self.predictor.log_likelihood(values, expected)[solved] == -np.inf).sum(

@@ -42,7 +42,7 @@ def labels(study: Study, name: str) -> tuple[str, str]:
     if name == "r0":
         return "basic reproduction number", "1"
     if declared := study.model.parameters.get(name):
-        return declared.description or name, declared.unit
+        return study.model.label(name), declared.unit
     users = sorted(
         key for key, value in study.settings.likelihoods.items() if value.setting == name
     )
@@ -54,7 +54,7 @@ def summarise(study: Study, quantities: Values, chains: int) -> xr.Dataset:
     figures = {name: (name, column, *labels(study, name)) for name, column in quantities.items()}
     for kind, levels in _levels(study, quantities).items():
         for name, level in levels.items():
-            label = f"{study.model.outputs[name].description or name}, {kind} level"
+            label = f"{study.model.label(name)}, {kind} level"
             column = np.broadcast_to(level, draw_count(quantities))
             figures[f"{kind}_{name}"] = (name, column, label, study.units[name])
     subjects, columns, descriptions, units = zip(*figures.values(), strict=True)

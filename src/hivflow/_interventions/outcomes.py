@@ -166,7 +166,7 @@ class Outcomes:
         return courses
 
     def _words(self, output: str) -> str:
-        return self.study.model.outputs[output].description or output
+        return self.study.model.label(output)
 
 
 def quantiles(values: Floats) -> Floats:

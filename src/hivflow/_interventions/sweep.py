@@ -128,7 +128,7 @@ def _on_grid(study: Study, sweep: Sweep, whole: dict[Hashable, xr.Variable]) -> 
         elif key.startswith(_FITTED):
             key = key.removeprefix(_FITTED)
             if quantity := model.parameters.get(key):
-                variable.attrs = {"long_name": quantity.description or key, "units": quantity.unit}
+                variable.attrs = {"long_name": model.label(key), "units": quantity.unit}
             key = f"parameter_{key}" if key in coords or key in whole else key
         variables[key] = variable
     return xr.Dataset(variables, coords)

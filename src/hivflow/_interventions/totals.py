@@ -88,7 +88,7 @@ def _own_totals(study: Study) -> list[Total]:
     model, totals = study.model, []
     for name, quantity in model.observables.items():
         if any(node.op == "cumulative" for node in ordered(model.inline([quantity.expression]))):
-            words = quantity.description or name
+            words = model.label(name)
             totals.append(
                 Total(
                     name=f"averted_{name}",

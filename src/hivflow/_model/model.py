@@ -155,6 +155,11 @@ class Model:
         }
         return replace(self, parameters={**self.parameters, **changed})
 
+    def label(self, name: str) -> str:
+        """Plain words for an output or a parameter, or failing those its name."""
+        quantity = self.outputs.get(name) or self.parameters.get(name)
+        return (quantity and quantity.description) or name.replace("_", " ")
+
     def group_of(self, name: str) -> str | None:
         """The group whose name ends `name`, as `drivers` ends `S_drivers`."""
         endings = (group for group in self.groups if name.endswith(f"_{group}"))

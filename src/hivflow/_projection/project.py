@@ -9,12 +9,14 @@ import xarray as xr
 from hivflow._config.study import Study
 from hivflow._draws import of_model, origin, select_draws
 from hivflow._errors import ComputationError
+from hivflow._model.expression import symbols
 from hivflow._model.model import Model
 from hivflow._model.probes import units
 from hivflow._numerics.equilibrium import equilibria
 from hivflow._numerics.reproduction import effective_r, r0
 from hivflow._numerics.solve import solve
 from hivflow._numerics.status import LongRun, Status, names, tally
+from hivflow._numerics.system import flow_rates
 from hivflow._types import Floats
 
 
@@ -64,7 +66,7 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
 
     def described(name: str) -> dict[str, str]:
         output = model.outputs[name]
-        attrs = {"units": unit[name], "long_name": output.description or name.replace("_", " ")}
+        attrs = {"units": unit[name], "long_name": model.label(name)}
         return attrs | {"topic": output.topic, "group": model.group_of(name) or ""}
 
     dataset = xr.Dataset(
@@ -79,6 +81,7 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
             "title": model.title or model.name,
             "present": study.present,
             "project_from": study.settings.project_from,
+            "rates_vary": int("t" in symbols(*flow_rates(model))),
             "failed_draws": int((~solved.ok).sum()),
         },
     )

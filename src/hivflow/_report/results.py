@@ -84,6 +84,17 @@ class Results:
             return "probability_of_r0_below_1", "Probability that R0 is below 1"
         return "probability_of_elimination", "Probability of elimination"
 
+    @property
+    def frozen_rates(self) -> str:
+        """The condition that every statement about the long run carries, if there is one."""
+        if not self.projection.attrs["rates_vary"]:
+            return ""
+        return f", if rates stayed as {self.at(self.study.present)}"
+
+    @property
+    def long_run(self) -> str:
+        return f"Long run{self.frozen_rates or ' (endemic)'}"
+
     def chance(self, share: float) -> str:
         """With fixed values there is one draw, and so no probability."""
         if self.fit["method"] != "fixed" or np.isnan(share):
@@ -100,10 +111,7 @@ class Results:
 
     def label(self, name: str) -> str:
         """Plain words for an output, a parameter or R0."""
-        model = self.study.model
-        if quantity := model.outputs.get(name) or model.parameters.get(name):
-            return quantity.description or name.replace("_", " ")
-        return "R0" if name == "r0" else name.replace("_", " ")
+        return "R0" if name == "r0" else self.study.model.label(name)
 
     def unit(self, name: str) -> str:
         parameter = self.study.model.parameters.get(name)

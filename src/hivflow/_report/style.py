@@ -84,7 +84,10 @@ def series(index: int) -> dict[str, Any]:
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
-    """A label with a capital, cut short if it needs more lines."""
+    """A label with a capital. One that is too long keeps both ends, as either may tell it apart."""
+    if len(textwrap.wrap(text, width)) > lines:
+        room = int(0.8 * width * lines)
+        text = f"{text[: room // 2].rstrip()} … {text[-(room // 2 - 3) :].lstrip()}"
     # A unit in brackets stays on one line.
     text = re.sub(r"\([^()]{1,18}\)$", lambda unit: unit[0].replace(" ", "\xa0"), text)
     return textwrap.fill(text[:1].upper() + text[1:], width, max_lines=lines, placeholder="…")
@@ -116,6 +119,8 @@ def band(axes: Axes, x: ArrayLike, draws: ArrayLike, label: str = "", **line: An
         low, middle, high = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
         [drawn] = axes.plot(x, middle, label=label, **line)
         axes.fill_between(x, low, high, color=drawn.get_color(), alpha=0.16, linewidth=0)
+        if len(middle) == 1:
+            axes.vlines(x, low, high, drawn.get_color())
 
 
 def shared_legend(figure: Figure, axes: Sequence[Axes], columns: int = 3) -> None:

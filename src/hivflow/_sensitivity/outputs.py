@@ -34,7 +34,7 @@ def projected(study: Study) -> tuple[list[str], float]:
 def labels(study: Study) -> dict[str, str]:
     """The outputs in order, with words for each."""
     model, (names, time) = study.model, projected(study)
-    words = {name: output.description or name for name, output in model.outputs.items()}
+    words = {name: model.label(name) for name in model.outputs}
     return {
         "r0": "R0",
         **{f"endemic_{name}": f"{words[name]} in the long run" for name in steady_outputs(model)},
@@ -98,7 +98,7 @@ def frame(
 ) -> xr.Dataset:
     """What every sensitivity dataset has."""
     outputs = labels(study)
-    words = [study.model.parameters[name].description or name for name in parameters]
+    words = [study.model.label(name) for name in parameters]
     reasons = [
         f"{reason} {_listing(np.array(list(outputs))[status == name])}."
         for name, reason in _REASONS.items()

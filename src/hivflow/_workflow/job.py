@@ -52,9 +52,14 @@ def receipt(stage: str, study: str = "", name: str = "") -> str:
     """An output that exists only while the job's last attempt has succeeded.
 
     Results are marked `update()`, so that they outlive a failed attempt. Snakemake puts them back
-    with a new time and no record, and would take them for current.
+    and records them as made from the new inputs, so it would take them for current.
     """
     return (_FOLDER / "done" / study / "-".join(filter(None, [stage, name]))).as_posix()
+
+
+def mark_as_changed(description: Path) -> None:
+    """Snakemake goes by a small file's content, not by its time."""
+    write_file(description, description.read_text(encoding="utf-8") + "\n")
 
 
 def input_hashes(study: Study) -> dict[str, str]:

@@ -15,7 +15,7 @@ from hivflow._config.study import Study
 from hivflow._errors import HivflowError, InputError, unknown
 from hivflow._fingerprint import ENGINE, code_fingerprint
 from hivflow._workflow.guard import stop
-from hivflow._workflow.job import Job, input_hashes, receipt
+from hivflow._workflow.job import Job, input_hashes, mark_as_changed, receipt
 
 _PROJECTION_KEYS = {"horizon", "project_from", "draws", "headline"}
 _SWEEP_KEYS = _PROJECTION_KEYS | {"halve", "costs", "sweep_chunks"}
@@ -41,7 +41,18 @@ _STAGES: dict[str, tuple[tuple[str, ...], set[str]]] = {
     "assemble": ((*_REPORT, "_inference"), set()),
 }
 _STAGES_OF_THE_RUN = {"papers", "papers_chapter", "assemble"}
-_STAGES_WITHOUT_RECEIPT = {"chapter", "papers_chapter"}  # whose outputs a failure removes
+# The first output of each rule that has a `receipt`.
+_KEPT_RESULTS = {
+    "fit": "posterior.nc",
+    "forecast": "forecast.nc",
+    "project": "projection.nc",
+    "sensitivity": "sensitivity/local.nc",
+    "sobol": "sensitivity/sobol.nc",
+    "sweep": "interventions/{}.nc",
+    "decisions": "decisions.nc",
+    "papers": "papers/papers.nc",
+    "assemble": "report.html",
+}
 
 
 class Plan:
@@ -70,11 +81,11 @@ class Plan:
             for warning in config.warnings if workflow.is_main_process else ():
                 print(f"Warning: {warning}", file=sys.stderr)
             plan = cls(config)
+            if workflow.is_main_process:
+                plan._outdate_failed_jobs()
+            return plan
         except HivflowError as error:
             stop(error)
-        if workflow.is_main_process:
-            plan._outdate_unfinished_jobs()
-        return plan
 
     def job(self, stage: str) -> Callable[[Any], str]:
         def description(wildcards: Any) -> str:
@@ -128,10 +139,11 @@ class Plan:
     def _study(self, wildcards: Any) -> Study:
         return self._config.studies[wildcards.study]
 
-    def _outdate_unfinished_jobs(self) -> None:
-        for key, description in self._descriptions.items():
-            if key[0] not in _STAGES_WITHOUT_RECEIPT and not Path(receipt(*key)).exists():
-                os.utime(description)
+    def _outdate_failed_jobs(self) -> None:
+        for (stage, study, name), description in self._descriptions.items():
+            result = Path("results", study, _KEPT_RESULTS.get(stage, "").format(name))
+            if result.is_file() and not Path(receipt(stage, study, name)).exists():
+                mark_as_changed(Path(description))
 
     def _job_keys(self) -> Iterator[tuple[str, str, str]]:
         """The stage, study and intervention of each job."""

@@ -49,6 +49,7 @@ def bifurcation_figure(data: xr.Dataset) -> Figure:
 def draw_branches(panel: Axes, data: xr.Dataset) -> None:
     """One output of a bifurcation diagram."""
     value, level = data["value"].values, data["level"].values
+    kinds = ("disease-free", "endemic") if data.attrs["marks_infected"] else ("steady", "steady")
     keys = list(zip(*(data[key].values for key in ("branch", "endemic", "stable")), strict=True))
     for (branch, endemic, stable), run in groupby(range(len(keys)), keys.__getitem__):
         points = list(run)
@@ -59,7 +60,7 @@ def draw_branches(panel: Axes, data: xr.Dataset) -> None:
             *(value[points], level[points], "-" if stable else "--"),
             color=COLOURS[0 if endemic else 1],
             linewidth=1.9 if stable else 1.2,
-            label=f"{'endemic' if endemic else 'disease-free'}, {'' if stable else 'un'}stable",
+            label=f"{kinds[int(endemic)]}, {'' if stable else 'un'}stable",
         )
     for kind, x, y in zip(
         *(data[f"event_{k}"].values for k in ("kind", "value", "level")), strict=True

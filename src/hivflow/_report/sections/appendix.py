@@ -11,6 +11,7 @@ from hivflow._report.writer import Writer
 from hivflow._wording import capital, listed, number, unit_words
 
 _MOST_TYPESET_LINES = 30
+_LONGEST_TYPESET_LINE = 450  # characters of LaTeX, past which it would shrink beyond reading
 _DYNAMICS = {
     "bifurcation": (dynamics.bifurcation_figure, "The equilibria as one value changes."),
     "phase_portrait": (dynamics.phase_portrait_figure, "Where epidemics go from different starts."),
@@ -36,7 +37,7 @@ def write_model(results: Results, page: Writer) -> None:
     equations = each(described["equations"].to_dataset(), "equation")
     core = [equation for equation in equations if equation["section"] != "observables"]
     typeset = [line for equation in core for line in equation["latex"].splitlines()]
-    if len(typeset) <= _MOST_TYPESET_LINES:
+    if len(typeset) <= _MOST_TYPESET_LINES and max(map(len, typeset)) <= _LONGEST_TYPESET_LINE:
         spoken = "; ".join(equation["text"] for equation in core)
         page.figure("equations", equations_figure(typeset), "The equations.", spoken)
     page.table(

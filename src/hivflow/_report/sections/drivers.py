@@ -88,7 +88,9 @@ def _write_elasticities(results: Results, local: xr.Dataset, page: Writer) -> No
     _write_reservations(results, local, page)
     middle = local["elasticity"].median("draw")
     outputs = [
-        n for n in _rankable(results, local) if abs(middle.sel(output=n)).max() > _NEGLIGIBLE
+        n
+        for n in _rankable(results, local)
+        if abs(middle.sel(output=n)).max() > _NEGLIGIBLE and local["defined"].sel(output=n) > 0.5
     ]
     if not outputs:
         return

@@ -8,7 +8,6 @@ from hivflow._report.sections.one_intervention import outcomes_at, write_sweep
 from hivflow._report.sections.thresholds import (
     THRESHOLD_HEADER,
     UNREACHABLE,
-    goal_words,
     threshold_rows,
     thresholds,
 )
@@ -61,16 +60,14 @@ def enough_sentences(results: Results) -> list[str]:
     """How much of the leading intervention meets each goal that is not met already."""
     sentences = []
     for sweep, _ in ranking(results)[:1]:
-        lever = sweep.grid[0]
-        for goal, needed, _ in thresholds(sweep, sweep.held(lever)):
+        lever, held = sweep.grid[0], sweep.held(sweep.grid[0])
+        means = with_unit(sweep.label(lever), sweep.unit(lever))
+        subject = f"{sweep.title}, at {sweep.words(held)}" if held else sweep.title
+        for aim, needed, _ in thresholds(results, sweep, held):
             if needed.upper > 0:
-                aim, means = (
-                    goal_words(results, goal),
-                    with_unit(sweep.label(lever), sweep.unit(lever)),
-                )
                 sentences.append(
-                    f"{sweep.title}: the {means} needed to {aim[0].lower()}{aim[1:]} in the long "
-                    f"run is {needed.words(UNREACHABLE)}."
+                    f"{subject}: the {means} needed to {aim[0].lower()}{aim[1:]} is "
+                    f"{needed.words(UNREACHABLE)}{results.frozen_rates}."
                 )
     return sentences
 
@@ -103,8 +100,9 @@ def write_interventions(results: Results, page: Writer) -> None:
     )
     page.table(
         "thresholds",
-        "How much is enough in the long run: the coverage or rate that meets each goal. "
-        "“Not reachable” means at this efficacy; 0 means that the goal is met already.",
+        f"How much is enough in the long run{results.frozen_rates}: the coverage or rate that "
+        "meets each goal. “Not reachable” means at this efficacy; 0 means that the goal is met "
+        "already.",
         THRESHOLD_HEADER,
         (
             row

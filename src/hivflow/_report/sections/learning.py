@@ -34,7 +34,7 @@ def write_learning(results: Results, page: Writer) -> None:
     sentences: list[str] = []
     for verdict, template in _VERDICTS.items():
         if names := [results.label(name) for name, r in records.items() if r["verdict"] == verdict]:
-            sentence = template.format(listed(names, 20))
+            sentence = template.format(listed(names, 10))
             sentences.append(sentence if sentences else sentence.replace("They", "The data", 1))
     page.text(*sentences)
     if conflicts := [results.label(name) for name, record in records.items() if record["conflict"]]:
@@ -49,7 +49,7 @@ def write_learning(results: Results, page: Writer) -> None:
     page.table(
         "estimates",
         "Medians with 95% intervals. Contraction is the share of the prior's variance that the "
-        "data removed.",
+        "data removed. A value that they only shifted also counts as partly informed.",
         ["Value", "Before the data", "After the data", "Contraction", "Verdict"],
         (
             [
@@ -64,13 +64,14 @@ def write_learning(results: Results, page: Writer) -> None:
     )
     combinations = results["posterior/combinations"]
     found, fitted = combinations.sizes["combination"], combinations.sizes["parameter"]
-    if 0 < found < fitted:
-        page.text(
-            capital(
-                f"the data pin down {counted(found, 'combination')} of the {fitted} fitted values."
-            ),
-            "In every other direction the priors decide most of the answer.",
-        )
+    if not 0 < found < fitted:
+        return
+    page.text(
+        capital(
+            f"the data pin down {counted(found, 'combination')} of the {fitted} fitted values."
+        ),
+        "In every other direction the priors decide most of the answer.",
+    )
     page.table(
         "combinations",
         "The combinations that the data determine, in the model's own symbols.",

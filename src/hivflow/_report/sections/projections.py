@@ -26,19 +26,24 @@ def threshold_sentence(results: Results) -> str:
         return ""
     projection, r0 = results.projection, results["posterior/posterior"]["r0"].values
     above = np.mean(r0[~np.isnan(r0)] > 1)
-    if above > _SURE:
+    persists = above + float(projection["bistable"].mean())
+    if above <= _SURE and projection["bistable"].any():
+        meaning = (
+            f"the probability that infection can invade is {probability(above)}, and that it "
+            f"persists where it is established {probability(persists)}"
+        )
+    elif above > _SURE:
         meaning = "an outbreak can spread" if results.burns_out else "transmission sustains itself"
     elif above >= 1 - _SURE:
         meaning = f"the probability that transmission sustains itself is {probability(above)}"
-    elif projection["bistable"].any():
-        meaning = "infection cannot invade, but may persist where it is established"
     elif projection["imported"].any():
         meaning = "transmission alone would fade, but infected people keep arriving"
     elif not projection["steady_population"].all():
         meaning = "infection declines at the population's initial size"
     else:
         meaning = "infection dies out"
-    return f"R0 is {results.r0}: {meaning}."
+    then = f" {results.at(results.study.present)}" if results.frozen_rates else ""
+    return f"R0{then} is {results.r0}: {meaning}."
 
 
 def course_sentence(results: Results, output: str) -> str:
@@ -54,7 +59,7 @@ def course_sentence(results: Results, output: str) -> str:
 def level_rows(results: Results, outputs: list[str]) -> tuple[list[str], list[list[Cell]]]:
     """A table of the outputs now, at the horizon and in the long run."""
     times = (results.study.present, results.study.end)
-    header = ["What", *(capital(results.when(time)) for time in times), "Long run (endemic)"]
+    header = ["What", *(capital(results.when(time)) for time in times), results.long_run]
     return header, [
         [
             with_unit(results.label(name), results.unit(name)),
@@ -119,7 +124,8 @@ def _write_reservations(projection: xr.Dataset, page: Writer) -> None:
     if count := int(projection["bistable"].sum()):
         page.text(
             f"In {count:,} of {draws:,} draws infection persists although R0 is below 1. "
-            "Bringing R0 below 1 is then not enough to eliminate it.",
+            "Bringing R0 below 1 is then not enough to eliminate it. The long-run levels are "
+            "those of an established epidemic, which a projection from few cases may never reach.",
             tone="warning",
         )
     if not projection["steady_population"].all():

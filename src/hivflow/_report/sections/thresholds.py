@@ -11,38 +11,41 @@ from hivflow._wording import Estimate, unit_words
 
 THRESHOLD_HEADER = ("Intervention", "Goal", "Needed", "Probability that it can be reached")
 UNREACHABLE = "not reachable"
+# Halving needs an endemic level. Where few draws have one, they say little.
+_LEAST_DEFINED = 0.5
 _GOALS = {
-    "halve_cases": "Halve the number infected",
+    "halve_cases": "Halve the number infected in the long run",
     "r0_below_1": "Bring R0 below 1",
     "elimination": "Eliminate infection",
 }
 
 
-def goal_words(results: Results, goal: str) -> str:
-    return _GOALS.get(goal) or f"Halve {results.label(goal.removeprefix('halve_'))}"
-
-
-def thresholds(sweep: SweepResult, held: Point) -> Iterator[tuple[str, Estimate, float]]:
-    """Each goal with what it needs, and the probability that it can be reached."""
+def thresholds(
+    results: Results, sweep: SweepResult, held: Point
+) -> Iterator[tuple[str, Estimate, float]]:
+    """Each goal in words, what it needs, and the probability that it can be reached."""
     if "threshold" not in sweep.data:
         return
     draws = sweep.at("threshold", held)
-    same_goal = np.allclose(
-        draws.sel(goal="elimination"), draws.sel(goal="r0_below_1"), rtol=1e-2, equal_nan=True
-    )
+    elimination, below_1 = (draws.sel(goal=goal) for goal in ("elimination", "r0_below_1"))
+    are_the_same = np.allclose(elimination, below_1, rtol=1e-2, equal_nan=True)
     for goal in draws["goal"].values:
         needed = draws.sel(goal=goal).dropna("draw")
-        if needed.size and not (goal == "elimination" and same_goal):
-            yield (
-                goal,
-                Estimate.of(needed, sweep.unit(sweep.grid[0])),
-                float(np.isfinite(needed).mean()),
-            )
+        defined = needed.size / draws.sizes["draw"]
+        if defined < _LEAST_DEFINED or (goal == "elimination" and are_the_same):
+            continue
+        aim = (
+            _GOALS.get(goal)
+            or f"Halve {results.label(goal.removeprefix('halve_'))} in the long run"
+        )
+        if defined < 0.975:
+            aim += f" (in the {defined:.0%} of draws where the question arises)"
+        yield aim, Estimate.of(needed, sweep.unit(sweep.grid[0])), float(np.isfinite(needed).mean())
 
 
 def threshold_rows(results: Results, sweep: SweepResult, held: Point) -> Iterator[list[Cell]]:
     lever = sweep.grid[0]
     what = " ".join(filter(None, [sweep.label(lever), unit_words(sweep.unit(lever))]))
-    for goal, needed, reachable in thresholds(sweep, held):
-        name = f"{sweep.title}: {what}" + (f", at {sweep.words(held)}" if held else "")
-        yield [name, goal_words(results, goal), needed, results.chance(reachable)]
+    name = f"{sweep.title}: {what}" + (f", at {sweep.words(held)}" if held else "")
+    for aim, needed, reachable in thresholds(results, sweep, held):
+        yield [name, aim, needed, results.chance(reachable)]
