@@ -8,8 +8,9 @@ show-failed-logs: true
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10
 
-# Every job has one thread. Memory (MB) is about twice, and run time (minutes) at least twenty
-# times, the most that the rule takes on the default studies: see docs/performance.md.
+# Every job has one thread. Memory (MB) is at least about twice, and run time (minutes) thirty
+# times, the most that the rule takes on the default studies (docs/performance.md). Sweeps have
+# room for ten times the draws and grid, and `assemble` for many studies.
 default-resources:
   cpus_per_task: 1
   mem_mb: 700
@@ -20,6 +21,5 @@ set-resources:
   forecast: {mem_mb: 800, runtime: 30}
   sweep: {mem_mb: 1200, runtime: 10}
   sweep_chunk: {mem_mb: 1200, runtime: 10}
-  chapter: {mem_mb: 1000, runtime: 10}
-  papers: {mem_mb: 800, runtime: 10}
+  chapter: {mem_mb: 700, runtime: 10}
   assemble: {mem_mb: 1000, runtime: 10}

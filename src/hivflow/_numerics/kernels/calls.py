@@ -9,9 +9,10 @@ from llvmlite import ir
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def helper(function: _Function) -> _Function:
-    """Let kernels call a function that allocates nothing. It stays callable from Python."""
-    numba.extending.register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+def helper(function: _Function, fused: bool = False) -> _Function:
+    """Let kernels call a function that allocates nothing. `fused` joins products with sums."""
+    options = {"fastmath": {"contract"} if fused else False, "error_model": "numpy"}
+    numba.extending.register_jitable(forceinline=True, _nrt=False, **options)(function)
     return function
 
 

@@ -4,6 +4,8 @@ A step maps one frame, (rows, lanes), to another, and the two then change places
 rejects itself, so what is left here is to interpolate, and to see to the lanes that ask for it.
 """
 
+from functools import partial
+
 import numpy as np
 
 from hivflow._numerics.kernels.cache import kernel
@@ -30,7 +32,7 @@ def _first_step(frame: Floats, size: int, lane: int, population: float) -> float
     return min(0.1, 0.01 * population / fastest)
 
 
-@helper
+@partial(helper, fused=True)
 def _interpolate(
     old: Floats, new: Floats, times: Floats, cursors: np.ndarray, path: Floats
 ) -> None:
@@ -48,7 +50,7 @@ def _interpolate(
         for position in range(served):
             lane = queue[position]
             index = next_time[lane]
-            fraction = (times[index] - old[TIME, lane]) / max(old[STEP, lane], 1e-300)
+            fraction = (times[index] - old[TIME, lane]) / (old[STEP, lane] + 1e-300)
             rest = 1.0 - fraction
             for row in range(size):
                 first = STATE + 2 * size + 4 * row
