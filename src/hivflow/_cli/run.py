@@ -6,9 +6,7 @@ from pathlib import Path
 
 import click
 
-from hivflow._workflow.bundle import BUNDLE
-
-CONFIG_VARIABLE = "HIVFLOW_CONFIGFILE"
+from hivflow._workflow.bundle import BUNDLE, CONFIG_VARIABLE
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -23,14 +21,12 @@ def command(configfile: str | None, profile: str | None, arguments: tuple[str, .
     words = [sys.executable, "-m", "snakemake", "--snakefile", str(BUNDLE / "Snakefile")]
     if profile:
         bundled = BUNDLE / "profiles" / profile
-        words += [
-            "--profile",
-            str(bundled) if bundled.is_dir() and not Path(profile).exists() else profile,
-        ]
+        is_ours = bundled.is_dir() and not Path(profile).exists()
+        words += ["--profile", str(bundled) if is_ours else profile]
     environment = dict(os.environ)
     if configfile:
         # Not through Snakemake, whose own reader refuses UTF-16 and gives no line for a fault.
-        environment[CONFIG_VARIABLE] = os.path.relpath(configfile)
+        environment[CONFIG_VARIABLE] = str(Path(configfile).absolute())
     # Snakemake and matplotlib keep caches in the home folder, which a cluster may not allow.
     for variable, usual in (("XDG_CACHE_HOME", ".cache"), ("XDG_CONFIG_HOME", ".config")):
         if not _is_writable(Path(environment.get(variable) or os.path.expanduser(f"~/{usual}"))):  # noqa: PTH111

@@ -202,6 +202,7 @@ class Tracer:
     def _weights(self, point: Floats) -> Floats:
         return np.append(np.maximum(self._scale, point[:-1]), 1.0)
 
+    @np.errstate(all="ignore")  # a step that overflows fails, and is tried again shorter
     def _equations(self, point: Floats) -> tuple[Floats, Floats]:
         """Zero at an endemic equilibrium that has the initial state's conserved totals."""
         state, size, infected = point[:-1], len(point) - 1, self.field.infected

@@ -1,6 +1,9 @@
-"""Where the workflow and the example are: inside an installed package, or around a checkout's."""
+"""What the command line and the Snakefile must agree on."""
 
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
+# The workflow and the example: inside an installed package, or around that of a checkout.
 BUNDLE = _PACKAGE / "_bundle" if (_PACKAGE / "_bundle").is_dir() else _PACKAGE.parents[1]
+# How `hivflow run` tells the Snakefile which config to read.
+CONFIG_VARIABLE = "HIVFLOW_CONFIGFILE"

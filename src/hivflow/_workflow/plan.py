@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from hivflow._cli.run import CONFIG_VARIABLE
 from hivflow._config.load import Config, load_config
 from hivflow._config.study import Study
 from hivflow._errors import HivflowError, InputError, unknown
 from hivflow._fingerprint import ENGINE, code_fingerprint
+from hivflow._workflow.bundle import CONFIG_VARIABLE
 from hivflow._workflow.guard import stop
 from hivflow._workflow.job import Job, input_hashes, mark_as_changed, receipt
 
@@ -70,8 +70,9 @@ class Plan:
     def from_workflow(cls, workflow: Any) -> "Plan":
         """Check the config, its models and its data. A problem ends the run before any job."""
         chosen = os.environ.get(CONFIG_VARIABLE)
-        files = [os.path.relpath(path) for path in workflow.overwrite_configfiles]
-        files += [chosen] if chosen else []
+        files = [
+            os.path.relpath(path) for path in [*workflow.overwrite_configfiles, chosen] if path
+        ]
         try:
             if len(files) > 1:
                 raise InputError("--configfile: give one file, and any changes with --config.")
