@@ -239,6 +239,8 @@ studies:
     caveats:
       - The intervals are probably too narrow. The fit takes all rows as independent, but new infections
         and people living with HIV are themselves model estimates.
+      - In the model nobody is infected abroad or arrives undiagnosed, so it is likely to project too
+        few new infections.
       - The model's shape was chosen with all eight years in view, which flatters the forecast check.
       - The population of 210,000 and the AIDS death rate are assumed, as is that head counts refer to
         the end of each year. The model cannot say why transmission fell.

@@ -19,6 +19,7 @@ from hivflow._wording import (
 )
 
 Row = Mapping[str, Any]
+_OUTSIDE_90 = 0.1
 
 
 def write_sources(results: Results, page: Writer) -> None:
@@ -56,7 +57,7 @@ def write_sources(results: Results, page: Writer) -> None:
         )
     model, values = results.study.model, results.study.model.resolve()
     assumed_values = [
-        f"{with_unit(results.label(name), parameter.unit)} "
+        f"{with_unit(results.label(name), parameter.unit)} = "
         f"{number(values[name][0], parameter.unit)}"
         for name, parameter in model.parameters.items()
         if parameter.assumed and name not in results.study.fitted
@@ -165,10 +166,12 @@ def _write_conflicts(results: Results, rows: list[dict[str, Any]], page: Writer)
 def forecast_sentence(results: Results) -> str:
     if (held_out := results.group("forecast/forecast")) is None:
         return ""
+    covered = held_out["covered"] == 1
+    narrow = int((covered & (held_out["p_value"] < _OUTSIDE_90)).sum())
     return (
         f"Fitted only up to {results.when(held_out.attrs['after'])}, the model's 95% intervals "
-        f"held {int(held_out['covered'].sum())} of "
-        f"{counted(held_out.sizes['row'], 'later observation')}."
+        f"held {int(covered.sum())} of {counted(covered.size, 'later observation')}"
+        + (f", {narrow} only narrowly." if narrow else ".")
     )
 
 
