@@ -4,7 +4,7 @@ The config is not read through Snakemake's `configfile`, which would merge the d
 into a user's own, and would turn nested --config values into text.
 """
 
-from hivflow._workflow.guard import claim_folder
+from hivflow._workflow.guard import claim_folder, lift_default_rate_limit
 from hivflow._workflow.job import receipt
 from hivflow._workflow.plan import Plan
 
@@ -37,6 +37,7 @@ include: "workflow/report.smk"
 
 onstart:
     claim_folder()
+    lift_default_rate_limit(workflow)
 
 
 onsuccess:

@@ -1,11 +1,11 @@
-"""Keeps two runs out of one folder, and clears what a killed run left behind."""
+"""Guards against a second run, the leavings of a killed one, and a scheduler that spins."""
 
 import fcntl
 import os
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 
 def stop(reason: object) -> NoReturn:
@@ -28,3 +28,14 @@ def claim_folder() -> None:
     for unfinished in Path("results").rglob(".*.partial"):
         with suppress(OSError):
             unfinished.unlink()
+
+
+def lift_default_rate_limit(workflow: Any) -> None:
+    """Under a rate limit, Snakemake 9.27 wakes its scheduler once a second for each finished job.
+
+    After two hundred jobs that takes a whole core. The default of 100 jobs a second limits nothing
+    here, so it goes; a limit that the user has chosen stays.
+    """
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
