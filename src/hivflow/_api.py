@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from hivflow._errors import HivflowWarning, InputError
 from hivflow._model import load, model
+from hivflow._model.cautions import mixed_units
 from hivflow._numerics.parallel import usable_cores
 from hivflow._numerics.solve import RTOL, Trajectories, solve
-from hivflow._numerics.status import Status, names, tally
+from hivflow._numerics.status import Status, names, remedy, tally
 from hivflow._numerics.stochastic import simulate_events
 from hivflow._types import Draws
 
@@ -22,7 +23,10 @@ if TYPE_CHECKING:
 
 def load_model(name_or_path: str | PathLike[str]) -> "Model":
     """A bundled model by its name, or a model file by its path."""
-    return Model(load.load_model(name_or_path))
+    declared = load.load_model(name_or_path)
+    for place, message in mixed_units(declared):
+        warnings.warn(f"{place}: {message}", HivflowWarning, stacklevel=2)
+    return Model(declared)
 
 
 class Model:
@@ -179,7 +183,7 @@ class Model:
 
         if not solved.ok.all():
             message = f"{self.name}: failed {dimension}s are NaN ({tally(Status, solved.status)})."
-            warnings.warn(message, HivflowWarning, stacklevel=3)
+            warnings.warn(f"{message} {remedy(solved.status)}", HivflowWarning, stacklevel=3)
         described = self._model.outputs
         return xr.Dataset(
             {

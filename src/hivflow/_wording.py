@@ -52,7 +52,9 @@ class Estimate:
         if lower == upper:
             return median
         if math.isinf(self.median):
-            return f"{median} (at best {lower})"
+            return f"{median} (at best {lower if self.median > 0 else upper})"
+        if self.lower == -math.inf:
+            return f"{median} (from {upper}; may be {lower})"
         if math.isinf(self.upper):
             return f"{median} (from {lower}; may be {upper})"
         return f"{median} ({lower} to {upper})"

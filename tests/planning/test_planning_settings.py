@@ -9,13 +9,6 @@ UNMARKED = """
     compartments: {S: 990, I: 10}
     flows: [{from: S, to: I, rate: 0.001 * S * I}]
 """
-THROUGH_S = """
-    compartments: {S: 990, I: 10}
-    infected: [I]
-    flows:
-      - {from: S, to: I, rate: S * (1 - S / (S + I)), kind: infection}
-      - {from: I, to: S, rate: 0.1 * I}
-"""
 MANY = [index / 100 for index in range(100)]
 
 
@@ -64,7 +57,6 @@ def test_chunks_grow_with_the_work(study):
             "lower `draws`",
         ),
         ({"model": UNMARKED, "interventions": ["condom"]}, "Add `kind: infection`"),
-        ({"model": THROUGH_S, "interventions": ["treatment"]}, "no infectiousness to lower"),
         ({"packages": {"Cure": ["condom"]}}, "used twice"),
         ({"packages": {"mix": []}}, "needs 1 to 6"),
         ({"packages": {"mix": ["condom", "vacine"]}}, 'Did you mean "vaccine"?'),

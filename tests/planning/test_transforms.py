@@ -18,7 +18,7 @@ TIMES = [0, 1, 5, 20]
 def under(model, **members):
     """The model under a package, and the first value of each setting."""
     sweep = InterventionKeys(packages={"all": members}).sweep("all", model)
-    return transformed(model, sweep), {axis.parameter: axis.values[0] for axis in sweep.axes}
+    return transformed(model, sweep).model, {axis.parameter: axis.values[0] for axis in sweep.axes}
 
 
 def everything(level, **more):

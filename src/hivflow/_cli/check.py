@@ -11,8 +11,9 @@ import click
 )
 @click.option("--config", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key.")
 def command(configfile: Path, overrides: tuple[str, ...]) -> None:
-    """Check the config, its models and its data, without computing."""
+    """Check the config, its models and its data, and say how each intervention will act."""
     from hivflow._config.load import load_config
+    from hivflow._interventions.explain import actions, reservations
 
     config = load_config(configfile, overrides)
     for warning in config.warnings:
@@ -22,4 +23,11 @@ def command(configfile: Path, overrides: tuple[str, ...]) -> None:
             f"{name}: model {study.model.name}, observations {len(study.observations)}, "
             f"priors {len(study.settings.priors)}"
         )
+        said = set()
+        for sweep in map(study.sweep, study.settings.sweep_names(study.model)):
+            click.echo(f"  {sweep.name}: {' '.join(actions(study, sweep))}")
+            for line in reservations(study, sweep):
+                if line not in said:
+                    click.echo(f"Warning: {name}, {sweep.name}: {line}", err=True)
+                said.add(line)
     click.echo(f"{configfile} is ready to run.")

@@ -4,10 +4,13 @@ from pathlib import Path
 
 import click
 
+from hivflow._cli.options import periods_option
+
 
 @click.command("data")
 @click.argument("file", type=click.Path(path_type=Path, readable=False))
-def command(file: Path) -> None:
+@periods_option
+def command(file: Path, periods: bool) -> None:
     """Show how a data file is understood.
 
     FILE is CSV, TSV or xlsx. It is printed as CSV, with shares as fractions and dates as decimal
@@ -20,4 +23,4 @@ def command(file: Path) -> None:
     for note in observations.notes:
         click.echo(note, err=True)
     # As bytes, so that the output is UTF-8 whatever the terminal's code page.
-    click.echo(observations_csv(observations.rows).encode(), nl=False)
+    click.echo(observations_csv(observations.rows, periods).encode(), nl=False)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from hivflow._cli.options import periods_option
 from hivflow._errors import Place
 from hivflow._files.atomic import write_file
 
@@ -26,6 +27,7 @@ def _span(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int,
 @click.option("--unit", metavar="UNIT", help='If the file has none: percent, "per 1000", people.')
 @click.option("--years", metavar="FIRST-LAST", callback=_span, help="Only these years.")
 @click.option("--ages", metavar="FIRST-LAST", callback=_span, help="For a population by age.")
+@periods_option
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="A new file to write.")
 def command(
     file: Path,
@@ -35,6 +37,7 @@ def command(
     unit: str | None,
     years: tuple[int, int] | None,
     ages: tuple[int, int] | None,
+    periods: bool,
     output: Path | None,
 ) -> None:
     """Turn an agency's export into a data file.
@@ -64,7 +67,7 @@ def command(
         imported = import_series(
             file, country=country, series=series, observable=observable, unit=unit, years=years
         )
-        text, notes = observations_csv(imported.rows), imported.notes
+        text, notes = observations_csv(imported.rows, periods), imported.notes
     for note in notes:
         click.echo(note, err=True)
     if output:

@@ -12,6 +12,9 @@ from hivflow._errors import InputError, Place, Problems
 if TYPE_CHECKING:
     from hivflow._model.model import Model
 
+periods_option = click.option(
+    "--periods", is_flag=True, help="Keep dates and periods as written, which count() needs."
+)
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Change a parameter."
 )

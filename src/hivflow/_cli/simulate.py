@@ -28,16 +28,19 @@ def command(
     """Print a model's trajectory as CSV."""
     import numpy as np
 
+    from hivflow._model.cautions import cautions
     from hivflow._model.load import load_model
     from hivflow._numerics.parallel import usable_cores
     from hivflow._numerics.solve import solve
-    from hivflow._numerics.status import Status, tally
+    from hivflow._numerics.status import Status, remedy, tally
     from hivflow._numerics.stochastic import simulate_events
 
     if not stochastic and (runs, seed) != (None, None):
         raise InputError("--runs and --seed apply to stochastic runs. Add --stochastic.")
     grid = time_grid(times)
     declared = load_model(model)
+    for place, message in cautions(declared):
+        click.echo(f"Warning: {place}: {message}", err=True)
     values = parameter_values(declared, assignments, grid[0])
     if stochastic:
         solved = simulate_events(
@@ -51,8 +54,8 @@ def command(
         solved = solve(declared, grid, values, start=start, rtol=1e-9)
     if not solved.ok.all():
         raise ComputationError(
-            f"{model}: the simulation failed ({tally(Status, solved.status)}). Check that every "
-            "rate stays finite, and that a flow stops when the compartment it leaves is empty."
+            f"{model}: the simulation failed ({tally(Status, solved.status)}). "
+            + remedy(solved.status)
         )
     count = len(solved.status)
     columns = {"time": np.tile(grid, count)}

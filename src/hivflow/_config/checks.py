@@ -5,11 +5,12 @@ from functools import partial
 
 from hivflow._config import priors
 from hivflow._config.likelihoods import check_row
+from hivflow._config.periods import integrals
 from hivflow._config.study import Study
 from hivflow._errors import Locate, Problems, unknown
-from hivflow._model.expression import ordered, symbols
-from hivflow._model.model import Model
+from hivflow._model.expression import symbols
 from hivflow._model.probes import doubtful_flows, value_problems
+from hivflow._model.time_units import YEARS
 from hivflow._observations.rows import Observation
 
 # A prior may put one part in 10,000 where the model cannot go: this many standard deviations.
@@ -19,17 +20,52 @@ _RESULT_NAMES = {"r0", "chain", "draw", "time", "status"}
 
 def check_study(study: Study, locate: Locate, problems: Problems) -> None:
     """`locate(*keys)` gives the place of a key of the study."""
+    earlier = len(problems.errors)
+    _check_dates(study, locate, problems)
+    if len(problems.errors) > earlier:
+        return
     _check_names(study, locate, problems)
+    _check_increases(study, locate, problems)
     _check_times(study, locate, problems)
     _check_priors(study, locate, problems)
     study.settings.check_interventions(study, locate, problems)
     study.settings.sensitivity.check(study, partial(locate, "sensitivity"), problems)
-    for place, message in doubtful_flows(study.model, study.start):
+    for place, message in (*study.cautions, *doubtful_flows(study.model, study.start)):
         problems.warn(place, message)
     for file in study.files:
         problems.warnings.extend(file.notes)
-        for row in file.rows:
-            _check_observation(study, row, problems)
+    for row in sorted(study.observations, key=lambda row: (row.place.file, row.place.line or 0)):
+        _check_observation(study, row, problems)
+
+
+def _check_dates(study: Study, locate: Locate, problems: Problems) -> None:
+    clock = study.clock
+    clock.check(study.settings, ("start", "present", "holdout_after"), locate, problems)
+    for file in () if clock.knows_dates else study.files:
+        if dated := next((row for row in file.rows if row.when and row.when.is_dated), None):
+            problems.error(dated.place, f"the time is a date, but {clock.lack}")
+    if not clock.knows_dates and clock.unit in YEARS and 1900 <= study.start <= 2100:
+        problems.warn(
+            locate("start"),
+            f"this looks like a year, but is read as {clock.unit} {study.start:g}, as are the "
+            "times of the data. If they are years, write the start as a date.",
+        )
+
+
+def _check_increases(study: Study, locate: Locate, problems: Problems) -> None:
+    for name in study.settings.fit_increases or ():
+        totals = [n for n in study.model.outputs if integrals(study.model, n) == {"cumulative"}]
+        rows = [row for row in study.observations if row.observable == name]
+        if name not in totals and name not in study.model.compartments:
+            problems.error(locate("fit_increases"), unknown("running total", name, totals))
+        for row in rows:
+            if row.n or row.sd or row.lower is not None or row.censored:
+                message = "the uncertainty of a total says nothing of its increase"
+                problems.error(row.place, f"{message}. Give the value alone, and a likelihood.")
+            elif row.period and row.period[0] == row.period[1]:
+                problems.error(row.place, "there are two totals for this time. Keep one.")
+            elif row.value < 0:
+                problems.error(row.place, "this running total is below the one before. Correct it.")
 
 
 def _check_names(study: Study, locate: Locate, problems: Problems) -> None:
@@ -56,7 +92,7 @@ def _check_names(study: Study, locate: Locate, problems: Problems) -> None:
 def _check_times(study: Study, locate: Locate, problems: Problems) -> None:
     settings = study.settings
     dated = [row.time for row in study.observations if row.time is not None]
-    if settings.present is not None and settings.present < study.start:
+    if settings.present is not None and study.present < study.start:
         problems.error(locate("present"), f"this is before start ({study.start:g}). Make it later.")
     if min(dated, default=study.start) - study.start > 1500:
         problems.warn(
@@ -70,7 +106,7 @@ def _check_times(study: Study, locate: Locate, problems: Problems) -> None:
             "all data are endemic, but projections begin from the model's initial state at this "
             "time. Add `project_from: endemic`, or `project_from: start` if that is meant.",
         )
-    after = settings.holdout_after
+    after = study.holdout_after
     if after is not None and not min(dated, default=math.inf) <= after < max(dated, default=after):
         problems.error(
             locate("holdout_after"),
@@ -172,7 +208,7 @@ def _check_observation(study: Study, row: Observation, problems: Problems) -> No
             f'the time {row.time:g} is before the start of the study "{study.name}" '
             f"({study.start:g}). Set an earlier `start`, or remove the row."
         )
-    elif row.time is None and _is_running_total(study.model, name):
+    elif row.time is None and "cumulative" in integrals(study.model, name):
         message = f'"{name}" is a running total and has no endemic level. Give the row a time.'
     elif unit == "share" and largest > 1:
         message = (
@@ -191,8 +227,3 @@ def _check_observation(study: Study, row: Observation, problems: Problems) -> No
         problems.warn(
             row.place, f'"{name}" is not a share. The percentage is read as {row.value:g}.'
         )
-
-
-def _is_running_total(model: Model, name: str) -> bool:
-    expression = model.inline([model.outputs[name].expression])
-    return any(node.op == "cumulative" for node in ordered(expression))

@@ -2,13 +2,18 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from hivflow import _limits
 from hivflow._config.sweeps import Member, Sweep
 from hivflow._errors import Locate, Problems, unknown
-from hivflow._model.expression import ordered
-from hivflow._numerics import roles
+from hivflow._model.expression import ordered, symbol, symbols, uses
+from hivflow._model.meaning import roles
+from hivflow._model.meaning.structure import reachable
+from hivflow._model.model import Model
+from hivflow._model.probes import value_problems
+from hivflow._model.time_units import YEARS
 
 if TYPE_CHECKING:
     from hivflow._config.study import Study
@@ -18,6 +23,14 @@ _OTHER_OUTCOMES = 10
 
 
 def check_sweep(study: "Study", sweep: Sweep, locate: Locate, problems: Problems) -> None:
+    for member in sweep.members:
+        if member.kind == "change" and (not member.changed or len(member.values) != 1):
+            problems.error(
+                locate(member.name) if sweep.is_package else locate(),
+                "a change needs a `parameter`, and either a `factor` or a `value`. "
+                "Write it as {kind: change, parameter: beta, factor: [1, 0.5]}.",
+            )
+            return
     values = sweep.size * study.settings.draws * (len(study.model.outputs) + _OTHER_OUTCOMES)
     if sweep.size > _limits.GRID_POINTS:
         problems.error(
@@ -37,7 +50,9 @@ def check_sweep(study: "Study", sweep: Sweep, locate: Locate, problems: Problems
         for group in member.groups:
             if group not in study.model.groups:
                 problems.error(at("groups"), unknown("group", group, study.model.groups))
-        if set(member.groups) <= set(study.model.groups):
+        if member.kind == "change":
+            _check_change(study, member, at, problems)
+        elif set(member.groups) <= set(study.model.groups):
             _check_reach(study, member, at, problems)
 
 
@@ -53,6 +68,57 @@ def _check_times(study: "Study", member: Member, locate: Locate, problems: Probl
         problems.error(locate("end"), f"this must be after the start ({start:g}). Make it later.")
 
 
+def _check_change(study: "Study", member: Member, locate: Locate, problems: Problems) -> None:
+    model, name = study.model, member.changed
+    inputs = [
+        *model.parameters,
+        *(
+            n
+            for n in model.definitions
+            if not symbols(*model.inline([symbol(n)])) & model.compartments.keys()
+        ),
+    ]
+    if name not in inputs:
+        reason = " It depends on compartments." if name in model.named else ""
+        problems.error(locate("parameter"), unknown("parameter", name, inputs) + reason)
+        return
+    computed = {n: p.expression for n, p in model.parameters.items() if n not in study.fitted}
+    needs = {n: symbols(expression) for n, expression in {**computed, **model.named}.items()}
+    if name not in reachable(symbols(*(flow.rate for flow in model.flows)), needs):
+        problems.error(
+            locate("parameter"),
+            f"no flow depends on {name}, so changing it later does nothing. Choose another.",
+        )
+    elif name in model.parameters:
+        own = model.resolve()[name][0] if member.level == "factor" else 1.0
+        # A fitted parameter is checked draw by draw instead.
+        levels = (
+            () if name in study.fitted and member.level == "factor" else member.values[member.level]
+        )
+        for level in levels:
+            for _, message in islice(
+                value_problems(model, {name: own * level}, study.present, False), 1
+            ):
+                problems.error(locate(member.level), f"at {level:g}, {message} Leave that out.")
+    if member.pays_for and member.pays_for not in (countable := _countable(model)):
+        problems.error(
+            locate("pays_for"), unknown("flow or head count", member.pays_for, countable)
+        )
+
+
+def _countable(model: Model) -> list[str]:
+    """The names of flows and compartments, and of sums of either."""
+    flows = {flow.name for flow in model.flows if flow.name}
+    names = [*model.compartments, *model.named]
+    sums = zip(names, model.inline([symbol(name) for name in names], keep=flows), strict=True)
+    return [
+        name
+        for name, value in sums
+        if all(node.op in {"add", "symbol"} for node in ordered([value]))
+        and (symbols(value) <= flows or symbols(value) <= model.compartments.keys())
+    ]
+
+
 def _check_reach(study: "Study", member: Member, locate: Locate, problems: Problems) -> None:
     model, groups = study.model, member.groups
     on_infected = member.kind in {"cure", "treatment", "screening"}
@@ -65,11 +131,6 @@ def _check_reach(study: "Study", member: Member, locate: Locate, problems: Probl
         message = f"{model.name} has no infected compartment{where}. Change `groups`."
     elif groups and not roles.in_groups(model, model.compartments, groups):
         message = f"no compartment's name ends in _{groups[0]}. Rename them, or remove `groups`."
-    elif member.kind in {"treatment", "screening"} and not roles.transmit(model, groups):
-        message = (
-            f"no infection flow of {model.name} names the infected{where}, so there is no "
-            "infectiousness to lower. Write the force of infection with them, as in beta * I / N."
-        )
     else:
         idle = member.kind == "vaccine" and not any(member.values["catch_up"])
         if idle and not roles.entries(model, groups):
@@ -85,10 +146,7 @@ def check_goals(study: "Study", locate: Locate, problems: Problems) -> None:
     for name in study.settings.halve:
         if name not in outputs:
             problems.error(locate("halve"), unknown("observable", name, outputs))
-        elif any(
-            node.op == "cumulative"
-            for node in ordered(study.model.inline([outputs[name].expression]))
-        ):
+        elif uses(study.model.inline([outputs[name].expression])[0], "cumulative"):
             message = f'"{name}" is a running total and has no endemic level. Remove it.'
             problems.error(locate("halve"), message)
 
@@ -101,6 +159,17 @@ def check_costs(
     names = {member.name for sweep in sweeps for member in sweep.members}
     for name in sorted(costs.unit_costs.keys() - names):
         problems.error(locate("unit_costs", name), unknown("intervention", name, sorted(names)))
+    changes = {m.name for sweep in sweeps for m in sweep.members if m.kind == "change"}
+    for name in sorted(costs.unit_costs.keys() - changes):
+        if costs.unit_costs[name] < 0:
+            message = "only a `change`, such as a cut, can save money. Make this 0 or more."
+            problems.error(locate("unit_costs", name), message)
+    if study.model.time_unit not in YEARS:
+        problems.error(
+            locate(),
+            f'costs are by the year, and the model runs in "{study.model.time_unit}". '
+            f"Give it a `time_unit` among {', '.join(YEARS)}.",
+        )
     if missing := sorted(names - costs.unit_costs.keys()):
         problems.warn(
             locate("unit_costs"),

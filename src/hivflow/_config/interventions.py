@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from hivflow import _limits
 from hivflow._config import intervention_checks as checks
+from hivflow._config.clock import Clock, Time
 from hivflow._config.sweeps import KINDS, SETTINGS, Kind, Member, Sweep
 from hivflow._errors import Locate, Problems, unknown
 from hivflow._files.schema import Number, OneOrMore, Section
@@ -62,6 +63,14 @@ class Intervention(Section):
     """The rate at which an infected person is cured."""
     screening_rate: _Amounts | None = None
     """The rate at which a person is tested."""
+    parameter: str | None = None
+    """For a `change`: a parameter, or a definition that depends on no compartment."""
+    factor: _Amounts | None = None
+    """What the parameter is multiplied by. At 1 nothing happens."""
+    value: Annotated[OneOrMore[Number], AfterValidator(_distinct)] | None = None
+    """What the parameter becomes, in place of a `factor`."""
+    pays_for: str | None = None
+    """For a `change`: the named flow or head count whose increase the unit cost is for."""
     efficacy: _Shares | None = None
     """The share of risk, or of infectiousness, that is removed in those who are reached."""
     waning: _Amounts | None = None
@@ -74,11 +83,11 @@ class Intervention(Section):
     """The rise in risky contacts among those who are reached: 0.2 is a fifth more."""
     groups: OneOrMore[str] | None = None
     """The model's groups that it is aimed at. By default everybody."""
-    start: Number | None = None
+    start: Time | None = None
     """By default the study's `present`."""
     ramp_up: _Amount | None = None
     """The time over which it grows in a straight line from nothing to full strength."""
-    end: Number | None = None
+    end: Time | None = None
     """When it stops. By default never."""
 
 
@@ -88,13 +97,13 @@ _Interventions = Annotated[
 
 
 class Costs(Section):
-    unit_costs: Annotated[dict[str, _Amount], Field(min_length=1)]
-    """By intervention: the cost of a person-year covered, a vaccination, a cure or a test."""
+    unit_costs: Annotated[dict[str, Number], Field(min_length=1)]
+    """By intervention: the cost of a person-year, vaccination, cure, test or year in force."""
     care: _Amount = 0.0
     """The cost of a year lived with HIV, which prevention saves."""
     currency: str = "USD"
     discount_rate: _Share = 0.03
-    """Applied to costs and to infections alike."""
+    """A year, applied to costs and to infections alike."""
     budget: _Amount | None = None
     """For the programme's discounted cost up to the horizon."""
     willingness_to_pay: _Amount | None = None
@@ -119,19 +128,20 @@ class InterventionKeys(Section):
     def sweep_names(self, model: Model) -> list[str]:
         return [*self._declared(model), *self.packages]
 
-    def sweep(self, name: str, model: Model) -> Sweep:
+    def sweep(self, name: str, model: Model, clock: Clock | None = None) -> Sweep:
+        clock = clock or Clock(model.time_unit)
         declared = self._declared(model)
         if name in declared:
-            return Sweep(name, (_member(name, declared[name]),), is_package=False)
+            return Sweep(name, (_member(name, clock, declared[name]),), is_package=False)
         members = [
-            _member(key, declared.get(key, Intervention()), changes)
+            _member(key, clock, declared.get(key, Intervention()), changes)
             for key, changes in self.packages[name].items()
         ]
         members.sort(key=lambda member: (list(KINDS).index(member.kind), member.name))
         return Sweep(name, tuple(members), is_package=True)
 
     def chunk_count(self, name: str, study: "Study") -> int:
-        evaluations = study.settings.draws * self.sweep(name, study.model).size
+        evaluations = study.settings.draws * study.sweep(name).size
         needed = math.ceil(evaluations / _EVALUATIONS_PER_CHUNK)
         return self.sweep_chunks or min(needed, _MOST_CHUNKS)
 
@@ -149,9 +159,10 @@ class InterventionKeys(Section):
         self._check_names(study.model, locate, problems)
         for keys, entry, kind in self._entries(study.model):
             _check_keys(keys[-1], entry, kind, partial(locate, *keys), problems)
+            study.clock.check(entry, ("start", "end"), partial(locate, *keys), problems)
         if len(problems.errors) > earlier:
             return
-        sweeps = [self.sweep(name, study.model) for name in self.sweep_names(study.model)]
+        sweeps = [study.sweep(name) for name in self.sweep_names(study.model)]
         for sweep in sweeps:
             if sweep.is_package or self.interventions is not None:
                 key = "packages" if sweep.is_package else "interventions"
@@ -183,25 +194,32 @@ class InterventionKeys(Section):
                 yield ("packages", package, name), entry, kind
 
 
-def _member(name: str, entry: Intervention, changes: Intervention | None = None) -> Member:
+def _member(
+    name: str, clock: Clock, entry: Intervention, changes: Intervention | None = None
+) -> Member:
     """In a package, of the settings that `changes` leaves out only the level is swept."""
     own = entry.model_dump(exclude_none=True)
     changed = {} if changes is None else changes.model_dump(exclude_none=True)
+    if changed.keys() & {"factor", "value"}:
+        own = {key: value for key, value in own.items() if key not in {"factor", "value"}}
     stated = own | changed
     kind = stated.get("kind", name)
-    values = {}
-    for index, (key, default) in enumerate(KINDS[kind].defaults.items()):
-        swept = changes is None or index == 0 or key in changed
-        values[key] = tuple(map(float, stated.get(key, default)))[: None if swept else 1]
+    values: dict[str, tuple[float, ...]] = {}
+    for key, default in KINDS[kind].defaults.items():
+        swept = changes is None or not values or key in changed
+        if listed := stated.get(key, default):
+            values[key] = tuple(map(float, listed))[: None if swept else 1]
     return Member(
         name=name,
         kind=kind,
         title=stated.get("title") or (KINDS[kind].title if name == kind else name),
         values=values,
         groups=tuple(stated.get("groups", ())),
-        start=stated.get("start"),
+        start=clock.time(stated["start"]) if "start" in stated else None,
         ramp_up=stated.get("ramp_up", 0.0),
-        end=stated.get("end"),
+        end=clock.time(stated["end"]) if "end" in stated else None,
+        changed=stated.get("parameter", ""),
+        pays_for=stated.get("pays_for", ""),
     )
 
 
@@ -220,7 +238,8 @@ def _check_keys(
         message = unknown("intervention", name, KINDS)
         problems.error(locate(), f"{message} Or keep the name, and add its `kind`.")
         return
-    allowed = KINDS[kind].defaults
-    for key in SETTINGS:
+    own = ("parameter", "pays_for") if kind == "change" else ("groups",)
+    allowed = [*KINDS[kind].defaults, *own]
+    for key in (*SETTINGS, "parameter", "pays_for", "groups"):
         if key not in allowed and getattr(entry, key) is not None:
             problems.error(locate(key), f"{kind} has no `{key}`. It takes {', '.join(allowed)}.")

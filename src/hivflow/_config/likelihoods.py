@@ -11,6 +11,8 @@ from hivflow._files.schema import Section
 if TYPE_CHECKING:
     from hivflow._observations.rows import Observation
 
+_LOPSIDED = 1.25  # the ratio of an interval's arms
+
 
 def _number_or_name(value: Any) -> Any:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
@@ -105,8 +107,8 @@ Likelihood = Annotated[
 
 
 def default_likelihood(row: "Observation") -> Likelihood:
-    """Binomial with `n`. An interval is normal on the scale where it is most nearly symmetric."""
-    if row.n is not None:
+    """Binomial with `n` or few cases; else normal on the scale that suits the interval best."""
+    if row.n is not None or is_pressed_share(row):
         return Binomial()
     if row.sd is not None or row.lower is None or row.upper is None:
         return Normal()
@@ -120,6 +122,15 @@ def default_likelihood(row: "Observation") -> Likelihood:
         scales.append((LogitNormal(), lambda share: math.log(share / (1 - share))))
     points = (row.lower, row.value, row.upper)
     return min(scales, key=lambda scale: _asymmetry(*map(scale[1], points)))[0]
+
+
+def is_pressed_share(row: "Observation") -> bool:
+    """Whether a share's interval is lopsided for ending at 0 or 1, as few cases make it."""
+    if row.sd is not None or row.lower is None or row.upper is None:
+        return False
+    below, above = row.value - row.lower, row.upper - row.value
+    at_zero = row.lower == 0 and row.upper < 1 and above > _LOPSIDED * below
+    return at_zero or (row.upper == 1 and row.lower > 0 and below > _LOPSIDED * above)
 
 
 def _asymmetry(lower: float, middle: float, upper: float) -> float:
@@ -137,7 +148,7 @@ def check_row(likelihood: Likelihood | None, row: "Observation") -> str | None:
     if isinstance(chosen, Binomial | BetaBinomial | LogitNormal) and not 0 <= row.value <= 1:
         return f"{subject} needs a share, but the value is {row.value:g}. Write 56% or 0.56."
     if isinstance(chosen, Binomial | BetaBinomial):
-        if row.n is None:
+        if row.n is None and not is_pressed_share(row):
             return f"{subject} needs a sample size. Add n, or choose logit_normal or normal."
         return _check_bound(row, 1.0)
     return _check_spread(subject, chosen, row)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hivflow._config.checks import check_study
+from hivflow._config.clock import Clock
 from hivflow._config.settings import RunSettings, StudySettings
 from hivflow._config.study import Study
 from hivflow._errors import InputError, Locate, Place, Problems, unknown
@@ -116,7 +117,8 @@ def _with_set_values(
     known = {name: value for name, value in settings.set.items() if name in model.parameters}
     for name in sorted(settings.set.keys() - known.keys()):
         problems.error(locate("set", name), unknown("parameter", name, model.parameters))
-    faults = list(value_problems(model, known, settings.start)) if known else []
+    start = Clock.of(model.time_unit, settings.start, has_dates=False).time(settings.start)
+    faults = list(value_problems(model, known, start)) if known else []
     for place, message in faults:
         problems.error(locate("set"), f"with these values, {message} Change them, or see {place}.")
     return model if faults else model.with_values(known)

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from hivflow._config.clock import Time
 from hivflow._config.interventions import InterventionKeys
 from hivflow._config.likelihoods import Likelihood
 from hivflow._config.priors import Prior
@@ -19,19 +20,21 @@ class StudySettings(InterventionKeys):
     """A bundled model's name, or the path of a model file."""
     data: OneOrMore[str] = []
     """One or more files of observations. Without data the priors are propagated."""
-    start: Number = 0.0
-    """The time of the model's initial state."""
+    start: Time = 0.0
+    """The time of the model's initial state. A model of days or weeks counts from a date here."""
     set: dict[str, Number] = {}
     """Fixed values that replace the model's defaults."""
     priors: dict[str, Prior] = {}
     """What is fitted: model parameters, and those that `likelihoods` names."""
     likelihoods: dict[str, Likelihood] = {}
     """By observable, in place of what the data's columns imply."""
+    fit_increases: OneOrMore[str] | None = None
+    """Running totals of which the increase from row to row is fitted, not the total itself."""
     sampler: SamplerSettings = Field(default_factory=SamplerSettings)
-    holdout_after: Number | None = None
+    holdout_after: Time | None = None
     """Also fit to the data up to this time alone, and report how that forecasts the rest."""
 
-    present: Number | None = None
+    present: Time | None = None
     """When interventions begin, and whose rates R0 uses. By default the last observation."""
     horizon: Annotated[Number, Field(gt=0, le=10_000)] = 30.0
     """How far past `present` projections run."""

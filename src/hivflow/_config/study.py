@@ -7,16 +7,31 @@ from typing import Any
 
 import numpy as np
 
+from hivflow._config.clock import Clock
+from hivflow._config.periods import Placed, placed
 from hivflow._config.settings import StudySettings
+from hivflow._config.sweeps import Sweep
 from hivflow._errors import Place
 from hivflow._fingerprint import ENGINE, code_fingerprint, fingerprint
+from hivflow._model.cautions import cautions
 from hivflow._model.model import Model
 from hivflow._model.probes import units
 from hivflow._observations.rows import Observation, ObservationFile
 from hivflow._seeds import derive_seed
 
 _MOST_HEADLINES = 4
-_FIT_KEYS = {"model", "data", "start", "set", "priors", "likelihoods", "sampler", "present"}
+_FIT_KEYS = {
+    "model",
+    "data",
+    "start",
+    "set",
+    "priors",
+    "likelihoods",
+    "fit_increases",
+    "sampler",
+    "present",
+}
+_PRIOR_DRAWS = 4_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +42,7 @@ class Study:
     files: tuple[ObservationFile, ...] = ()
     alternatives: Mapping[str, Model] = field(default_factory=dict)  # the models under `compare`
     run_seed: int = 0
+    until: float = np.inf  # later rows are held out
 
     @property
     def seed(self) -> int:
@@ -35,19 +51,47 @@ class Study:
 
     @cached_property
     def observations(self) -> tuple[Observation, ...]:
-        """In an order of their own, so that the order of rows and files changes no result."""
-        rows = (row for file in self.files for row in file.rows)
+        """On the model's time, and sorted, so that the order of rows and files changes nothing."""
+        rows = (row for row in self._placed.rows if row.time is None or row.time <= self.until)
         return tuple(sorted(rows, key=_row_order))
+
+    @cached_property
+    def cautions(self) -> list[tuple[Place, str]]:
+        """What is in doubt about the model and the data, and bears on every result."""
+        return [*cautions(self.model), *self._placed.cautions]
+
+    @cached_property
+    def _placed(self) -> Placed:
+        return placed(self.model, self.clock, self.files, self.settings.fit_increases or ())
+
+    @cached_property
+    def clock(self) -> Clock:
+        has_dates = any(row.when and row.when.is_dated for file in self.files for row in file.rows)
+        return Clock.of(self.model.time_unit, self.settings.start, has_dates)
 
     @property
     def start(self) -> float:
-        return self.settings.start
+        return self.clock.time(self.settings.start)
+
+    @property
+    def holdout_after(self) -> float | None:
+        after = self.settings.holdout_after
+        return None if after is None else self.clock.time(after)
+
+    @property
+    def prior_draws(self) -> int:
+        """How many draws are taken from the priors. Without data, they are all that there are."""
+        wanted = max(self.settings.sampler.target_ess, self.settings.draws)
+        return max(_PRIOR_DRAWS, 0 if self.observations else wanted)
+
+    def sweep(self, name: str) -> Sweep:
+        return self.settings.sweep(name, self.model, self.clock)
 
     @cached_property
     def present(self) -> float:
         """When interventions begin. R0 and equilibria hold the rates as they are then."""
         if self.settings.present is not None:
-            return self.settings.present
+            return self.clock.time(self.settings.present)
         dated = (row.time for row in self.observations if row.time is not None)
         return max(dated, default=self.start)
 
@@ -84,8 +128,10 @@ class Study:
     def fit_settings(self) -> dict[str, Any]:
         """The settings on which the fit depends. The wording of a prior's reason is not one."""
         reasons = {"priors": {"__all__": {"reason"}}}
+        takes_draws = self.prior_draws == self.settings.draws > _PRIOR_DRAWS
+        keys = _FIT_KEYS | {"draws"} if takes_draws else _FIT_KEYS
         return self.settings.model_dump(
-            mode="json", include=_FIT_KEYS, exclude=reasons, exclude_none=True
+            mode="json", include=keys, exclude=reasons, exclude_none=True
         )
 
     @cached_property

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-Kind = Literal["condom", "vaccine", "cure", "prep", "treatment", "screening"]
+Kind = Literal["condom", "vaccine", "cure", "prep", "treatment", "screening", "change"]
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ SETTINGS = {
     "coverage": Setting("coverage", is_choice=True),
     "cure_rate": Setting("cure rate", is_rate=True, is_choice=True),
     "screening_rate": Setting("testing rate", is_rate=True, is_choice=True),
+    "factor": Setting("factor", is_choice=True),
+    "value": Setting("value", is_choice=True),
     "efficacy": Setting("efficacy"),
     "waning": Setting("loss of protection", is_rate=True),
     "catch_up": Setting("catch-up rate", is_rate=True, is_choice=True, optional=True),
@@ -66,6 +68,8 @@ KINDS = {
     "screening": KindOfIntervention(
         "Screening", "tests", {"screening_rate": _RATES, "efficacy": (0.5,)}
     ),
+    # It has one of the two settings, and no default.
+    "change": KindOfIntervention("Change", "years in force", {"factor": (), "value": ()}),
 }
 
 
@@ -81,6 +85,18 @@ class Member:
     start: float | None = None
     ramp_up: float = 0.0
     end: float | None = None
+    changed: str = ""  # the parameter of a `change`
+    pays_for: str = ""  # the flow or head count whose increase its unit cost is for
+
+    @property
+    def level(self) -> str:
+        """The setting that says how much is done."""
+        return next(iter(self.values))
+
+    @property
+    def idle(self) -> float | None:
+        """The level at which nothing happens. A parameter's own value differs between draws."""
+        return {"factor": 1.0, "value": None}.get(self.level, 0.0)
 
     def parameter(self, setting: str) -> str:
         """The setting's name in a transformed model. No model file can have one with a space."""
@@ -96,6 +112,7 @@ class Axis:
     long_name: str
     is_level: bool
     is_dimension: bool
+    member: Member
 
 
 @dataclass(frozen=True)
@@ -108,21 +125,29 @@ class Sweep:
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
-        """Every setting of every member. The first is the lever, for which thresholds are found."""
+        """Every setting of every member. Thresholds are found for the first, the `lever`."""
         return tuple(self._axis(member, key) for member in self.members for key in member.values)
 
     def _axis(self, member: Member, key: str) -> Axis:
         setting, values = SETTINGS[key], member.values[key]
-        is_level = key == next(iter(member.values))
+        is_level = key == member.level
+        long_name = {"factor": f"factor on {member.changed}", "value": member.changed}.get(
+            key, setting.long_name
+        )
         return Axis(
             name=f"{member.name}_{key}" if self.is_package else key,
             parameter=member.parameter(key),
             values=values,
             setting=setting,
-            long_name=f"{member.title}: " * self.is_package + setting.long_name,
+            long_name=f"{member.title}: " * self.is_package + long_name,
+            member=member,
             is_level=is_level,
             is_dimension=is_level or len(values) > 1 or not (self.is_package or setting.optional),
         )
+
+    @property
+    def lever(self) -> Axis:
+        return self.axes[0]
 
     @property
     def size(self) -> int:

@@ -12,7 +12,7 @@ from hivflow._describe.layout import positions
 from hivflow._describe.notation import latex, latex_name, plain
 from hivflow._model.expression import ONE, Expr, apply, symbol, total
 from hivflow._model.model import Flow, Model
-from hivflow._numerics.reproduction import linearisation
+from hivflow._numerics.next_generation import linearisation
 from hivflow._numerics.system import initial_state
 
 _LONGEST_LABEL = 34  # characters of plain text

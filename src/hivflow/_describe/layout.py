@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from hivflow._model.meaning import structure
 from hivflow._model.model import Model
-from hivflow._numerics import structure
 
 _MOST_COLUMNS = 5
 

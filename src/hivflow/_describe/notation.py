@@ -68,6 +68,8 @@ class _Plain:
             case "mul":
                 times = self.times_before(args[1])
                 return _Text(times.join(self.bound(arg, _PRODUCT) for arg in args), _PRODUCT)
+            case "infectious":
+                return args[0]
             case "div":
                 return self.quotient(*args)
             case "pow":

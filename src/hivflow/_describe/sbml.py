@@ -5,7 +5,15 @@ from collections.abc import Iterator
 from xml.sax.saxutils import quoteattr
 
 from hivflow._errors import InputError
-from hivflow._model.expression import Expr, apply, fold, ordered, symbol, symbols
+from hivflow._model.expression import (
+    WINDOWED,
+    Expr,
+    fold,
+    replace_operations,
+    symbol,
+    symbols,
+    uses,
+)
 from hivflow._model.model import Flow, Model
 
 _MATHML = "http://www.w3.org/1998/Math/MathML"
@@ -68,20 +76,15 @@ class _Writer:
         return "\n".join(lines) + "\n"
 
     def _assigned(self) -> Iterator[tuple[str, Expr]]:
-        def without_integrals(node: Expr, *args: Expr) -> Expr:
-            if node.op == "cumulative":
-                return symbol(
-                    self._counters.setdefault(args[0], f"total {len(self._counters) + 1}")
-                )
-            if node.op == "yearly":
-                return args[0]
-            return apply(node.op, *args) if args else node
+        def counter(integrand: Expr) -> Expr:
+            return symbol(self._counters.setdefault(integrand, f"total {len(self._counters) + 1}"))
 
+        rules = {"cumulative": counter, **dict.fromkeys(WINDOWED, lambda rate: rate)}
         named = self._model.named
         for name, value in zip(named, self._inlined(*named.values()), strict=True):
             # SBML cannot look a year ahead, so a yearly count becomes a rate, and is named as one.
-            is_rate = any(node.op == "yearly" for node in ordered([value]))
-            yield f"{name} rate" if is_rate else name, fold([value], without_integrals)[0]
+            [rule] = replace_operations([value], rules)
+            yield f"{name} rate" if uses(value, *WINDOWED) else name, rule
 
     def _inlined(self, *expressions: Expr) -> list[Expr]:
         return self._model.inline(expressions, keep=self._kept)

@@ -1,21 +1,29 @@
 """R0, equilibria and elasticities at one set of parameter values, as plain data."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
+
+import numpy as np
 
 from hivflow._dynamics.final_size import final_size
 from hivflow._dynamics.formula import r0_formula
 from hivflow._dynamics.landscape import Equilibrium, Landscape, landscape
 from hivflow._dynamics.notes import notes
 from hivflow._dynamics.parts import generation_matrix, r0_parts
-from hivflow._errors import InputError
+from hivflow._errors import HivflowWarning, InputError
 from hivflow._model.model import Model, draw_count
 from hivflow._model.probes import value_problems
 from hivflow._numerics.elasticity import elasticities
 from hivflow._numerics.equilibrium import outputs_at
+from hivflow._numerics.periodic import cycle
+from hivflow._numerics.reproduction import r0
 from hivflow._numerics.status import LongRun
+from hivflow._numerics.system import frozen
+
+_STEP = 1e-3
 
 
 def at_values(model: Model, values: Mapping[str, float] | None, time: float = 0.0) -> Model:
@@ -31,6 +39,18 @@ def at_values(model: Model, values: Mapping[str, float] | None, time: float = 0.
     return model.with_values(values)
 
 
+def held_still(model: Model, values: Mapping[str, float] | None, time: float) -> Model:
+    """For the analyses of equilibria, which periodic rates do not have."""
+    model = at_values(model, values, time)
+    if cycle(model, model.resolve(), time):
+        message = (
+            f"{model.name}: the rates are periodic. This holds them as they are at time {time:g}, "
+            "so its R0 and equilibria do not say whether infection persists."
+        )
+        warnings.warn(message, HivflowWarning, stacklevel=4)
+    return frozen(model, time)
+
+
 def analyze(model: Model, values: Mapping[str, float], *, time: float = 0.0) -> dict[str, Any]:
     """The result is valid JSON: what is undefined or infinite is None."""
     model = at_values(model, values, time)
@@ -39,7 +59,7 @@ def analyze(model: Model, values: Mapping[str, float], *, time: float = 0.0) -> 
     formula = r0_formula(found)
     clear = outputs_at(found.model, found.values, found.disease_free.state)
     passes = found.status[0] in {LongRun.BURNT_OUT, LongRun.DISEASE_FREE} and not endemic
-    size = final_size(found) if passes else None
+    size = final_size(found) if passes and not found.forced[0] else None
     long_run = LongRun.ENDEMIC if endemic else LongRun(found.status[0])
     result = {
         "model": model.name,
@@ -57,7 +77,9 @@ def analyze(model: Model, values: Mapping[str, float], *, time: float = 0.0) -> 
         "bistable": view.bistable,
         "bifurcation": view.direction,
         "elimination_r0": view.elimination_r0,
-        "elasticities": _elasticities(view),
+        "elasticities": _periodic_elasticities(model, time)
+        if found.forced[0]
+        else _elasticities(view),
         "notes": list(notes(model, view, time)),
     }
     return dict(json_safe(result))
@@ -68,7 +90,7 @@ def _first(columns: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _generation(view: Landscape) -> dict[str, Any] | None:
-    if not math.isfinite(view.r0):
+    if not math.isfinite(view.r0) or view.found.forced[0]:
         return None
     names, matrix = generation_matrix(view.found)
     return {"compartments": names, "matrix": matrix.tolist()}
@@ -95,6 +117,15 @@ def _elasticities(view: Landscape) -> dict[str, dict[str, float]]:
         output: dict(zip(model.parameters, row[0].tolist(), strict=True))
         for output, row in rows.items()
     }
+
+
+def _periodic_elasticities(model: Model, time: float) -> dict[str, dict[str, float]]:
+    """By central differences, since the threshold is itself a root."""
+    found = {}
+    for name, [value] in model.resolve().items() if model.infected else ():
+        lower, upper = r0(model, {name: value * np.exp([-_STEP, _STEP])}, time=time)
+        found[name] = math.log(upper / lower) / (2 * _STEP) if lower > 0 < upper else math.nan
+    return {"r0": found} if found else {}
 
 
 def json_safe(value: Any) -> Any:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from hivflow._dynamics.analysis import at_values
+from hivflow._dynamics.analysis import at_values, held_still
 from hivflow._dynamics.branches import MOST_COMPARTMENTS, Diagram
 from hivflow._dynamics.continuation import Range
 from hivflow._dynamics.labels import leading_outputs, output_coordinates, stacked, words
@@ -20,7 +20,6 @@ from hivflow._model.probes import value_problems
 from hivflow._numerics.elasticity import elasticities
 from hivflow._numerics.equilibrium import outputs_at, steady_outputs
 from hivflow._numerics.reproduction import r0
-from hivflow._numerics.system import flow_rates, frozen
 from hivflow._types import Floats
 
 _JUST_ABOVE_ZERO = 1e-5  # of the range
@@ -38,7 +37,7 @@ def bifurcation(
 
     By default the range holds the parameter's present value and the nearest at which R0 is 1.
     """
-    model = frozen(at_values(model, parameters, time), time)
+    model = held_still(model, parameters, time)
     if parameter not in model.parameters:
         raise InputError(f"{model.name}: {unknown('parameter', parameter, model.parameters)}")
     if not (outputs := steady_outputs(model)):
@@ -100,7 +99,7 @@ def telling_parameter(model: Model, preferred: Collection[str] = ()) -> str | No
         strength = np.nan_to_num(found.r0[0])
     else:
         strength = np.nan_to_num(np.abs([row[0] for row in found.levels.values()])).sum(axis=0)
-    rates = zip(model.flows, flow_rates(model), strict=True)
+    rates = zip(model.flows, model.rates, strict=True)
     infections = [rate for flow, rate in rates if flow.kind == "infection"]
     ranks = {
         name: (

@@ -9,8 +9,8 @@ import numpy as np
 from hivflow._dynamics.continuation import Range, Tracer
 from hivflow._dynamics.field import Field, growth, without_dust
 from hivflow._dynamics.roots import crossings
+from hivflow._model.meaning import structure
 from hivflow._model.model import Model
-from hivflow._numerics import structure
 from hivflow._numerics.equilibrium import Equilibria, equilibria
 from hivflow._numerics.reproduction import disease_free, r0
 from hivflow._numerics.status import LongRun

@@ -56,7 +56,8 @@ class Tracer:
         infected = self.field.infected
         if not clear.any():
             return []
-        matrix = self.field(clear, float(self.span.value(position)))[1][: len(clear), :-1]
+        traced = clear + 1e-12 * clear.sum() * infected  # a ratio of the infected may be 0/0
+        matrix = self.field(traced, float(self.span.value(position)))[1][: len(clear), :-1]
         values, vectors = np.linalg.eig(matrix[np.ix_(infected, infected)])
         mode = np.abs(vectors[:, np.abs(values).argmin()])
         guess = np.append(clear, position)

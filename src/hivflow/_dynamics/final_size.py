@@ -6,11 +6,11 @@ import numpy as np
 
 from hivflow._dynamics.variants import with_outputs
 from hivflow._model.expression import apply, total
-from hivflow._model.model import Model
-from hivflow._numerics import structure
+from hivflow._model.meaning import structure
 from hivflow._numerics.equilibrium import Equilibria, outputs_at
 from hivflow._numerics.kernels.steady import SETTLED
 from hivflow._numerics.solve import solve
+from hivflow._numerics.status import LongRun
 from hivflow._numerics.steady import settle
 from hivflow._numerics.system import initial_state
 from hivflow._types import Floats
@@ -39,26 +39,30 @@ def final_size(found: Equilibria) -> FinalSize | None:
     counted, [count] = with_outputs(model, [apply("cumulative", total(f.rate for f in infections))])
     active = structure.mask(model, set(model.infected) - structure.tallies(model))
     for horizon in _HORIZONS:
-        run = solve(counted, [0, horizon], outputs=[count, *model.compartments], rtol=1e-10)
+        run = solve(
+            counted,
+            [0, horizon],
+            outputs=[count, *model.compartments],
+            rtol=1e-10,
+            follow_troughs=False,
+        )
         if not run.ok[0]:
             return None
         cases, *end = (float(output[0, -1]) for output in run.outputs.values())
         if active @ end < _GONE * initial.sum():
-            share = float((first_cases + cases) / initial.sum()) if _counts_people(model) else None
+            share = (
+                float((first_cases + cases) / initial.sum())
+                if structure.is_used_up(model)
+                else None
+            )
             return FinalSize(cases, share, _afterwards(found, np.where(active, 0.0, end)))
     return None
-
-
-def _counts_people(model: Model) -> bool:
-    """Whether infections are people of the initial population, each counted once."""
-    onward = structure.links((flow.source, flow.target) for flow in model.flows)
-    at_risk = {flow.source for flow in model.flows if flow.kind == "infection"}
-    returns = structure.reachable(model.infected, onward) & at_risk
-    return not returns and all(flow.source for flow in model.flows)
 
 
 def _afterwards(found: Equilibria, end: Floats) -> dict[str, float]:
     rest = settle(found.model, found.values, end[None], without_infection=True)
     state = np.where(rest.outcome[:, None] == SETTLED, rest.state, np.nan)
+    if found.status[0] == LongRun.BURNT_OUT and not found.disease_free.steady[0]:
+        state = found.state  # tallies keep filling after the outbreak, which `settle` cannot see
     levels = outputs_at(found.model, found.values, state)
     return {name: float(level[0]) for name, level in levels.items()}

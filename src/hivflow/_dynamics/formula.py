@@ -17,9 +17,10 @@ from hivflow._dynamics.parts import generation_matrix
 from hivflow._dynamics.switches import on_present_branches
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import ZERO, Expr, apply, fold, substitute, total
-from hivflow._numerics import structure
+from hivflow._model.meaning import structure
+from hivflow._model.meaning.homes import clearing
 from hivflow._numerics.equilibrium import Equilibria
-from hivflow._numerics.reproduction import linearisation
+from hivflow._numerics.next_generation import linearisation
 from hivflow._numerics.system import slopes, with_state
 
 Symbolic = Any
@@ -48,7 +49,7 @@ class _NoFormula(Exception):
 def r0_formula(found: Equilibria) -> Formula | None:
     """None if there is no short one. Each switch is taken on the branch that it is on."""
     model, r0 = found.model, float(found.r0[0])
-    if not 0 < r0 < np.inf or len(model.compartments) > _MOST_COMPARTMENTS:
+    if not 0 < r0 < np.inf or found.forced[0] or len(model.compartments) > _MOST_COMPARTMENTS:
         return None
     cases = generation_matrix(found)[1]
     if (
@@ -81,8 +82,14 @@ def _symbolic_generation(found: Equilibria, numbers: Mapping[Symbolic, Symbolic]
     """F V⁻¹ over the compartments in which infection begins."""
     linear = linearisation(found.model)
     size, begins = len(linear.compartments), sorted({row for row, _ in linear.transmission})
+
+    def alone(entry: Expr, column: int) -> Expr:
+        """A limit is taken with a case in one compartment only, so that its ratios cancel."""
+        others = set(found.model.infected) - {linear.compartments[column]}
+        return substitute([entry], dict.fromkeys(others, ZERO))[0] if linear.is_limit else entry
+
     gains, moves = (
-        [_symbolic([entries.get((i, j), ZERO) for j in range(size)], found) for i in rows]
+        [_symbolic([alone(entries.get((i, j), ZERO), j) for j in range(size)], found) for i in rows]
         for entries, rows in ((linear.transmission, begins), (linear.transition, range(size)))
     )
     if sum(_size(entry) for row in (*gains, *moves) for entry in row) > _MOST_NODES:
@@ -109,9 +116,9 @@ def _disease_free(found: Equilibria, numbers: Mapping[Symbolic, Symbolic]) -> di
     equations = on_present_branches(substitute([change[name] for name in names], empty), known)
     entries = jacobian(equations, names)
     size, at_zero = len(names), dict.fromkeys(names, ZERO)
-    clearing = dict(zip(model.compartments, structure.clearing(model).T, strict=True))
+    cleared_to = dict(zip(model.compartments, clearing(model).T, strict=True))
     initial = [compartment.expression for compartment in model.compartments.values()]
-    cleared = [total(e * w for e, w in zip(initial, clearing[n], strict=True)) for n in names]
+    cleared = [total(e * w for e, w in zip(initial, cleared_to[n], strict=True)) for n in names]
     candidates = [_symbolic(cleared, found)]
     rows = [_symbolic([entries.get((i, j), ZERO) for j in range(size)], found) for i in range(size)]
     inflows = [[-inflow] for inflow in _symbolic(substitute(equations, at_zero), found)]
@@ -181,7 +188,8 @@ def _generic_rank(matrix: _Matrix, numbers: Mapping[Symbolic, Symbolic]) -> int:
 
 def _symbolic(expressions: Sequence[Expr], found: Equilibria) -> list[Symbolic]:
     known = with_state(found.model, found.values, found.disease_free.state)
-    smooth = on_present_branches(fold(expressions, _without_overflow_guard), known)
+    traced = linearisation(found.model).traced(known, 1)
+    smooth = on_present_branches(fold(expressions, _without_overflow_guard), traced)
     if max(fold(smooth, lambda _, *sizes: 1 + sum(sizes)), default=0) > _MOST_NODES:
         raise _NoFormula
 

@@ -1,5 +1,6 @@
 """Every equilibrium of a model at its default values, with its stability."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +13,8 @@ from hivflow._dynamics.switches import sides
 from hivflow._dynamics.variants import BOOST, with_boost
 from hivflow._model.model import Model
 from hivflow._numerics.equilibrium import Equilibria, equilibria, outputs_at
+from hivflow._numerics.next_generation import linearisation
+from hivflow._numerics.stability import confirm_r0
 from hivflow._numerics.system import with_state
 from hivflow._types import Floats
 
@@ -70,7 +73,10 @@ class Landscape:
 @lru_cache(maxsize=16)
 def landscape(model: Model, time: float = 0.0) -> Landscape:
     found = equilibria(model, time=time)
+    confirm_r0(found)
     field, r0 = Field(found.model), float(found.r0[0])
+    if found.forced[0]:
+        return Landscape(found, field, [])
     has_clear = bool(model.infected and found.disease_free.steady[0] and not found.imported[0])
     listed = (
         [_judged("disease_free", found.disease_free.state[0], found, field)] if has_clear else []
@@ -100,8 +106,12 @@ def landscape(model: Model, time: float = 0.0) -> Landscape:
 
 def _judged(kind: str, state: Floats, found: Equilibria, field: Field) -> Equilibrium:
     model, state = found.model, without_dust(state)
-    smooth = [Field(side) for side in sides(model, with_state(model, found.values, state[None]))]
-    spectra = [each.eigenvalues(state[each.free]) for each in smooth or [field]]
+    known: Mapping[str, Floats] = with_state(model, found.values, state[None])
+    if kind == "disease_free":
+        known = linearisation(model).traced(known, 1)
+    near = np.concatenate([known[name] for name in model.compartments])
+    smooth = [Field(side) for side in sides(model, known)]
+    spectra = [each.eigenvalues(near[each.free]) for each in smooth or [field]]
     levels = outputs_at(model, found.values, state[None])
     return Equilibrium(
         kind=kind,

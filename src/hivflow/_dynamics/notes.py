@@ -5,7 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hivflow._dynamics.landscape import Landscape
+from hivflow._model.cautions import cautions
+from hivflow._model.meaning import structure
 from hivflow._model.model import Model
+from hivflow._numerics.periodic import periods
 from hivflow._numerics.status import LongRun
 
 _BY_STATUS = {
@@ -20,6 +23,10 @@ _BY_STATUS = {
 
 def notes(model: Model, view: Landscape, time: float) -> Iterator[str]:
     found = view.found
+    yield from (message for _, message in cautions(model))
+    if found.forced[0]:
+        yield from _on_periods(model, view, time)
+        return
     if found.model is not model:
         yield f"The model changes with time. R0 and equilibria hold it as it is at time {time:g}."
     yield from _on_r0(view)
@@ -43,6 +50,22 @@ def notes(model: Model, view: Landscape, time: float) -> Iterator[str]:
         )
 
 
+def _on_periods(model: Model, view: Landscape, time: float) -> Iterator[str]:
+    period = periods(model, view.found.values)[0][0]
+    if np.isnan(period):
+        yield "The rates oscillate without a common period, so there is no R0 or long-run verdict."
+    elif np.isnan(view.r0) and model.infected:
+        yield "The rates are periodic, and no threshold over their period could be found."
+    elif model.infected:
+        yield (
+            f"The rates repeat every {period:.6g} {model.time_unit}s, and R0 is the threshold over "
+            f"that period. Any trend is held as it is at time {time:g}."
+        )
+    if view.found.status[0] == LongRun.DISEASE_FREE:
+        yield "Infection dies out, though it may grow for part of each period."
+    yield "Periodic rates leave no equilibria, and no formula or parts of R0."
+
+
 def _on_r0(view: Landscape) -> Iterator[str]:
     found = view.found
     if not found.model.infected:
@@ -56,6 +79,8 @@ def _on_r0(view: Landscape) -> Iterator[str]:
             "Infected people arrive from outside, so infection never disappears. R0 says whether "
             "transmission would sustain itself without them."
         )
+    elif not found.disease_free.steady[0] and structure.is_closed(found.model):
+        yield "In the end nobody would be at risk, so R0 is for the population as it starts."
     elif not found.disease_free.steady[0]:
         yield "Without infection the population has no steady size, so R0 is for its initial size."
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from hivflow._dynamics.analysis import at_values
+from hivflow._dynamics.analysis import held_still
 from hivflow._dynamics.labels import (
     leading_outputs,
     output_coordinates,
@@ -16,8 +16,9 @@ from hivflow._dynamics.labels import (
 )
 from hivflow._dynamics.landscape import Equilibrium, Landscape, landscape
 from hivflow._errors import InputError, unknown
+from hivflow._model.meaning import structure
+from hivflow._model.meaning.homes import clearing
 from hivflow._model.model import Model
-from hivflow._numerics import structure
 from hivflow._numerics.equilibrium import steady_outputs
 from hivflow._numerics.solve import solve
 from hivflow._numerics.status import LongRun
@@ -43,7 +44,7 @@ def phase_portrait(
 
     The other compartments start disease-free, less the people who are moved to the infected.
     """
-    view = landscape(at_values(model, parameters, time), time)
+    view = landscape(held_still(model, parameters, time))
     model = view.found.model
     names = list(model.compartments)
     chosen = _default_axes(view) if axes is None else list(axes)
@@ -55,7 +56,7 @@ def phase_portrait(
     placed = np.zeros((len(edge), len(names)))
     lower, upper = _corners(view)
     placed[:, columns] = lower[columns] + edge * (upper - lower)[columns]
-    moved = (placed * structure.mask(model, model.infected)) @ structure.clearing(model)
+    moved = (placed * structure.mask(model, model.infected)) @ clearing(model)
     background = (lower + upper) / 2 if _rings(view) else _background(view)
     starts = np.maximum(background - moved, 0.0)
     starts[:, columns] = placed[:, columns]
@@ -78,7 +79,7 @@ def convergence(
     A compartment that `box` leaves out runs from 0 to beyond its largest size at any equilibrium.
     Without a `box`, every other start has only a trace of infection.
     """
-    view = landscape(at_values(model, parameters, time), time)
+    view = landscape(held_still(model, parameters, time))
     model = view.found.model
     if not 1 <= starts <= _MOST_STARTS:
         raise InputError(f"starts: {starts} is out of range. Choose from 1 to {_MOST_STARTS:,}.")
@@ -186,7 +187,7 @@ def _extent(view: Landscape) -> Floats:
     model, clear = view.found.model, _background(view)
     largest = np.nan_to_num([clear, *(e.state for e in view.equilibria)]).max(axis=0)
     largest[largest < 1e-9 * largest.sum()] = 0.0
-    at_risk = structure.clearing(model) @ clear
+    at_risk = clearing(model) @ clear
     infected = np.where(largest > 0, np.minimum(2.5 * largest, at_risk), at_risk / 2)
     extent = np.where(structure.mask(model, model.infected), np.maximum(infected, largest), largest)
     return np.asarray(np.where(extent > 0, 1.1 * extent, clear.sum() / 10 or 1.0))

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivflow._numerics.equilibrium import Equilibria
-from hivflow._numerics.reproduction import linearisation, next_generation, spectral_radius
+from hivflow._numerics.next_generation import (
+    leading_vector,
+    linearisation,
+    next_generation,
+    spectral_radius,
+)
 from hivflow._numerics.system import with_state
 from hivflow._types import Floats
 
@@ -29,10 +34,10 @@ def generation_matrix(found: Equilibria) -> tuple[list[str], Floats]:
 def r0_parts(found: Equilibria) -> dict[str, Part]:
     """By group, or by compartment where there are no groups."""
     model, r0 = found.model, float(found.r0[0])
-    if not 0 < r0 < np.inf:
+    if not 0 < r0 < np.inf or found.forced[0]:
         return {}
     names, matrix = generation_matrix(found)
-    weights = _leading_vector(matrix) * _leading_vector(matrix.T)
+    weights = leading_vector(np.stack([matrix, matrix.T])).prod(axis=0)
     # Unconnected groups with the same reproduction number leave the split undefined.
     ties = np.isclose(np.linalg.eigvals(matrix), r0, rtol=1e-9, atol=0.0).sum() > 1
     weights = np.full(len(names), np.nan) if ties else weights / weights.sum()
@@ -44,8 +49,3 @@ def r0_parts(found: Equilibria) -> dict[str, Part]:
         alone = spectral_radius(matrix[np.ix_(own, own)][None])[0]
         parts[owner] = Part(label, float(r0 * weights[own].sum()), float(alone))
     return parts
-
-
-def _leading_vector(matrix: Floats) -> Floats:
-    values, vectors = np.linalg.eig(matrix)
-    return np.asarray(np.abs(vectors[:, values.real.argmax()]))

@@ -71,11 +71,14 @@ def _analyses(study: Study, model: Model, view: Landscape) -> dict[str, Callable
     begin, initial = origin(study, model, {})
     times = np.linspace(begin, study.end, _TIMES)
     analyses: dict[str, Callable[[], xr.Dataset]] = {}
-    if parameter := telling_parameter(view.found.model, study.fitted):
-        analyses["bifurcation"] = partial(bifurcation, model, parameter, time=now)
-    if len(model.compartments) > 1:
-        analyses["phase_portrait"] = partial(phase_portrait, model, time=now)
-    analyses["convergence"] = partial(convergence, model, starts=_STARTS, seed=study.seed, time=now)
+    if not view.found.forced[0]:
+        if parameter := telling_parameter(view.found.model, study.fitted):
+            analyses["bifurcation"] = partial(bifurcation, model, parameter, time=now)
+        if len(model.compartments) > 1:
+            analyses["phase_portrait"] = partial(phase_portrait, model, time=now)
+        analyses["convergence"] = partial(
+            convergence, model, starts=_STARTS, seed=study.seed, time=now
+        )
     if switches(model):
         analyses["switch_times"] = partial(switch_times, model, times, initial=initial)
     if model.infected:

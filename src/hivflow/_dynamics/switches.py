@@ -9,7 +9,6 @@ import numpy as np
 from hivflow._describe.notation import plain
 from hivflow._model.expression import ONE, ZERO, Expr, apply, evaluate, fold, ordered, symbols
 from hivflow._model.model import Model
-from hivflow._numerics.system import flow_rates
 from hivflow._types import Draws
 
 _SWITCHES = {"min", "max", "abs", "step"}
@@ -47,7 +46,7 @@ def switches(model: Model) -> list[Switch]:
     """Those in the flows that depend on the state."""
     declared = [*model.named.items()]
     declared += [(f"{f.source or 'entry'} to {f.target or 'exit'}", f.rate) for f in model.flows]
-    active = set(ordered(flow_rates(model)))
+    active = set(ordered(model.rates))
     found: dict[Expr, Switch] = {}
     for name, expression in declared:
         written = [node for node in ordered([expression]) if node.op in _SWITCHES]
@@ -92,5 +91,5 @@ def _following(model: Model, choice: Mapping[Expr, int]) -> Model:
             return rules(Expr(node.op, args))[choice[node]]
         return apply(node.op, *args) if args else node
 
-    flows = zip(model.flows, fold(flow_rates(model), choose), strict=True)
+    flows = zip(model.flows, fold(model.rates, choose), strict=True)
     return replace(model, flows=tuple(replace(flow, rate=rate) for flow, rate in flows))

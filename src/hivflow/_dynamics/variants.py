@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from hivflow._model.expression import ONE, ZERO, Expr, substitute, symbol
 from hivflow._model.model import Model, Quantity
-from hivflow._numerics.system import flow_rates
 
 # With spaces, these can be no name of a user's.
 BOOST = "factor on transmission"
@@ -16,14 +15,14 @@ def with_boost(model: Model) -> Model:
     """The model with every infection flow, and so R0, multiplied by the parameter `BOOST`."""
     rates = [
         rate * symbol(BOOST) if flow.kind == "infection" else rate
-        for flow, rate in zip(model.flows, flow_rates(model), strict=True)
+        for flow, rate in zip(model.flows, model.rates, strict=True)
     ]
     return _with_rates(model, rates, {BOOST: Quantity(ONE)})
 
 
 def with_clock(model: Model) -> Model:
     """The model with its rates held at the time that the parameter `CLOCK` gives."""
-    rates = substitute(flow_rates(model), {"t": symbol(CLOCK)})
+    rates = substitute(model.rates, {"t": symbol(CLOCK)})
     return _with_rates(model, rates, {CLOCK: Quantity(ZERO)})
 
 

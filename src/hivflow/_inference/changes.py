@@ -70,7 +70,9 @@ def _earlier_study(study: Study, earlier: xr.DataTree, inputs: list[str]) -> Stu
         return None
     # Today's model has today's fixed values in it, and no longer knows the defaults behind them.
     newly_set = study.settings.set.keys() - settings.set.keys() - settings.priors.keys()
-    if "model" in inputs or newly_set or settings.start > study.present:
+    start = study.clock.time(settings.start)
+    moved = study.clock.origin is not None and start != study.start
+    if "model" in inputs or newly_set or moved or start > study.present:
         return None
     update = {
         "present": earlier["summary"].attrs["present"],

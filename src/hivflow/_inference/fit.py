@@ -29,7 +29,6 @@ from hivflow._seeds import generator
 __all__ = ["checkpoint_path", "compare", "fit", "needs_sampler", "run_ensemble", "stored_draws"]
 
 _log = logging.getLogger(__name__)
-_PRIOR_DRAWS = 4_000
 _COPIES = 5  # arrays over (draw, row) that the checks hold at once
 _UNSAMPLED = {
     "prior": "There are no data: these are independent draws from the priors.",
@@ -52,8 +51,9 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
     """The posterior and its checks. Neither `checkpoints` nor `threads` changes the result."""
     posterior = Posterior(study)
     with _sampler(posterior, checkpoints) as sampler:
-        size = max(_PRIOR_DRAWS, 0 if study.observations else study.settings.sampler.target_ess)
-        prior = with_r0(study, posterior.space.draw(generator(study.seed, "prior"), size))
+        prior = with_r0(
+            study, posterior.space.draw(generator(study.seed, "prior"), study.prior_draws)
+        )
         if needs_sampler(study):
             sample = sampler.sample(threads)
             chains, points = len(sample.points), sample.points.reshape(-1, posterior.dimension)
@@ -72,6 +72,7 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
     warnings += warnings_of(groups)
     for line in warnings if attributes["converged"] else [attributes["convergence"], *warnings]:
         _log.warning("%s: %s", study.name, line)
+    warnings += (message for _, message in study.cautions)
     attributes |= {"method": method, "warnings": "\n".join(warnings)}
     groups["posterior"].attrs |= attributes
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes | _inputs(study)), **groups})

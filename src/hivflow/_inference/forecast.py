@@ -30,11 +30,8 @@ def forecast_check(
         raise InputError(
             f'study "{study.name}": no row is after {after:g}. Choose an earlier time.'
         )
-    files = (
-        replace(file, rows=tuple(r for r in file.rows if not is_later(r))) for file in study.files
-    )
     settings = study.settings.model_copy(update={"present": study.present})
-    earlier = replace(study, files=tuple(files), settings=settings)
+    earlier = replace(study, settings=settings, until=after)
     tree = fit(earlier, checkpoints and checkpoints / "holdout", threads)
 
     predictor = Predictor(study, held_out)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.special import gammaln, xlogy
 
-from hivflow._inference.precision import effective_n, own_variance
+from hivflow._inference.precision import effective_n, implied_n, own_variance
 from hivflow._observations.rows import Observation
 from hivflow._types import Booleans, Floats
 
@@ -111,7 +111,7 @@ class Binomial(Noise):
 
     def __init__(self, rows: Sequence[Observation]) -> None:
         super().__init__(rows)
-        self._n = np.array([effective_n(row) for row in rows], dtype=float)
+        self._n = np.array([effective_n(row) or implied_n(row) for row in rows], dtype=float)
         self._k = self.observed * self._n
         self._whole_n = np.maximum(np.rint(self._n), 1).astype(int)
         self._split = _last_below(self.observed * self._whole_n, self.censored)

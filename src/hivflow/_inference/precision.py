@@ -24,6 +24,21 @@ def effective_n(row: Observation) -> float | None:
     return row.n / max(effects)
 
 
+def implied_n(row: Observation) -> float:
+    """The size of a simple random sample whose exact interval reaches as far from 0 or 1."""
+    from scipy.optimize import brentq
+
+    side = int(row.lower == 0)
+    end = stated_interval(row)[side]
+
+    def excess(log_n: float) -> float:
+        return abs(_exact_interval(row.value, np.exp(log_n))[side] - row.value) - abs(
+            end - row.value
+        )
+
+    return float(np.exp(brentq(excess, -10, 40)))
+
+
 def own_variance(row: Observation, forward: Callable[[Floats], Floats], slope: float) -> float:
     """The row's variance on the scale `forward`, which has this `slope` at its value."""
     if n := effective_n(row):
@@ -37,6 +52,9 @@ def own_variance(row: Observation, forward: Callable[[Floats], Floats], slope: f
         arms = np.diff(forward(np.array([row.lower, row.value, row.upper])))
     # An end at 0 has no logarithm, and then the other arm speaks for both.
     usable = arms[np.isfinite(arms) & (arms > 0)] if not np.isfinite(arms).all() else arms
+    # So it does if one arm was cut off at a bound, or was rounded away.
+    if row.lower in {0, row.value} or row.upper in {1, row.value}:
+        usable = usable[usable == usable.max(initial=0.0)]
     reach = usable.mean() if usable.size else slope * (row.upper - row.lower) / 2
     return float(reach / _Z_95) ** 2
 

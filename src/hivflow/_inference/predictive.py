@@ -65,6 +65,10 @@ class Prediction:
 def describe_rows(predictor: Predictor) -> xr.Dataset:
     rows, study = predictor.rows, predictor.study
     ends = np.reshape([stated_interval(row) for row in rows], (-1, 2))
+    periods, unit = (
+        np.reshape([row.period or (np.nan,) * 2 for row in rows], (-1, 2)),
+        study.model.time_unit,
+    )
 
     def column(field: str, kind: type, long_name: str, units: str = "") -> xr.Variable:
         return variable(
@@ -77,7 +81,9 @@ def describe_rows(predictor: Predictor) -> xr.Dataset:
     return xr.Dataset(
         {
             "value": column("value", float, "observed value, or its bound"),
-            "time": column("time", float, "time; NaN is endemic", study.model.time_unit),
+            "time": column("time", float, "time; NaN is endemic", unit),
+            "period_start": variable("row", periods[:, 0], "start of the row's period", unit),
+            "period_end": variable("row", periods[:, 1], "end of the row's period", unit),
             "observable": column("observable", str, "observable"),
             "censored": column("censored", str, "< or > if the value is a bound"),
             "n": column("n", float, "sample size"),

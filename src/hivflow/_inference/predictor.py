@@ -8,10 +8,11 @@ import numpy as np
 from hivflow._config.likelihoods import default_likelihood
 from hivflow._config.study import Study
 from hivflow._draws import of_model
+from hivflow._inference.dated import DatedRows
 from hivflow._inference.likelihoods import NOISES, Setting
 from hivflow._model.model import draw_count
 from hivflow._numerics.equilibrium import equilibria
-from hivflow._numerics.solve import RTOL, solve
+from hivflow._numerics.solve import RTOL
 from hivflow._numerics.status import LongRun, Status, names
 from hivflow._observations.rows import Observation
 from hivflow._types import Booleans, Floats
@@ -38,8 +39,11 @@ class Predictor:
         for indices, noise, _ in self._blocks:
             self.observed[indices] = noise.observed
             self.log_resolution[indices] = noise.log_resolution
-        self._times = sorted({row.time for row in rows if row.time is not None})
-        self._dated, self._endemic = self._columns(dated=True), self._columns(dated=False)
+        self._dated = DatedRows(study.model, rows, study.settings.fit_increases or ())
+        self._endemic: dict[str, list[int]] = {}
+        for index, row in enumerate(rows):
+            if row.time is None:
+                self._endemic.setdefault(row.observable, []).append(index)
 
     def expected(
         self, values: Values, rtol: float = RTOL, failures: Counter[str] | None = None
@@ -49,16 +53,12 @@ class Predictor:
         parameters = study.model.resolve(of_model(study.model, values))
         expected = np.empty((draw_count(parameters), len(self.rows)))
         causes = np.where(self._in_range(parameters), "", "parameter_out_of_range").astype(object)
-        if self._dated:
-            outputs = list(self._dated)
-            run = solve(study.model, self._times, parameters, outputs, start=study.start, rtol=rtol)
-            for name, (columns, times) in self._dated.items():
-                expected[:, columns] = run.outputs[name][:, times]
-            causes[~run.ok] = names(Status, run.status[~run.ok])
+        status = self._dated.fill(expected, parameters, study.start, rtol)
+        causes[status != Status.OK] = names(Status, status[status != Status.OK])
         if self._endemic:
             found = equilibria(study.model, parameters, time=study.present)
             for name, level in found.levels(list(self._endemic)).items():
-                expected[:, self._endemic[name][0]] = level[:, None]
+                expected[:, self._endemic[name]] = level[:, None]
             causes[~found.ok] = "endemic_state_" + names(LongRun, found.status[~found.ok])
         causes[(causes == "") & np.isnan(expected).any(axis=1)] = "observable_undefined"
         failed = causes != ""
@@ -78,17 +78,6 @@ class Predictor:
         for columns, noise, setting in self._blocks:
             data[:, columns] = noise.replicate(expected[:, columns], _of(setting, values), random)
         return data
-
-    def _columns(self, dated: bool) -> dict[str, tuple[list[int], list[int]]]:
-        """For each observable: its rows, and the positions of their times."""
-        position = {time: index for index, time in enumerate(self._times)}
-        found: dict[str, tuple[list[int], list[int]]] = {}
-        for index, row in enumerate(self.rows):
-            if (row.time is not None) == dated:
-                columns, times = found.setdefault(row.observable, ([], []))
-                columns.append(index)
-                times.append(0 if row.time is None else position[row.time])
-        return found
 
     def _in_range(self, parameters: Values) -> Booleans:
         """Priors that are each in range can still push a computed parameter out of its own."""

@@ -19,7 +19,7 @@ class Distribution:
     """A prior. SciPy gives its quantiles; the density avoids SciPy's cost per call."""
 
     def __init__(self, prior: priors.Prior) -> None:
-        self.support = prior.support
+        self._prior, self.support = prior, prior.support
         whole, self._kernel = _family(prior)
         # Far in the upper tail the cdf rounds to 1, where the survival function keeps its digits.
         in_upper_tail = self.support[0] > whole.median()
@@ -32,7 +32,10 @@ class Distribution:
                 "Move the bounds or widen the prior."
             )
         self._whole, self._log_mass = whole, math.log(mass)
-        anchor = np.clip(self.ppf(0.5), np.nextafter(self.support[0], math.inf), None)
+        # Under a vague prior many values round to a bound, where the density is infinite.
+        low, high = self.support
+        self._inside = np.nextafter(low, high) + 1e-300, np.nextafter(high, low)
+        anchor = np.clip(self.ppf(0.5), *self._inside)
         self._constant = float(whole.logpdf(anchor) - self._kernel(anchor)) - self._log_mass
 
     def logpdf(self, values: ArrayLike) -> Floats:
@@ -42,12 +45,29 @@ class Distribution:
         inside = (x >= self.support[0]) & (x <= self.support[1]) & ~np.isnan(density)
         return np.where(inside, density, -np.inf)
 
+    def logpdf_near_bounds(self, values: Floats, log_above: Floats, log_below: Floats) -> Floats:
+        """Given too the logarithms of the distances to the lower and the upper bound.
+
+        A vague beta or gamma prior has much of its mass at values that round to a bound.
+        """
+        low, high = self.support
+        with np.errstate(all="ignore"):
+            logarithm = log_above if low == 0 else np.log(values)
+            match self._prior:
+                case priors.BetaPrior(a=a, b=b):
+                    rest = log_below if high == 1 else np.log1p(-values)
+                    return np.asarray((a - 1) * logarithm + (b - 1) * rest + self._constant)
+                case priors.GammaPrior(shape=shape, rate=rate):
+                    return np.asarray((shape - 1) * logarithm - rate * values + self._constant)
+        return self.logpdf(values)
+
     def ppf(self, probabilities: ArrayLike) -> Floats:
         levels = self._start + np.asarray(probabilities, dtype=float) * (self._end - self._start)
         return np.asarray(np.clip(self._invert(levels), *self.support))
 
     def normal_score(self, values: Floats) -> Floats:
         """The quantile of a standard normal that matches each value's in this prior."""
+        values = np.clip(values, *self._inside)
         levels = (self._measure(values) - self._start) / (self._end - self._start)
         scores = special.ndtri(np.clip(levels, 1e-16, 1 - 1e-16))
         # Data in conflict with a prior pull values to where `levels` rounds to 0 or 1.

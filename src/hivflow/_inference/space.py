@@ -30,8 +30,8 @@ class ParameterSpace:
         with np.errstate(all="ignore"):
             for prior, column in zip(self.distributions.values(), points.T, strict=True):
                 value, log_jacobian = _bounded(column, *prior.support)
-                total += prior.logpdf(value) + log_jacobian
-        # A value that rounds to its bound can have an infinite density.
+                distances = _log_distances(column, *prior.support)
+                total += prior.logpdf_near_bounds(value, *distances) + log_jacobian
         return np.where(np.isfinite(total), total, -np.inf)
 
     def draw(self, random: np.random.Generator, count: int) -> dict[str, Floats]:
@@ -49,6 +49,18 @@ def _bounded(free: Floats, low: float, high: float) -> tuple[Floats, Floats]:
         return np.minimum(low * np.exp(logarithm), high), log_slope + logarithm + np.log(low)
     value = np.minimum(low + (high - low) * expit(free), high)
     return value, np.log(high - low) + log_expit(free) + log_expit(-free)
+
+
+def _log_distances(free: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+    """Of a positive value from its lower and its upper bound, without rounding at either."""
+    if np.isinf(high) or low < 0:
+        return free, free
+    if low == 0:
+        return np.log(high) + log_expit(free), np.log(high) + log_expit(-free)
+    width = np.log(high / low)
+    short = np.log(width) + log_expit(-free)  # the logarithm of log(high / value)
+    below = np.where(short < -30, short, np.log(-np.expm1(-np.exp(short))))
+    return np.log(low * np.expm1(width * expit(free))), np.log(high) + below
 
 
 def _unbounded(value: Floats, low: float, high: float) -> Floats:

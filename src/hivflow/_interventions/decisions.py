@@ -74,6 +74,7 @@ def decisions(study: Study, posterior: xr.DataTree, sweeps: Mapping[str, xr.Data
         **_information(study, payoffs, prices, parameters, money),
         **affordable,
     }
+    withheld = [name for name, sweep in sweeps.items() if sweep.attrs.get("withheld")]
     tag = " (illustrative costs)" if costs.illustrative else ""
     return xr.Dataset(
         {
@@ -89,7 +90,7 @@ def decisions(study: Study, posterior: xr.DataTree, sweeps: Mapping[str, xr.Data
             "willingness_to_pay": ("willingness_to_pay", prices, {"units": f"{money}/infection"}),
             "budget": ("budget", budgets, {"units": money}),
         },
-        attrs=_attributes(study, costs, failed=int((~solved).sum())),
+        attrs=_attributes(study, costs, int((~solved).sum()), withheld),
     )
 
 
@@ -170,7 +171,7 @@ def _within_budget(
     spent: Floats, effect: Floats, labels: np.ndarray, stated: float | None
 ) -> tuple[Floats, _Variables]:
     """At each budget where the best option changes, and at the stated one."""
-    cost, gain = np.maximum(spent.mean(axis=0), 0), effect.mean(axis=0)
+    cost, gain = np.maximum(spent.mean(axis=0), 0), effect.mean(axis=0)  # a saving fits any budget
     order = np.lexsort((-gain, cost))
     records = order[np.diff(np.maximum.accumulate(gain[order]), prepend=-np.inf) > 0]
     budgets = np.union1d(cost[records], [] if stated is None else [stated])
@@ -183,7 +184,7 @@ def _within_budget(
     }
 
 
-def _attributes(study: Study, costs: Costs, failed: int) -> dict[str, Any]:
+def _attributes(study: Study, costs: Costs, failed: int, withheld: list[str]) -> dict[str, Any]:
     stated = {"stated_budget": costs.budget, "stated_willingness_to_pay": costs.willingness_to_pay}
     return {
         "illustrative": int(costs.illustrative),
@@ -192,12 +193,12 @@ def _attributes(study: Study, costs: Costs, failed: int) -> dict[str, Any]:
         "source": costs.source,
         "assumptions": assumptions(study, costs),
         "failed": failed,
-        "notes": "\n".join(_notes(study, costs, failed)),
+        "notes": "\n".join(_notes(study, costs, failed, withheld)),
         **{name: value for name, value in stated.items() if value is not None},
     }
 
 
-def _notes(study: Study, costs: Costs, failed: int) -> Iterator[str]:
+def _notes(study: Study, costs: Costs, failed: int, withheld: list[str]) -> Iterator[str]:
     if costs.illustrative:
         yield "The costs are illustrative: they show the method, and are no basis for a decision."
     yield (
@@ -207,5 +208,7 @@ def _notes(study: Study, costs: Costs, failed: int) -> Iterator[str]:
     priced = {sweep.name for sweep in priced_sweeps(study, costs)}
     if unpriced := sorted(set(study.settings.sweep_names(study.model)) - priced):
         yield f"These lack a cost, and are left out: {', '.join(unpriced)}."
+    if withheld:
+        yield f"These are withheld, and are left out: {', '.join(withheld)}."
     if failed:
         yield f"{failed:,} draws could not be projected under every option, and are left out."

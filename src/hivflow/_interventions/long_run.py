@@ -7,10 +7,12 @@ import numpy as np
 
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import evaluate_columns, symbols
+from hivflow._model.meaning import roles, structure
 from hivflow._model.model import Model
-from hivflow._numerics import roles, structure
 from hivflow._numerics.equilibrium import Equilibria, equilibria
-from hivflow._numerics.reproduction import DiseaseFree, dense, disease_free, r0_at
+from hivflow._numerics.next_generation import dense
+from hivflow._numerics.periodic import is_periodic
+from hivflow._numerics.reproduction import DiseaseFree, disease_free, r0_at
 from hivflow._numerics.status import LongRun
 from hivflow._numerics.system import frozen, output_expressions, slopes, with_state
 from hivflow._types import Booleans, Floats
@@ -28,6 +30,8 @@ class Controlled:
     time: float
 
     def r(self, values: Mapping[str, Floats]) -> Floats:
+        if is_periodic(self.model):
+            return self.equilibria(values).r0
         values = self.model.resolve(values)
         return self._r(values, disease_free(self.model, values, time=self.time))
 
@@ -35,7 +39,9 @@ class Controlled:
         found = equilibria(self.model, values, time=self.time)
         if found.disease_free.steady.all():
             return found
-        return replace(found, r0=self._r(found.values, found.disease_free))
+        return replace(
+            found, r0=np.where(found.forced, found.r0, self._r(found.values, found.disease_free))
+        )
 
     def _r(self, values: Mapping[str, Floats], clear: DiseaseFree) -> Floats:
         state = clear.state.copy()

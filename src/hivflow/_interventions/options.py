@@ -9,7 +9,8 @@ import xarray as xr
 
 from hivflow._config.interventions import Costs
 from hivflow._config.study import Study
-from hivflow._config.sweeps import KINDS, SETTINGS, Member, Sweep
+from hivflow._config.sweeps import SETTINGS, Member, Sweep
+from hivflow._interventions.totals import delivery
 from hivflow._types import Floats
 
 
@@ -24,8 +25,7 @@ class Option:
 
 def priced_sweeps(study: Study, costs: Costs) -> list[Sweep]:
     """Single interventions before packages, and otherwise by name."""
-    settings = study.settings
-    sweeps = (settings.sweep(name, study.model) for name in settings.sweep_names(study.model))
+    sweeps = map(study.sweep, study.settings.sweep_names(study.model))
     priced = (s for s in sweeps if all(member.name in costs.unit_costs for member in s.members))
     return sorted(priced, key=lambda sweep: (sweep.is_package, sweep.name))
 
@@ -35,9 +35,9 @@ def options(study: Study, costs: Costs, results: Mapping[str, xr.Dataset]) -> li
     nothing = np.zeros(next(iter(results.values())).sizes["draw"])
     found = {"[]": Option("Do nothing", "", nothing, nothing, nothing)}
     for sweep in priced_sweeps(study, costs):
-        for values in _choices(sweep):
+        for values in () if results[sweep.name].attrs.get("withheld") else _choices(sweep):
             chosen = [_with_values(member, values) for member in sweep.members]
-            active = [member for member in chosen if next(iter(member.values.values()))[0]]
+            active = [member for member in chosen if member.values[member.level][0] != member.idle]
             at = {axis.name: values[axis.parameter] for axis in sweep.axes if axis.is_dimension}
             if repr(active) not in found:
                 point = results[sweep.name].sel(at)
@@ -56,7 +56,9 @@ def assumptions(study: Study, costs: Costs) -> str:
             if not SETTINGS[key].is_choice and (values[0] or not SETTINGS[key].optional)
         ]
         lines.append(
-            f"{member.title}: {KINDS[member.kind].delivers} at {price}; {', '.join(held)}."
+            f"{member.title}: {delivery(study.model, member)} at {price}"
+            + f"; {', '.join(held)}" * bool(held)
+            + "."
         )
     care = [f"A year with HIV costs {costs.care:,g} {costs.currency}."] if costs.care else []
     return "\n".join([*dict.fromkeys(lines), *care])
@@ -86,6 +88,8 @@ def _priced(costs: Costs, sweep: Sweep, active: list[Member], point: xr.Dataset)
 
 def _label(member: Member) -> str:
     (level, [value]), *rest = member.values.items()
+    if member.changed:
+        return f"{member.title}: {member.changed} {'×' if level == 'factor' else '='} {value:g}"
     extras = (
         f" with {SETTINGS[key].long_name} {_shown(key, extra)}"
         for key, [extra] in rest

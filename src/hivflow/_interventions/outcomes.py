@@ -1,6 +1,6 @@
 """The outcomes of a sweep's interventions at given settings, for all draws."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -11,20 +11,24 @@ import xarray as xr
 
 from hivflow._config.study import Study
 from hivflow._config.sweeps import Sweep
-from hivflow._draws import origin
+from hivflow._draws import of_model, origin
+from hivflow._interventions import changes
+from hivflow._interventions.applied import Applied, applied
 from hivflow._interventions.long_run import Controlled, cases, eliminated
-from hivflow._interventions.thresholds import Search
+from hivflow._interventions.programme import IN_FORCE
+from hivflow._interventions.thresholds import goals, thresholds
 from hivflow._interventions.totals import Total, with_totals
-from hivflow._interventions.transforms import transformed
 from hivflow._model.model import Model
 from hivflow._numerics.equilibrium import Equilibria, steady_outputs
 from hivflow._numerics.solve import Trajectories, solve
+from hivflow._numerics.stability import confirm_r0
 from hivflow._numerics.status import LongRun, Status
 from hivflow._numerics.system import initial_state
 from hivflow._types import Floats
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _TIMES = 61
+_CONFIRMED_ROWS = 50  # of each batch, in which R is checked against stability
 # A value for each setting, by its parameter's name, at each of some points.
 Settings = Mapping[str, Floats]
 
@@ -40,11 +44,11 @@ class Outcomes:
     def times(self) -> Floats:
         """Evenly spaced, and wherever an intervention begins or stops."""
         study = self.study
-        changes = [
+        moments = [
             time for m in self.sweep.members for time in (m.start, m.end) if time is not None
         ]
         even = np.linspace(study.present, study.end, _TIMES)
-        return np.unique([*even, *(time for time in changes if time < study.end)])
+        return np.unique([*even, *(time for time in moments if time < study.end)])
 
     def baseline(self) -> dict[str, xr.Variable]:
         """What happens without the interventions."""
@@ -58,13 +62,17 @@ class Outcomes:
                 values = self._untouched.outputs[total.output][:, -1]
                 words = f"{total.baseline_long_name}, baseline"
                 variables[total.baseline] = _described("draw", values, words, total.units)
+        if (levels := self._lever_levels(self.parameters)) is not None:
+            idle = np.broadcast_to(levels.idle, self.draws)
+            variables["idle_level"] = _described("draw", idle, "level that changes nothing", "")
         courses = self._courses(self._untouched)
         return variables | {f"baseline_{name}": course[0] for name, course in courses.items()}
 
     def at(self, settings: Settings) -> dict[str, xr.Variable]:
         """Over (point, draw), or for the course of an observable (point, quantile, time)."""
-        rows = self._rows(settings)
+        rows = self._within_limits(self._rows(settings))
         found = self._controlled.equilibria(rows)
+        confirm_r0(found, _CONFIRMED_ROWS)
         run = self._run(rows)
 
         def paired(values: Any, words: str, units: str = "1", **more: str) -> xr.Variable:
@@ -79,6 +87,8 @@ class Outcomes:
             values = run.outputs[total.output][:, -1].reshape(-1, self.draws).copy()
             if total.baseline:
                 values = self._untouched.outputs[total.output][:, -1] - values
+            elif total.is_extra:
+                values -= self._untouched.outputs[total.output][:, -1]
             more = {"baseline": total.baseline, "topic": total.topic}
             variables[total.name] = paired(values, total.long_name, total.units, **more)
         if self.study.model.infected:
@@ -89,25 +99,50 @@ class Outcomes:
             ("long_run", found.status, LongRun, "where the epidemic ends up"),
         ):
             variables[name] = paired(codes.astype(np.int8), words, flag_meanings=_meanings(kind))
-        return variables | self._courses(run)
+        variables |= self._courses(run)
+        for name in self._withheld(variables):
+            variables[name].values = np.full(variables[name].shape, np.nan)
+        return variables
 
     def thresholds(self, settings: Settings) -> Floats:
         """Over (line, draw, goal); the lever's own value in `settings` is not used."""
-        lever, rows = self.sweep.axes[0], self._rows(settings)
-        baseline = self._baseline(len(settings[lever.parameter]))
-        found = Search(self._controlled, rows, lever, baseline).thresholds(
-            self.study.settings.halve
-        )
+        lever, rows, halve = self.sweep.lever, self._rows(settings), self.study.settings.halve
+        points = len(settings[lever.parameter])
+        levels = self._lever_levels(of_model(self.study.model, rows), points * self.draws)
+        found = thresholds(self._controlled, rows, lever, self._baseline(points), halve, levels)
+        unknown = [goal.removeprefix("halve_") in self._applied.outputs for goal in goals(halve)]
+        found[:, np.array(unknown) | bool(self._applied.withheld)] = np.nan
         return found.reshape(-1, self.draws, found.shape[1])
 
     @cached_property
+    def _applied(self) -> Applied:
+        return applied(self.study, self.sweep.name)
+
+    @cached_property
     def _controlled(self) -> Controlled:
-        model = self.study.model
-        return Controlled(model, transformed(model, self.sweep), self.study.present)
+        return Controlled(self.study.model, self._applied.lasting.model, self.study.present)
 
     @cached_property
     def _counted(self) -> tuple[Model, list[Total]]:
-        return with_totals(self.study, self.sweep)
+        return with_totals(self.study, self.sweep, self._applied.timed)
+
+    def _withheld(self, variables: Collection[str]) -> list[str]:
+        if self._applied.withheld:
+            return [name for name in variables if name not in {"status", "long_run"}]
+        prefixes = ("endemic", "course", "averted")
+        names = (f"{prefix}_{output}" for output in self._applied.outputs for prefix in prefixes)
+        return [name for name in names if name in variables]
+
+    def _lever_levels(
+        self, parameters: Mapping[str, Floats], rows: int = 1
+    ) -> changes.Levels | None:
+        if not (member := self.sweep.lever.member).changed:
+            return None
+        model = self.study.model
+        values = {
+            n: np.broadcast_to(v, max(rows, len(v))) for n, v in model.resolve(parameters).items()
+        }
+        return changes.levels(model, member, values, self.study.present)
 
     @cached_property
     def _state_at_present(self) -> Floats:
@@ -127,7 +162,7 @@ class Outcomes:
 
     def _run(self, rows: Mapping[str, Floats]) -> Trajectories:
         model, totals = self._counted
-        points = len(rows[self.sweep.axes[0].parameter]) // self.draws
+        points = len(rows[self.sweep.lever.parameter]) // self.draws
         outputs = [*self.study.headline, *(total.output for total in totals)]
         initial = np.tile(self._state_at_present, (points, 1))
         return solve(model, self.times, rows, outputs, initial=initial)
@@ -137,13 +172,23 @@ class Outcomes:
 
     def _rows_at_zero(self, points: int) -> dict[str, Floats]:
         """A setting that is not given is 0."""
-        return self._rows({self.sweep.axes[0].parameter: np.zeros(points)})
+        return self._rows(dict.fromkeys([self.sweep.lever.parameter, IN_FORCE], np.zeros(points)))
 
     def _rows(self, settings: Settings) -> dict[str, Floats]:
         """Every draw at each point in turn."""
-        points = len(settings[self.sweep.axes[0].parameter])
+        points = len(settings[self.sweep.lever.parameter])
         rows = {name: np.tile(column, points) for name, column in self.parameters.items()}
+        settings = {IN_FORCE: np.ones(points), **settings}
         return rows | {name: np.repeat(values, self.draws) for name, values in settings.items()}
+
+    def _within_limits(self, rows: dict[str, Floats]) -> dict[str, Floats]:
+        """A draw that a change takes out of the model's range fails, as NaN makes it."""
+        for member in self.sweep.members:
+            if member.changed:
+                level = member.parameter(member.level)
+                possible = changes.is_possible(self.study.model, member, rows, self.study.present)
+                rows[level] = np.where(possible, rows[level], np.nan)
+        return rows
 
     def _levels(self, found: Equilibria) -> dict[str, tuple[Floats, str, str]]:
         model = self.study.model

@@ -7,15 +7,21 @@ import xarray as xr
 
 from hivflow._config.study import Study
 from hivflow._config.sweeps import Member, Sweep
+from hivflow._interventions.applied import applied
+from hivflow._interventions.changes import LARGEST_FACTOR
+from hivflow._interventions.explain import reservations
 from hivflow._interventions.outcomes import quantiles
 from hivflow._interventions.thresholds import FASTEST_RATE
-from hivflow._numerics import roles
+from hivflow._model.expression import ZERO
+from hivflow._model.meaning import roles
+from hivflow._model.meaning.transmission import attribution
 from hivflow._numerics.status import LongRun, Status
 from hivflow._wording import moment
 
 
 def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
     grid = [axis.name for axis in sweep.axes if axis.is_dimension]
+    outcome = applied(study, sweep.name)
     if study.model.infected:
         _add_probabilities(results, grid[0])
     failed = (results["status"] != Status.OK) | (results["long_run"] == LongRun.NOT_FOUND)
@@ -26,13 +32,20 @@ def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
         "description": " ".join(_reach(study, member) for member in sweep.members),
         "lever": grid[0],
         "grid": " ".join(grid),
+        "levels": " ".join(axis.name for axis in sweep.axes if axis.is_level),
         "members": " ".join(member.name for member in sweep.members),
         "present": study.present,
         "end": study.end,
         "lasting": int(all(member.end is None for member in sweep.members)),
         "failed": int(failed.any(grid).sum()),
+        "withheld": outcome.withheld,
+        "withheld_outputs": " ".join(outcome.outputs),
     }
-    notes = [*_notes_on_model(study, sweep), *_notes_on_results(study, sweep, results)]
+    for axis in sweep.axes:
+        if axis.is_level and axis.member.idle is not None:
+            results[axis.name].attrs["idle"] = axis.member.idle
+    notes = [*reservations(study, sweep), *_notes_on_model(study, sweep)]
+    notes += () if outcome.withheld else _notes_on_results(study, sweep, results)
     results.attrs["notes"] = "\n".join(notes)
     return results
 
@@ -44,7 +57,12 @@ def title(sweep: Sweep) -> str:
 def _add_probabilities(results: xr.Dataset, lever: str) -> None:
     threshold, words = results["threshold"], results[lever].attrs["long_name"]
     threshold.attrs = {"long_name": f"{words} needed", "units": results[lever].attrs["units"]}
-    bands = xr.DataArray(quantiles(threshold.values), dims=("quantile", *threshold.dims[1:]))
+    # Where less is more, what cannot be reached lies below all that can.
+    falls = (threshold < results.get("idle_level", 0)).any("draw").values
+    ranked = quantiles(np.where(falls & np.isinf(threshold.values), -np.inf, threshold.values))
+    bands = xr.DataArray(
+        np.where(np.isinf(ranked), np.inf, ranked), dims=("quantile", *threshold.dims[1:])
+    )
     results["threshold_quantile"] = bands.transpose(..., "quantile").assign_attrs(threshold.attrs)
     defined = threshold.notnull().sum("draw")
     reachable = (threshold < np.inf).sum("draw") / defined.where(defined > 0)
@@ -53,6 +71,8 @@ def _add_probabilities(results: xr.Dataset, lever: str) -> None:
         ("of_r0_below_1", (results["r0"] < 1).mean("draw"), "that R is below 1"),
         ("reachable", reachable, "that the goal can be reached"),
     ):
+        if name != "reachable":
+            share = share.where(results["r0"].notnull().any("draw"))
         share.attrs = {"long_name": f"probability {event}", "units": "share"}
         results[f"probability_{name}"] = share
 
@@ -66,7 +86,9 @@ def _reach(study: Study, member: Member) -> str:
 
     ramp = f", at full strength by {when(start + member.ramp_up)}" if member.ramp_up else ""
     end = "" if member.end is None else f", until {when(member.end)}"
-    return f"{member.title} for {groups}, from {when(start)}{ramp}{end}."
+    whom = f"of {study.model.label(member.changed)}" if member.changed else f"for {groups}"
+    whom = f"(a change {whom})" if member.changed and member.title != "Change" else whom
+    return f"{member.title} {whom}, from {when(start)}{ramp}{end}."
 
 
 def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
@@ -75,7 +97,7 @@ def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
         yield "The model does not say who is infected, so there is no R, case count or threshold."
     if all(flow.kind != "disease_death" for flow in model.flows):
         yield "The model marks no deaths from the disease, so none can be averted."
-    if len(roles.contacts(model)) < sum(flow.kind == "infection" for flow in model.flows):
+    if roles.births(model) and not {"treatment", "change"} & {m.kind for m in sweep.members}:
         yield "The risk of infection at birth is left as it is."
     for member in sweep.members:
         if member.end is not None:
@@ -91,18 +113,28 @@ def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
 def _notes_on_results(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
     draws, long_run = results.sizes["draw"], results["long_run"]
     if failed := results.attrs["failed"]:
-        yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings."
+        cause = " A change may take a parameter past its limits." * any(
+            m.changed for m in sweep.members
+        )
+        yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings.{cause}"
     if long_run.isin([LongRun.OSCILLATING, LongRun.NO_STEADY_POPULATION]).any():
         yield "Some draws never settle, so they have no long-run levels."
     if "threshold" not in results:
         return
     if ((results["r0"] < 1) & (long_run == LongRun.ENDEMIC)).any():
         model = study.model
-        arrivals = (f for f in model.flows if not f.source and f.kind != "infection")
-        imported = any(flow.target in model.infected for flow in arrivals)
+        arrivals = (
+            f for f in model.flows if f.target in model.infected and f.source not in model.infected
+        )
+        imported = any(attribution(model, flow).outside is not ZERO for flow in arrivals)
         cause = "is imported" if imported else "sustains itself once it is established"
         yield f"R below 1 does not always eliminate the infection here, because it {cause}."
     if already := int((results["baseline_r0"] < 1).sum()):
         yield f"In {already:,} of {draws:,} draws R is below 1 without any intervention."
-    if sweep.axes[0].setting.is_rate and np.isinf(results["threshold"]).any():
+    if sweep.lever.member.changed and np.isinf(results["threshold"]).any():
+        yield (
+            "A goal counts as not reachable if no value that the parameter can take, up to "
+            f"{LARGEST_FACTOR:g} times its own, reaches it."
+        )
+    if sweep.lever.setting.is_rate and np.isinf(results["threshold"]).any():
         yield f"A goal counts as not reachable if a rate of {FASTEST_RATE:g} does not reach it."

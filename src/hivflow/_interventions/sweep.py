@@ -16,6 +16,7 @@ from hivflow._errors import ComputationError
 from hivflow._interventions import thresholds
 from hivflow._interventions.outcomes import QUANTILES, Outcomes
 from hivflow._interventions.summary import summarised
+from hivflow._model.model import Model
 from hivflow._types import Floats, Integers
 
 _ROWS_PER_BATCH = 4_000
@@ -26,12 +27,12 @@ _FITTED = "fitted "
 
 def sweep_chunk(study: Study, posterior: xr.DataTree, name: str, index: int) -> xr.Dataset:
     """One of the `chunk_count` parts of the sweep of an intervention or a package."""
-    sweep = study.settings.sweep(name, study.model)
+    sweep = study.sweep(name)
     fitted = select_draws(study, posterior, study.settings.draws)
     parameters = of_model(study.model, fitted)
     draws = next(map(len, fitted.values()), 1)
     outcomes = Outcomes(study, sweep, parameters, draws)
-    lines = sweep.size // len(sweep.axes[0].values) if study.model.infected else 0
+    lines = sweep.size // len(sweep.lever.values) if study.model.infected else 0
     batches = [("point", points) for points in _batches(sweep.size, draws)]
     batches += [("line", points) for points in _batches(lines, draws)]
     count = study.settings.chunk_count(name, study)
@@ -57,8 +58,8 @@ def sweep_chunk(study: Study, posterior: xr.DataTree, name: str, index: int) -> 
 
 def merge_sweep(study: Study, name: str, chunks: Iterable[xr.Dataset]) -> xr.Dataset:
     """The whole sweep. Each chunk is read once, so a generator keeps one in memory at a time."""
-    sweep = study.settings.sweep(name, study.model)
-    lengths = {"point": sweep.size, "line": sweep.size // len(sweep.axes[0].values)}
+    sweep = study.sweep(name)
+    lengths = {"point": sweep.size, "line": sweep.size // len(sweep.lever.values)}
     whole: dict[Hashable, xr.Variable] = {}
     seen, expected = [], 1
     for chunk in chunks:
@@ -108,7 +109,7 @@ def _on_grid(study: Study, sweep: Sweep, whole: dict[Hashable, xr.Variable]) -> 
     grid = [axis for axis in sweep.axes if axis.is_dimension]
     spans: dict[Hashable, Sequence[Axis]] = {"point": grid, "line": grid[1:]}
     model = study.model
-    coords = {axis.name: _coordinate(axis, model.time_unit) for axis in sweep.axes} | {
+    coords = {axis.name: _coordinate(axis, model) for axis in sweep.axes} | {
         "draw": xr.Variable("draw", np.arange(whole["r0"].sizes["draw"])),
         "quantile": xr.Variable("quantile", list(QUANTILES)),
         "time": xr.Variable("time", whole.pop("time").values, {"units": model.time_unit}),
@@ -134,9 +135,13 @@ def _on_grid(study: Study, sweep: Sweep, whole: dict[Hashable, xr.Variable]) -> 
     return xr.Dataset(variables, coords)
 
 
-def _coordinate(axis: Axis, time_unit: str) -> xr.Variable:
-    units = f"1/{time_unit}" if axis.setting.is_rate else "share"
-    attrs = {"long_name": axis.long_name, "units": units}
+def _coordinate(axis: Axis, model: Model) -> xr.Variable:
+    units, words = f"1/{model.time_unit}" if axis.setting.is_rate else "share", axis.long_name
+    if name := axis.member.changed:
+        declared = {**model.definitions, **model.parameters}[name]
+        units = declared.unit if axis.member.level == "value" else "1"
+        words = words.removesuffix(name) + (declared.description or name)
+    attrs = {"long_name": words, "units": units}
     if axis.is_dimension:
         return xr.Variable(axis.name, np.array(axis.values), attrs)
     return xr.Variable((), axis.values[0], attrs)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from hivflow._config.sweeps import Axis
+from hivflow._interventions.changes import Levels
 from hivflow._interventions.long_run import Controlled, cases, eliminated
 from hivflow._numerics.equilibrium import Equilibria
 from hivflow._numerics.status import LongRun
@@ -28,22 +30,50 @@ def _halved(halve: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(["cases", *halve]))
 
 
+def thresholds(
+    controlled: Controlled,
+    values: Mapping[str, Floats],
+    lever: Axis,
+    baseline: Equilibria,
+    halve: Sequence[str],
+    levels: Levels | None = None,
+) -> Floats:
+    """(rows, goals): the idle level if met already, infinite if not reachable, NaN if undefined.
+
+    A `change` has `levels`, and may help in either direction. The smaller change counts.
+    """
+    search = partial(_Search, controlled, values, lever.parameter, baseline)
+    zeros = np.zeros(len(baseline.r0))
+    if levels is None:
+        is_rate = lever.setting.is_rate
+        return search(zeros, zeros + (FASTEST_RATE if is_rate else 1), is_rate).thresholds(halve)
+    lower = search(levels.idle, levels.lowest, False).thresholds(halve)
+    higher = search(levels.idle, levels.highest, True).thresholds(halve)
+    distances = np.nan_to_num(
+        np.abs(np.array([lower, higher]) - levels.idle[:, None]), nan=1e300, posinf=np.inf
+    )
+    return np.where(distances[0] < distances[1], lower, higher)
+
+
 @dataclass(frozen=True)
-class Search:
+class _Search:
     """Over the `lever` of a transformed model, for rows of `values` that fix all else."""
 
     controlled: Controlled
     values: Mapping[str, Floats]
-    lever: Axis
+    lever: str
     baseline: Equilibria  # of each row, without any of the interventions
+    idle: Floats  # the lever's level at no effort
+    utmost: Floats  # and at the greatest
+    is_logarithmic: bool
 
     def thresholds(self, halve: Sequence[str]) -> Floats:
-        """(rows, goals): 0 if met already, infinite if not reachable, and NaN if undefined."""
-        rows = np.arange(len(self.values[self.lever.parameter]))
+        rows = np.arange(len(self.idle))
         nothing, most = (self._settled(np.full(len(rows), effort), rows) for effort in (0.0, 1.0))
         halvings = [self._halving(name, nothing, most) for name in _halved(halve)]
         control = _least_effort(self._excess, 0.0, _past_one(nothing.r0), _past_one(most.r0))
-        return self._level(np.column_stack([*halvings, control, self._elimination(control, most)]))
+        efforts = np.array([*halvings, control, self._elimination(control, most)])
+        return np.where(np.isinf(efforts), np.inf, self._level(np.minimum(efforts, 1), rows)).T
 
     def _halving(self, name: str, nothing: Equilibria, most: Equilibria) -> Floats:
         def level(found: Equilibria) -> Floats:
@@ -81,10 +111,12 @@ class Search:
 
     def _at(self, effort: Floats, rows: Integers) -> dict[str, Floats]:
         chosen = {name: column[rows] for name, column in self.values.items()}
-        return chosen | {self.lever.parameter: self._level(effort)}
+        return chosen | {self.lever: self._level(effort, rows)}
 
-    def _level(self, effort: Floats) -> Floats:
-        return np.expm1(effort * np.log1p(FASTEST_RATE)) if self.lever.setting.is_rate else effort
+    def _level(self, effort: Floats, rows: Integers) -> Floats:
+        if self.is_logarithmic:
+            effort = np.expm1(effort * np.log1p(FASTEST_RATE)) / FASTEST_RATE
+        return self.idle[rows] + effort * (self.utmost - self.idle)[rows]
 
 
 def _past_one(reproduction: Floats) -> Floats:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 from hivflow._config.study import Study
-from hivflow._config.sweeps import KINDS, Sweep
-from hivflow._interventions.rewriting import linked, per_person
-from hivflow._interventions.transforms import head_count, homes, transformed
-from hivflow._model.expression import ONE, ZERO, Expr, apply, ordered, symbol, total
+from hivflow._config.sweeps import KINDS, Member, Sweep
+from hivflow._interventions.transforms import Transformed, head_count
+from hivflow._model.expression import ONE, ZERO, Expr, apply, symbol, total, uses
+from hivflow._model.meaning import homes, roles
+from hivflow._model.meaning.hazards import per_person
 from hivflow._model.model import Flow, Model, Quantity
-from hivflow._numerics import roles
+from hivflow._model.time_units import YEARS
 
 # As a state rather than exp(-rate t), so that the solver is free to take long steps.
 _DISCOUNT = "discount factor"
@@ -25,43 +26,64 @@ class Total:
     baseline: str = ""
     baseline_long_name: str = ""
     topic: str = ""
+    is_extra: bool = False  # it is reported as the increase over the baseline
 
     @property
     def output(self) -> str:
         return f"total {self.name}"
 
 
-def with_totals(study: Study, sweep: Sweep) -> tuple[Model, list[Total]]:
+def with_totals(study: Study, sweep: Sweep, changed: Transformed) -> tuple[Model, list[Total]]:
     """The model from `present` on, and the totals that it has as outputs."""
-    original = linked(study.model)
-    model = transformed(study.model, sweep, study.present)
+    original, model = changed.tied, changed.model
+    years = YEARS.get(original.time_unit, 1.0)  # in one unit of the model's time
     compartments, flows = dict(model.compartments), list(model.flows)
     infections = _rate(original, "infection", from_infected=False)
     deaths = _rate(original, "disease_death", from_infected=True)
     priced = [_averted("infections", infections, "infections", "people")]
     totals = [_averted("deaths", deaths, "deaths from the disease", "people")]
     if original.infected:
-        years = f"person-{original.time_unit}s"
+        unit = _person_time(original)
         infected = head_count(roles.in_groups(original, original.infected))
-        priced.append(_averted("years_with_hiv", infected, "years with HIV", years))
+        priced.append(_averted("years_with_hiv", years * infected, "years with HIV", unit))
         missing, moves = _would_be_alive(original)
         compartments |= dict.fromkeys(missing, Quantity(ZERO))
         flows += moves
-        lost = _averted("life_years_lost", head_count(missing), "life-years lost", years)
+        lost = _averted("life_years_lost", years * head_count(missing), "life-years lost", unit)
         totals.append(replace(lost, name="life_years_gained", long_name="life-years gained"))
-    for member in sweep.members:
-        rate, units = symbol(member.parameter("delivered")), KINDS[member.kind].delivers
-        priced.append(Total(f"delivered_{member.name}", rate, f"{member.title}: {units}", units))
+    priced += (_delivered(original, member, years) for member in sweep.members)
     totals += priced
     if costs := study.settings.costs:
         compartments[_DISCOUNT] = Quantity(ONE)
-        flows.append(Flow(_DISCOUNT, None, costs.discount_rate * symbol(_DISCOUNT)))
+        flows.append(Flow(_DISCOUNT, None, costs.discount_rate * years * symbol(_DISCOUNT)))
         totals += map(_discounted, priced)
     totals = [replace(t, expression=apply("cumulative", t.expression)) for t in totals]
     totals += _own_totals(study)
     observables = {**model.observables, **{t.output: Quantity(t.expression) for t in totals}}
     counted = replace(model, compartments=compartments, flows=tuple(flows), observables=observables)
     return counted, totals
+
+
+def delivery(model: Model, member: Member) -> str:
+    """What a member's unit cost pays for."""
+    if not member.pays_for:
+        return KINDS[member.kind].delivers
+    what = member.pays_for
+    return f"extra {what}" if model.is_flow(what) else f"extra person-years in {what}"
+
+
+def _delivered(model: Model, member: Member, years: float) -> Total:
+    words, rate = delivery(model, member), symbol(member.pays_for or member.parameter("delivered"))
+    is_time = "years" in KINDS[member.kind].delivers and not model.is_flow(member.pays_for)
+    if is_time and model.time_unit not in YEARS:
+        words = words.replace("years", f"{model.time_unit}s")
+    name, long_name = f"delivered_{member.name}", f"{member.title}: {words}"
+    rate = rate * years if is_time else rate
+    return Total(name, rate, long_name, words, is_extra=bool(member.pays_for))
+
+
+def _person_time(model: Model) -> str:
+    return "person-years" if model.time_unit in YEARS else f"person-{model.time_unit}s"
 
 
 def _rate(model: Model, kind: str, from_infected: bool) -> Expr:
@@ -87,7 +109,7 @@ def _discounted(plain: Total) -> Total:
 def _own_totals(study: Study) -> list[Total]:
     model, totals = study.model, []
     for name, quantity in model.observables.items():
-        if any(node.op == "cumulative" for node in ordered(model.inline([quantity.expression]))):
+        if uses(model.inline([quantity.expression])[0], "cumulative"):
             words = model.label(name)
             totals.append(
                 Total(
@@ -113,7 +135,7 @@ def _would_be_alive(model: Model) -> tuple[list[str], list[Flow]]:
     flows = [
         Flow(None, missing[home], symbol(name) * share)
         for name, source in deaths.items()
-        for home, share in homes(model, source).items()
+        for home, share in homes.shares(model, source).items()
         if home in missing
     ]
     for flow in model.flows:

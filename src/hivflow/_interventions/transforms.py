@@ -3,157 +3,186 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from hivflow._config.sweeps import Member, Sweep
-from hivflow._interventions.rewriting import (
-    linked,
-    per_person,
-    stratified,
-    with_nodes_replaced,
+from hivflow._config.sweeps import Sweep
+from hivflow._interventions.changes import with_changes
+from hivflow._interventions.infectiousness import (
+    contacts_of,
+    diagnosable,
+    screened,
+    with_less_transmission,
 )
+from hivflow._interventions.programme import IN_FORCE, Programme, Withheld, flow_words
+from hivflow._interventions.rewriting import rewritten, stratified
 from hivflow._model.expression import (
-    ONE,
-    TIME,
     ZERO,
     Expr,
     apply,
-    ordered,
+    substitute,
     symbol,
     symbols,
     total,
 )
+from hivflow._model.meaning import homes, roles, structure
+from hivflow._model.meaning.hazards import per_person
+from hivflow._model.meaning.ties import Doubt, Tied, hazard, tied
+from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Flow, Model, Quantity
-from hivflow._numerics import roles, structure
-
-# Keeps the shares of compartments defined when all of them are empty.
-_NOBODY = 1e-30
 
 
 @dataclass(frozen=True)
-class _Programme:
-    member: Member
-    level: Expr  # coverage or rate, at each time
+class Transformed:
+    """A model under interventions. Its own compartments keep their positions, and new ones follow.
 
-    def __getitem__(self, setting: str) -> Expr:
-        return symbol(self.member.parameter(setting)) if setting in self.member.values else ZERO
-
-    @property
-    def residual(self) -> Expr:
-        """The risk or infectiousness of somebody who is reached, relative to before."""
-        return (1 - self["efficacy"]) * (1 + self["risk_compensation"])
-
-    @property
-    def average(self) -> Expr:
-        """The same, averaged over those who are reached and those who are not."""
-        return 1 - self.level * (1 - self.residual)
-
-
-def transformed(model: Model, sweep: Sweep, present: float | None = None) -> Model:
-    """The model under the sweep's interventions, with all settings at 0.
-
-    Without `present` they are at full strength at all times, as the long run needs them. The
-    model's compartments keep their positions, and new ones follow. The definition
-    `<member> delivered` is the rate at which each member uses what a unit cost pays for.
+    The definition `<member> delivered` is the rate at which each member uses what a unit cost pays
+    for. With all settings at their default of 0, it is the baseline.
     """
-    settings = {axis.parameter: Quantity(ZERO) for axis in sweep.axes}
-    model = replace(linked(model), parameters={**model.parameters, **settings})
-    for member in sorted(sweep.members, key=lambda member: list(_ACTIONS).index(member.kind)):
-        level = symbol(member.parameter(next(iter(member.values))))
-        strength = ONE if present is None else _strength(member, present)
-        model, delivered = _ACTIONS[member.kind](model, _Programme(member, level * strength))
-        definitions = {**model.definitions, member.parameter("delivered"): Quantity(delivered)}
-        model = replace(model, definitions=definitions)
-    return model
+
+    model: Model
+    tied: Model  # before people are split or moved, with a name for every flow
+    withheld: Mapping[str, str]  # the outputs that cannot be trusted, each with the cause
 
 
-def _strength(member: Member, present: float) -> Expr:
-    since = TIME - (present if member.start is None else member.start)
-    ramp = apply("min", 1, apply("max", 0, since / (member.ramp_up or 1)))
-    begun = ramp if member.ramp_up else apply("step", since)
-    return begun if member.end is None else begun * (1 - apply("step", TIME - member.end))
+def transformed(
+    model: Model, sweep: Sweep, present: float | None = None, fitted: tuple[str, ...] = ()
+) -> Transformed:
+    """Without `present` all is at full strength at all times, as the long run needs it.
+
+    Raises `Withheld` if the model does not settle what the interventions would do.
+    """
+    members = sorted(sweep.members, key=lambda member: list(_ACTIONS).index(member.kind))
+    programmes = [Programme(member, present) for member in members]
+    changes = [(p.member, p.strength * symbol(IN_FORCE)) for p in programmes if p.member.changed]
+    if changes:
+        model = with_changes(_with_settings(model, sweep), changes, fitted)
+    links = tied(model, fitted)
+    model = _with_settings(with_less_transmission(links, programmes), sweep)
+    # These are observables for now, so that they are split with the compartments that they count.
+    cases = {f"{screened(name)} so far": Quantity(symbol(name)) for name in model.infected}
+    model = replace(model, observables={**model.observables, **cases})
+    for programme in programmes:
+        model, delivered = _ACTIONS[programme.member.kind](model, programme, links.whole)
+        added = {programme.member.parameter("delivered"): Quantity(delivered)}
+        model = replace(model, definitions={**model.definitions, **added})
+    model = _finished(model, links.whole)
+    return Transformed(model, links.whole, _withheld(model, links))
 
 
-def _condom(model: Model, programme: _Programme) -> tuple[Model, Expr]:
-    """A protected contact protects both partners, so other groups gain as well."""
+def untransformed(model: Model, sweep: Sweep, fitted: tuple[str, ...] = ()) -> Transformed:
+    """The baseline, with the names that the sweep would add."""
+    whole = tied(model, fitted).whole
+    nothing = {member.parameter("delivered"): Quantity(ZERO) for member in sweep.members}
+    model = replace(whole, definitions={**whole.definitions, **nothing})
+    return Transformed(_with_settings(model, sweep), whole, {})
+
+
+def _with_settings(model: Model, sweep: Sweep) -> Model:
+    names = (IN_FORCE, *(axis.parameter for axis in sweep.axes))
+    return replace(model, parameters={**model.parameters, **dict.fromkeys(names, Quantity(ZERO))})
+
+
+def _finished(model: Model, whole: Model) -> Model:
+    """With the `screened` symbols defined, and each rate per person over a whole compartment."""
+    observables = dict(model.observables)
+    cases = {screened(n): observables.pop(f"{screened(n)} so far") for n in whole.infected}
+    model = replace(model, observables=observables, definitions={**model.definitions, **cases})
+    used = symbols(*(q.expression for q in observables.values()), *(f.rate for f in model.flows))
+    hazards = {}
+    for flow in whole.flows:
+        if flow.source and hazard(flow) in used:
+            parts = [part for part in model.flows if part.name == flow.name]
+            each, people = per_person(model, parts[0]), symbol(flow.source)
+            if flow.source not in model.compartments:
+                mean = apply("div_or_zero", symbol(flow.name), people)
+                each = mean + apply("step", -people) * each
+            hazards[hazard(flow)] = Quantity(each)
+    return replace(model, definitions={**model.definitions, **hazards})
+
+
+def _withheld(model: Model, links: Tied) -> dict[str, str]:
+    def cause(doubts: Iterable[Doubt]) -> str:
+        for doubt in doubts:
+            if not trials(model).equal(*model.inline([doubt.first, doubt.second])):
+                return (
+                    f"may depend on {flow_words(doubt.flow)}, but is not plainly equal to it. "
+                    "Give that flow a `name` and use the name, or give each its own parameters."
+                )
+        return ""
+
+    whole = links.whole
+    found = {
+        name: f"It {why}" for name, doubts in links.observables.items() if (why := cause(doubts))
+    }
+    for entry, doubts in links.entries.items():
+        if not (why := cause(doubts)):
+            continue
+        if entry.target not in structure.tallies(whole):
+            raise Withheld(f"Recruitment by {flow_words(entry)} {why}")
+        for name, output in whole.outputs.items():
+            if entry.target in symbols(*whole.inline([output.expression])):
+                found[name] = f"It counts {flow_words(entry)}, which {why}"
+    return found
+
+
+def _condom(model: Model, programme: Programme, _: Model) -> tuple[Model, Expr]:
     groups = programme.member.groups
-    reached = _contacts_of(model, groups)
-    others = [flow for flow in roles.contacts(model) if flow not in reached]
-    infected = roles.in_groups(model, model.infected, groups)
-    rates = {flow: flow.rate * programme.average for flow in reached}
-    rates |= _weakened(model, others, {n: symbol(n) * programme.average for n in infected})
+    rates = {flow: flow.rate * programme.average for flow in contacts_of(model, groups)}
     people = head_count(roles.in_groups(model, model.compartments, groups))
     return _with_rates(model, rates), programme.level * people
 
 
-def _prep(model: Model, programme: _Programme) -> tuple[Model, Expr]:
-    reached = _contacts_of(model, programme.member.groups)
+def _prep(model: Model, programme: Programme, _: Model) -> tuple[Model, Expr]:
+    reached = contacts_of(model, programme.member.groups)
     at_risk = dict.fromkeys(flow.source for flow in reached if flow.source)
     rates = {flow: flow.rate * programme.average for flow in reached}
     return _with_rates(model, rates), programme.level * head_count(at_risk)
 
 
-def _treatment(model: Model, programme: _Programme) -> tuple[Model, Expr]:
-    infected = roles.in_groups(model, model.infected, programme.member.groups)
-    effective = {name: symbol(name) * programme.average for name in infected}
-    model = _with_rates(model, _weakened(model, roles.contacts(model), effective))
-    deaths = [f for f in model.flows if f.kind == "disease_death" and f.source in infected]
-    surviving = 1 - programme.level * programme["mortality_reduction"]
-    return _with_fewer_deaths(model, deaths, surviving), programme.level * head_count(infected)
+def _treatment(model: Model, programme: Programme, whole: Model) -> tuple[Model, Expr]:
+    reached = roles.untreated(whole, programme.member.groups)
+    slower = 1 - programme.level * programme["mortality_reduction"]
+    rates = {flow: flow.rate * slower for flow in roles.decline(model) if flow.source in reached}
+    return _with_rates(model, rates), programme.level * head_count(reached)
 
 
-def _with_fewer_deaths(model: Model, deaths: list[Flow], factor: Expr) -> Model:
-    """Recruitment that has the death rate in it must not replace those who now live."""
-    other_uses = set(ordered(f.rate for f in model.flows if f.source and f.kind == "other"))
-    hazards = [(flow.source, per_person(model, flow)) for flow in deaths]
-
-    def following(expression: Expr) -> Expr:
-        used = symbols(expression)
-        table = {
-            hazard: hazard * factor
-            for source, hazard in hazards
-            if source in used and symbols(hazard) and hazard not in other_uses
-        }
-        return with_nodes_replaced([expression], table)[0]
-
-    rates = {flow: following(flow.rate) for flow in model.flows if not flow.source}
-    observables = {
-        name: replace(quantity, expression=following(quantity.expression))
-        for name, quantity in model.observables.items()
-    }
-    model = replace(model, observables=observables)
-    return _with_rates(model, rates | {flow: flow.rate * factor for flow in deaths})
-
-
-def _screening(model: Model, programme: _Programme) -> tuple[Model, Expr]:
+def _screening(model: Model, programme: Programme, _: Model) -> tuple[Model, Expr]:
     groups = programme.member.groups
     tested = roles.in_groups(model, model.compartments, groups)
     found = [name for name in tested if name in model.infected]
-    stages = roles.onward(model, found, roles.in_groups(model, model.infected))
-    strata = stratified(model, stages, f"{programme.member.name} diagnosed")
+    strata = stratified(model, diagnosable(model, groups), f"{programme.member.name} diagnosed")
     model, unaware, aware = strata.model, strata.plain, strata.marked
-    effective = {name: symbol(name) * programme.residual for name in aware.values()}
-    model = _with_rates(model, _weakened(model, roles.contacts(model), effective))
+    weighted = {name: symbol(name) * programme.residual for name in aware.values()}
+    cases = {n: q for n, q in model.observables.items() if n.startswith(screened(""))}
+    observables = {**model.observables, **rewritten(cases, lambda e: substitute(e, weighted))}
     diagnoses = [_move(unaware[name], aware[name], programme.level) for name in found]
     tests = programme.level * head_count(unaware.get(name, name) for name in tested)
-    return replace(model, flows=(*model.flows, *diagnoses)), tests
+    return replace(model, flows=(*model.flows, *diagnoses), observables=observables), tests
 
 
-def _cure(model: Model, programme: _Programme) -> tuple[Model, Expr]:
-    infected = roles.in_groups(model, model.infected, programme.member.groups)
-    returns = [(name, *home) for name in infected for home in homes(model, name).items()]
-    places = roles.onward(model, (home for _, home, _ in returns), roles.never_infected(model))
+def _cure(model: Model, programme: Programme, whole: Model) -> tuple[Model, Expr]:
+    returns = []
+    for name in roles.in_groups(whole, whole.infected, programme.member.groups):
+        if not (shares := homes.shares(whole, name)):
+            raise Withheld(
+                f"The model has no uninfected compartment that the cured of {name} could return "
+                "to. Put it and their uninfected counterpart in one of the model's `groups`."
+            )
+        returns += [(name, *home) for home in shares.items()]
+    # An earlier cure has split the homes. The part that is not immune has kept their position.
+    now = dict(zip(whole.compartments, model.compartments, strict=False))
+    places = roles.onward(model, (now[home] for _, home, _ in returns), roles.never_infected(model))
     strata = stratified(model, places, f"{programme.member.name} immune", risk=ZERO)
-    immune = strata.marked
-    shares = strata.model.inline([share for _, _, share in returns])
+    model, immune = strata.model, strata.marked
     cures = [
-        _move(name, immune[home], programme.level * share)
-        for (name, home, _), share in zip(returns, shares, strict=True)
+        _move(part, immune[now[home]], programme.level * model.inline([share])[0])
+        for name, home, share in returns
+        for part in sorted(symbols(*model.inline([symbol(name)])))
     ]
     waning = [_move(immune[name], strata.plain[name], programme["waning"]) for name in places]
-    flows = (*strata.model.flows, *cures, *waning)
-    return replace(strata.model, flows=flows), total(flow.rate for flow in cures)
+    flows = (*model.flows, *cures, *waning)
+    return replace(model, flows=flows), total(flow.rate for flow in cures)
 
 
-def _vaccine(model: Model, programme: _Programme) -> tuple[Model, Expr]:
+def _vaccine(model: Model, programme: Programme, _: Model) -> tuple[Model, Expr]:
     groups, coverage = programme.member.groups, programme.level
     eligible = roles.never_infected(model, groups)
     places = roles.onward(model, eligible, roles.never_infected(model))
@@ -174,9 +203,17 @@ def _vaccine(model: Model, programme: _Programme) -> tuple[Model, Expr]:
     return replace(model, flows=flows), total(flow.rate for flow in vaccinations)
 
 
+def _change(model: Model, programme: Programme, whole: Model) -> tuple[Model, Expr]:
+    """It is in the model already. What it delivers is time in force, unless it changes nothing."""
+    [shift] = whole.inline([symbol(programme.member.parameter("shift"))])
+    acts = 1 - apply("step", -apply("abs", shift))
+    return model, programme.strength * symbol(IN_FORCE) * acts
+
+
 # In the order in which they are applied. With the cure before the vaccine, the immune are not
 # vaccinated, and lose their immunity to become unprotected.
-_ACTIONS: Mapping[str, Callable[[Model, _Programme], tuple[Model, Expr]]] = {
+_ACTIONS: Mapping[str, Callable[[Model, Programme, Model], tuple[Model, Expr]]] = {
+    "change": _change,
     "treatment": _treatment,
     "condom": _condom,
     "prep": _prep,
@@ -186,37 +223,8 @@ _ACTIONS: Mapping[str, Callable[[Model, _Programme], tuple[Model, Expr]]] = {
 }
 
 
-def homes(model: Model, name: str) -> dict[str, Expr]:
-    """Where people in a compartment would be without infection, with the share for each.
-
-    These are the nearest uninfected compartments upstream, in proportion to their size.
-    """
-    row = structure.clearing(model)[list(model.compartments).index(name)]
-    nearest = [home for home, share in zip(model.compartments, row, strict=True) if share]
-    group = model.group_of(name)
-    nearest = [home for home in nearest if model.group_of(home) == group] or nearest
-    if len(nearest) == 1:
-        return {nearest[0]: ONE}
-    sizes = {home: symbol(home) + _NOBODY for home in nearest}
-    return {home: size / total(sizes.values()) for home, size in sizes.items()}
-
-
 def head_count(compartments: Iterable[str]) -> Expr:
     return total(map(symbol, compartments))
-
-
-def _contacts_of(model: Model, groups: tuple[str, ...]) -> list[Flow]:
-    """The infections of people in the `groups`."""
-
-    def group(flow: Flow) -> str | None:
-        return model.group_of(flow.source or "") or model.group_of(flow.target or "")
-
-    return [flow for flow in roles.contacts(model) if not groups or group(flow) in groups]
-
-
-def _weakened(model: Model, flows: list[Flow], effective: Mapping[str, Expr]) -> dict[Flow, Expr]:
-    rates = roles.with_infectiousness(model, [flow.rate for flow in flows], effective)
-    return dict(zip(flows, rates, strict=True))
 
 
 def _with_rates(model: Model, rates: Mapping[Flow, Expr]) -> Model:

@@ -96,6 +96,12 @@ def _check_flows(model: Model, document: Document, problems: Problems) -> None:
         if name not in model.compartments:
             place = document.place("infected")
             problems.error(place, unknown("compartment", name, model.compartments))
+    for name in model.treated:
+        if name not in model.compartments:
+            problems.error(document.place("treated"), unknown("compartment", name, model.infected))
+        elif name not in model.infected:
+            remedy = "List it under `infected` too."
+            problems.error(document.place("treated"), f"{name} is treated, so infected. {remedy}")
     if not model.flows:
         problems.error(document.place("flows"), "there are no flows. Declare them under `flows`.")
     elif model.infected and not any(flow.kind == "infection" for flow in model.flows):
@@ -121,6 +127,8 @@ def _flow_problem(flow: Flow, model: Model) -> str | None:
         return "this flow moves nobody. Give it `from`, `to`, or two different compartments."
     if flow.kind == "infection" and model.infected and flow.target not in model.infected:
         return "an infection must lead to an infected compartment. List its `to` in `infected`."
+    if flow.kind == "progression" and flow.source not in model.infected:
+        return "the disease can only advance in the infected. List this `from` in `infected`."
     return None
 
 
@@ -149,5 +157,6 @@ def _check_integrals(model: Model, problems: Problems) -> None:
         kind, _, _, place = declarations[index]
         if kind != "observable" or depths[index] > 1:
             problems.error(
-                place, "yearly() and cumulative() go in `observables`, and not inside each other."
+                place,
+                "count(), yearly() and cumulative() go in `observables`, not inside each other.",
             )

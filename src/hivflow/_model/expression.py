@@ -40,7 +40,11 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "choose": lambda test, a, b: np.where(test >= 0, a, b),
 }
 # Integrals over time, which have a value only along a trajectory.
-INTEGRALS = ("cumulative", "yearly")
+INTEGRALS = ("cumulative", "yearly", "count")
+# Those over a window: from t for one unit of time, or over the period of a row of data.
+WINDOWED = INTEGRALS[1:]
+# Marks where the infected transmit. It has its operand's value, and `substitute` drops it.
+INFECTIOUS = "infectious"
 
 
 class Expr:
@@ -177,13 +181,32 @@ def symbols(*roots: Expr) -> set[str]:
     return {node.name for node in ordered(roots) if node.op == "symbol"}
 
 
-def substitute(roots: Sequence[Expr], replacements: Mapping[str, Expr]) -> list[Expr]:
+def substitute(
+    roots: Sequence[Expr], replacements: Mapping[str, Expr], keep_marks: bool = False
+) -> list[Expr]:
     """`roots` with the named symbols replaced, all at once."""
 
     def rebuild(node: Expr, *args: Expr) -> Expr:
+        if node.op == INFECTIOUS and not keep_marks:
+            return args[0]
         return apply(node.op, *args) if args else replacements.get(node.name, node)
 
     return fold(roots, rebuild)
+
+
+def replace_operations(
+    roots: Sequence[Expr], rules: Mapping[str, Callable[..., Expr]]
+) -> list[Expr]:
+    """`roots` with each of the named operations replaced by what its rule makes of the operands."""
+
+    def rebuild(node: Expr, *args: Expr) -> Expr:
+        return rules.get(node.op, partial(apply, node.op))(*args) if args else node
+
+    return fold(roots, rebuild)
+
+
+def uses(expression: Expr, *operations: str) -> bool:
+    return any(node.op in operations for node in ordered([expression]))
 
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, ArrayLike]) -> list[Floats]:

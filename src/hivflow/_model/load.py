@@ -13,9 +13,11 @@ from hivflow._files.yaml import Document, read_yaml
 from hivflow._model.checks import check_model
 from hivflow._model.expression import ZERO, Expr
 from hivflow._model.groups import Binding, Groups, fill
+from hivflow._model.meaning.carriers import with_carriers
 from hivflow._model.model import Flow, Model, Quantity
 from hivflow._model.parser import parse
 from hivflow._model.schema import Entry, ModelFile
+from hivflow._model.time_units import rate_unit, standard
 
 BUNDLED = Path(__file__).parents[1] / "models"
 _MOST_ANCESTORS = 20
@@ -34,7 +36,7 @@ def load_model(
     layers = _read_layers(path)
     model = _Builder(layers).build(path.stem)
     check_model(model, layers[-1].document)
-    return model
+    return with_carriers(model)
 
 
 @dataclass(frozen=True)
@@ -80,10 +82,7 @@ def _read_layers(path: Path) -> list[_Layer]:
 
 def _time_unit_of(parameters: Mapping[str, Quantity]) -> str:
     """The one in which the rates are given, as in `1/day`, and else the year."""
-    found = (
-        re.search(r"(?:/|per )\s*(hour|day|week|month|year)", p.unit) for p in parameters.values()
-    )
-    stated = {match[1] for match in found if match}
+    stated = {unit for p in parameters.values() if (unit := rate_unit(p.unit))}
     return stated.pop() if len(stated) == 1 else "year"
 
 
@@ -110,14 +109,15 @@ class _Builder:
             title=own.title,
             description=own.description,
             source=self._inherited("source"),
-            time_unit=self._inherited("time_unit") or _time_unit_of(parameters),
+            time_unit=standard(self._inherited("time_unit")) or _time_unit_of(parameters),
             groups=self._groups.labels,
             parameters=parameters,
             compartments=self._quantities("compartments"),
             definitions=self._quantities("definitions"),
             observables=self._quantities("observables"),
             flows=self._flows(),
-            infected=self._infected(),
+            infected=self._listed("infected"),
+            treated=self._listed("treated"),
             files={_portable(layer.document.file): layer.document.digest for layer in self._layers},
         )
         self._problems.raise_errors()
@@ -172,13 +172,13 @@ class _Builder:
                     flows[name or len(flows)] = Flow(source, target, rate, entry.kind, name, place)
         return tuple(flows.values())
 
-    def _infected(self) -> tuple[str, ...]:
+    def _listed(self, key: str) -> tuple[str, ...]:
         for layer in reversed(self._layers):
-            if layer.content.infected is not None:
-                place = layer.document.place("infected")
+            if (templates := getattr(layer.content, key)) is not None:
+                place = layer.document.place(key)
                 names = (
                     fill(template, binding)
-                    for template in layer.content.infected
+                    for template in templates
                     for binding in self._groups.bindings(template, place)
                 )
                 return tuple(dict.fromkeys(names))

@@ -15,7 +15,7 @@ from hivflow._errors import InputError, Place, unknown
 from hivflow._model.expression import Expr, evaluate, number, substitute, symbol, symbols, total
 from hivflow._types import Draws, Floats
 
-FlowKind = Literal["infection", "disease_death", "other"]
+FlowKind = Literal["infection", "progression", "disease_death", "other"]
 _DERIVED = Place("a derived model")
 
 
@@ -54,7 +54,10 @@ class Model:
     parameters: Mapping[str, Quantity]
     compartments: Mapping[str, Quantity]
     flows: tuple[Flow, ...]
-    infected: tuple[str, ...] = ()
+    infected: tuple[str, ...] = ()  # those listed, and those in `unlisted`
+    unlisted: tuple[str, ...] = ()  # found to pass infection on, though the file does not say so
+    treated: tuple[str, ...] = ()
+    reservoirs: frozenset[str] = frozenset()  # hold no people, but vectors or needles, say
     definitions: Mapping[str, Quantity] = field(default_factory=dict)
     observables: Mapping[str, Quantity] = field(default_factory=dict)
     signed: frozenset[str] = frozenset()  # states that are no head count, and may be negative
@@ -97,14 +100,27 @@ class Model:
         return substitute(expressions, self._inlined_except(keep) if keep else self._inlined)
 
     @cached_property
+    def rates(self) -> list[Expr]:
+        """The rate of each flow in terms of compartments, parameters and `t`."""
+        return self.inline([flow.rate for flow in self.flows])
+
+    @cached_property
+    def marked_rates(self) -> list[Expr]:
+        """As `rates`, with each `infectious()` still in place."""
+        inlined = self._inlined_except((), keep_marks=True)
+        return substitute([flow.rate for flow in self.flows], inlined, keep_marks=True)
+
+    @cached_property
     def _inlined(self) -> Mapping[str, Expr]:
         return self._inlined_except(())
 
-    def _inlined_except(self, keep: Collection[str]) -> Mapping[str, Expr]:
+    def _inlined_except(
+        self, keep: Collection[str], keep_marks: bool = False
+    ) -> Mapping[str, Expr]:
         named = {name: value for name, value in self.named.items() if name not in keep}
         inlined: dict[str, Expr] = {}
         for name in dependency_order(named):
-            [inlined[name]] = substitute([named[name]], inlined)
+            [inlined[name]] = substitute([named[name]], inlined, keep_marks)
         return inlined
 
     @cached_property
@@ -154,6 +170,11 @@ class Model:
             for name, value in values.items()
         }
         return replace(self, parameters={**self.parameters, **changed})
+
+    def is_flow(self, name: str) -> bool:
+        """Whether a name stands for flows that have names, such as one or the sum of several."""
+        flows = {flow.name for flow in self.flows if flow.name}
+        return bool(name) and symbols(*self.inline([symbol(name)], keep=flows)) <= flows
 
     def label(self, name: str) -> str:
         """Plain words for an output or a parameter, or failing those its name."""

@@ -9,7 +9,16 @@ from itertools import pairwise
 
 from hivflow import _limits
 from hivflow._errors import InputError, Place, unknown
-from hivflow._model.expression import INTEGRALS, Expr, apply, number, ordered, symbol, total
+from hivflow._model.expression import (
+    INFECTIOUS,
+    INTEGRALS,
+    Expr,
+    apply,
+    number,
+    ordered,
+    symbol,
+    total,
+)
 
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -60,7 +69,7 @@ def _of_many(name: str) -> _Function:
 _FUNCTIONS = {
     **{name: _of_many(name) for name in ("min", "max")},
     **{name: _of_one(name) for name in ("exp", "log", "sqrt", "abs", "sin", "cos", "step")},
-    **{name: _of_one(name) for name in INTEGRALS},
+    **{name: _of_one(name) for name in (*INTEGRALS, INFECTIOUS)},
     "logistic": _of_one("logistic", _logistic),
     "piecewise": _Function(
         "piecewise(t, value, time, next value, ...)",
@@ -101,6 +110,8 @@ class _Parser:
             raise self._unexpected("an operator, such as *")
         for node in ordered([expression]):
             constant = node.args and all(arg.op == "number" for arg in node.args)
+            if constant and node.op == INFECTIOUS:
+                raise self._error("infectious() holds a number. Put compartments in it.")
             if constant and node.op not in INTEGRALS:  # finite ones have been folded
                 raise self._error("a part has no finite value. Check its numbers.")
         return expression

@@ -5,7 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hivflow._errors import Place
-from hivflow._model.expression import INTEGRALS, UNDEFINED, Expr, apply, evaluate_columns, fold
+from hivflow._model.expression import (
+    INTEGRALS,
+    UNDEFINED,
+    Expr,
+    evaluate_columns,
+    replace_operations,
+)
 from hivflow._model.model import Model
 from hivflow._types import Floats
 
@@ -14,7 +20,10 @@ _SHARE_UNITS = {"share", "fraction", "proportion", "probability"}
 
 
 def value_problems(
-    model: Model, changed: Mapping[str, float] | None = None, time: float = 0.0
+    model: Model,
+    changed: Mapping[str, float] | None = None,
+    time: float = 0.0,
+    from_start: bool = True,
 ) -> Iterator[tuple[Place, str]]:
     """Why the model cannot take its defaults, or the `changed` values in their place."""
     values = model.resolve(changed)
@@ -29,7 +38,7 @@ def value_problems(
         return
     initial = evaluate_columns([c.expression for c in model.compartments.values()], values, 1)[0]
     for (name, compartment), value in zip(model.compartments.items(), initial, strict=True):
-        if not 0 <= value < np.inf:
+        if from_start and not 0 <= value < np.inf:
             yield compartment.place, f"{name} starts at {value:g}. It must start at 0 or more."
     if changed:
         # A net flow may be negative by design, so only a change of sign is held against a value.
@@ -91,11 +100,8 @@ def _trial_shares(model: Model) -> Floats:
 def _evaluate(
     model: Model, expressions: list[Expr], changed: Mapping[str, float], time: float, states: Floats
 ) -> Floats:
-    def without_integrals(node: Expr, *args: Expr) -> Expr:
-        if node.op in INTEGRALS:
-            return UNDEFINED
-        return apply(node.op, *args) if args else node
-
     values = {**model.resolve(changed), **dict(zip(model.compartments, states.T, strict=True))}
-    roots = fold(model.inline(expressions), without_integrals)
+    roots = replace_operations(
+        model.inline(expressions), dict.fromkeys(INTEGRALS, lambda _: UNDEFINED)
+    )
     return evaluate_columns(roots, {**values, "t": time}, len(states))

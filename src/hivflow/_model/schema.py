@@ -54,8 +54,8 @@ class FlowEntry(Section):
     """Without it, the flow is an exit."""
     rate: _Expression
     """In people per unit of time."""
-    kind: Literal["infection", "disease_death", "other"] = "other"
-    """R0 and interventions need the infections marked."""
+    kind: Literal["infection", "progression", "disease_death", "other"] = "other"
+    """R0 and interventions need the infections marked. Treatment slows the next two kinds."""
     name: str = ""
     """Stands for the rate in expressions. A flow replaces the one of this name in `extends`."""
 
@@ -90,6 +90,8 @@ class ModelFile(Section):
     """With their initial values."""
     infected: OneOrMore[str] | None = None
     """The compartments that hold infected people; without them there is no R0."""
+    treated: OneOrMore[str] | None = None
+    """The infected compartments that are on treatment already, which `treatment` leaves alone."""
     definitions: dict[str, Annotated[Entry, _or_bare(Entry)]] = {}
     flows: list[FlowEntry] = []
     observables: dict[str, Annotated[ObservableEntry, _or_bare(ObservableEntry)]] = {}

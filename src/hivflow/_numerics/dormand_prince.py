@@ -43,6 +43,10 @@ _DENSE = (
 SMALLEST_SHARE = 1e-9
 # A compartment further below zero than this share of the population is no rounding error.
 NEGATIVE_SHARE = 1e-5
+# The infected can multiply again from any trough, so once there have been some their errors are
+# relative all the way down. They are held at _LEAST, short of underflow, and a return from there
+# through _LOST is a failure.
+_LEAST, _LOST = 1e-250, 1e-230
 _LEAST_GROWTH = 0.2
 # Names with a space cannot clash with a model's own.
 _CONTROLS = ("the time", "the step", "the signal")
@@ -53,9 +57,14 @@ def step(
     states: Sequence[str],
     slopes: Sequence[Expr],
     head_counts: Sequence[str],
+    followed: Sequence[str],
     parameters: Sequence[str],
 ) -> tuple[tuple[str, ...], tuple[Expr, ...]]:
-    """The inputs and outputs of a step. The states in `head_counts` must not be negative."""
+    """The inputs and outputs of a step. The states in `head_counts` must not be negative.
+
+    Each of the `followed` has a `latch`, which comes first among the `parameters`. It turns from 0
+    to 1 once the state has been sizeable, and at -1 is off.
+    """
     time, length, _ = map(symbol, _CONTROLS)
     stop, _, rtol, population = map(symbol, _SETTINGS)
     old = [symbol(name) for name in states]
@@ -75,9 +84,19 @@ def step(
         stages.append(substitute(slopes, at))
 
     floor = SMALLEST_SHARE * population
+    floors, latches, returns = [floor] * len(states), [], []
+    for name in followed:
+        index, state = states.index(name), symbol(latch(name))
+        before, after = _abs(old[index]), _abs(new[index])
+        # The slope's term lets a step pass a state that reaches zero in finite time.
+        least = 1e10 * _LEAST + 1e-9 * _abs(stages[0][index])
+        floors[index] = if_nonnegative(state - 1, smallest([least, floor]), floor)
+        new[index] = if_nonnegative(smallest([state - 1, _LEAST - after]), _LEAST, new[index])
+        latches.append(if_nonnegative(smallest([state, before - floor]), 1, state))
+        returns.append(smallest([state - 1, _LOST - before, after - _LOST, 1e-200 - after]))
     errors = [
-        _abs(estimate) / (rtol * (floor + largest([_abs(before), _abs(after)])))
-        for estimate, before, after in zip(advance(_ERROR), old, new, strict=True)
+        _abs(estimate) / (rtol * (least + largest([_abs(before), _abs(after)])))
+        for estimate, least, before, after in zip(advance(_ERROR), floors, old, new, strict=True)
     ]
     error = largest(errors)
     interpolant = []
@@ -93,10 +112,21 @@ def step(
     lowest = smallest(kept[states.index(name)] for name in head_counts)
     unread = (f"term {index}" for index in range(len(interpolant)))
     inputs = (*_CONTROLS, *states, *(slope.name for slope in stages[0]), *unread, *_SETTINGS)
-    return (*inputs, *parameters), (*_controls(error, lowest), *kept, *interpolant)
+    controls = _controls(error, lowest, largest(returns))
+    return (*inputs, *parameters), (
+        *controls,
+        *kept,
+        *interpolant,
+        *map(symbol, _SETTINGS),
+        *latches,
+    )
 
 
-def _controls(error: Expr, lowest: Expr) -> tuple[Expr, Expr, Expr]:
+def latch(state: str) -> str:
+    return f"latch of {state}"
+
+
+def _controls(error: Expr, lowest: Expr, returned: Expr) -> tuple[Expr, Expr, Expr]:
     """The time after the step, the next step's length, and the signal."""
     time, length, _ = map(symbol, _CONTROLS)
     stop, longest, _, population = map(symbol, _SETTINGS)
@@ -104,6 +134,7 @@ def _controls(error: Expr, lowest: Expr) -> tuple[Expr, Expr, Expr]:
     now = if_nonnegative(1 - error, end, time)
     proposal = length * if_nonnegative(error, _growth(error), _LEAST_GROWTH)  # also if NaN
     restart = if_nonnegative(apply("max", now - stop, -length), ode.RESTART, ode.CARRY_ON)
+    restart = if_nonnegative(returned, ode.UNDERFLOW, restart)
     accepted = if_nonnegative(lowest + NEGATIVE_SHARE * population, restart, ode.NEGATIVE)
     rejected = if_nonnegative(time - (time + proposal), ode.STUCK, ode.CARRY_ON)
     following = smallest([proposal, longest, stop - now])

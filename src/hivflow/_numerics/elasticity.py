@@ -11,10 +11,17 @@ import numpy as np
 
 from hivflow._model.derivatives import jacobian, tangent
 from hivflow._model.expression import Expr, evaluate, symbol, symbols
+from hivflow._model.meaning import structure
+from hivflow._model.meaning.homes import clearing
 from hivflow._model.model import Model, draw_count
-from hivflow._numerics import structure
 from hivflow._numerics.equilibrium import Equilibria, equilibria, steady_expressions, steady_outputs
-from hivflow._numerics.reproduction import Entries, dense, linearisation, next_generation
+from hivflow._numerics.next_generation import (
+    Entries,
+    dense,
+    leading_vector,
+    linearisation,
+    next_generation,
+)
 from hivflow._numerics.status import LongRun
 from hivflow._numerics.system import slopes, with_state
 from hivflow._types import Booleans, Draws, Floats
@@ -28,7 +35,7 @@ _SINGULAR = 1e-13
 class Elasticities:
     """Arrays of (draws, parameters), in the model's order of parameters.
 
-    They are NaN where the output is zero, undefined or a final size.
+    They are NaN where the output is zero, undefined or a final size, and under periodic rates.
     """
 
     r0: Floats
@@ -48,15 +55,14 @@ def elasticities(
     changes = parameter_changes(model, found.values, given=parameters or ())
     initial = [compartment.expression for compartment in model.compartments.values()]
     initial_changes = change_of(initial, found.values, changes)
-    cleared = np.einsum("ipd,ij->jpd", initial_changes, structure.clearing(model))
+    cleared = np.einsum("ipd,ij->jpd", initial_changes, clearing(model))
 
     uninfected = ~structure.mask(model, model.infected)
     clear = _state_changes(found, found.disease_free.state, changes, cleared, uninfected)
     clear = np.where(found.disease_free.steady, clear, cleared)
     endemic = _state_changes(found, found.state, changes, cleared, np.ones_like(uninfected))
-    moved = np.where(
-        found.endemic, endemic, np.where(found.status == LongRun.DISEASE_FREE, clear, np.nan)
-    )
+    is_clear = (found.status == LongRun.DISEASE_FREE) & ~found.forced
+    moved = np.where(found.endemic, endemic, np.where(is_clear, clear, np.nan))
 
     known = with_state(model, found.values, found.state)
     level_changes = change_of(
@@ -131,14 +137,15 @@ def _state_changes(
 
 def _r0_changes(found: Equilibria, changes: Changes) -> Floats:
     result = np.full((len(found.values), len(found.r0)), np.nan)
-    usable = np.isfinite(found.r0) & (found.r0 > 0)
+    usable = np.isfinite(found.r0) & (found.r0 > 0) & ~found.forced
     if not usable.any():
         return result
     linear = linearisation(found.model)
     known = with_state(found.model, found.values, found.disease_free.state)
     transmission, transition = (m[usable] for m in linear.matrices(known, len(usable)))
+    known = dict(linear.traced(known, len(usable)))
     generation = next_generation(transmission, transition)
-    right, left = _leading_vector(generation), _leading_vector(generation.transpose(0, 2, 1))
+    right, left = leading_vector(generation), leading_vector(generation.transpose(0, 2, 1))
     exposure = (np.linalg.pinv(transition, rtol=0.0) @ right[..., None])[..., 0]
 
     def weighted_change(entries: Entries) -> Floats:
@@ -152,9 +159,3 @@ def _r0_changes(found: Equilibria, changes: Changes) -> Floats:
     )
     result[:, usable] = change / (left * right).sum(axis=1)
     return result
-
-
-def _leading_vector(matrices: Floats) -> Floats:
-    eigenvalues, vectors = np.linalg.eig(matrices)
-    leading = vectors[np.arange(len(vectors)), :, eigenvalues.real.argmax(axis=1)]
-    return np.asarray(np.abs(leading))

@@ -23,7 +23,7 @@ from hivflow._model.model import Model
 from hivflow._numerics.kernels import events
 from hivflow._numerics.schedule import just_inside
 from hivflow._numerics.status import Status
-from hivflow._numerics.system import flow_rates, net_change
+from hivflow._numerics.system import net_change
 
 _HEADROOM = 1.25
 # Names with a space cannot clash with a model's own.
@@ -40,7 +40,7 @@ def event(model: Model, integrands: Sequence[Expr]) -> tuple[tuple[str, ...], tu
     def at(expressions: Sequence[Expr], moment: Expr) -> list[Expr]:
         return substitute(expressions, {"t": smallest([largest([moment, earliest]), latest])})
 
-    rates = flow_rates(model)
+    rates = model.rates
     bound = total(rates)
     if "t" in symbols(*rates):
         bound = _HEADROOM * largest([at([bound], t)[0] for t in (time, (time + end) / 2, end)])

@@ -111,14 +111,16 @@ class Schedule:
     start: float
     asked: Floats
     times: Floats  # all at which the state is needed, in order
-    reported: Integers  # for each time asked, its index in `times` and that of a year later
+    reported: Integers  # for each time asked, its index in `times` and that of its count's end
 
     @property
     def end(self) -> float:
         return float(self.times[-1])
 
 
-def schedule(times: ArrayLike, start: float | None, looks_ahead: bool) -> Schedule:
+def schedule(
+    times: ArrayLike, start: float | None, looks_ahead: bool, ends: ArrayLike | None = None
+) -> Schedule:
     try:
         asked = np.atleast_1d(np.asarray(times, dtype=np.float64))
     except (TypeError, ValueError):
@@ -131,5 +133,6 @@ def schedule(times: ArrayLike, start: float | None, looks_ahead: bool) -> Schedu
             f"times: {asked.min():g} is before the initial state at {start:g}. "
             "Put the times in order, or give an earlier start."
         )
-    needed, positions = np.unique([asked, asked + looks_ahead], return_inverse=True)
+    later = np.asarray(asked + 1 if ends is None else ends) if looks_ahead else asked
+    needed, positions = np.unique([asked, later], return_inverse=True)
     return Schedule(start, asked, needed, np.ascontiguousarray(positions.reshape(2, -1).T))

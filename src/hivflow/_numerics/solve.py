@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hivflow import _limits
 from hivflow._errors import InputError
-from hivflow._model.expression import Expr, symbols
+from hivflow._model.expression import Expr, apply, replace_operations, substitute, symbol, symbols
 from hivflow._model.model import Model, draw_count
 from hivflow._numerics import dormand_prince, stiff
 from hivflow._numerics.kernels import ode
@@ -47,7 +47,8 @@ class Trajectories:
 class _Program:
     readout: Readout
     slopes: tuple[Expr, ...]
-    parameters: tuple[str, ...]
+    followed: tuple[str, ...]  # through any trough
+    parameters: tuple[str, ...]  # the latches of those, then the model's
     timing: TimeDependence
     step: Native
     observe: Native
@@ -63,15 +64,19 @@ def solve(
     initial: Floats | None = None,
     rtol: float = RTOL,
     threads: int = 1,
+    ends: ArrayLike | None = None,
+    follow_troughs: bool = True,
 ) -> Trajectories:
     """The outputs (by default all) at `times`, which may repeat and come in any order.
 
     The state at `start`, by default the first time, is `initial` of shape (draws, compartments),
-    by default the model's own. Cumulative outputs count from there.
+    by default the model's own. Cumulative outputs count from there, and counts run from each time
+    to its entry in `ends`, by default one unit later. Without `follow_troughs`, infection that has
+    all but vanished is solved faster, and may return at the wrong time.
     """
     names = tuple(model.outputs if outputs is None else outputs)
     program = _program(model, names)
-    plan = schedule(times, start, program.readout.looks_ahead)
+    plan = schedule(times, start, program.readout.looks_ahead, ends)
     values = model.resolve(parameters)
     state = initial_state(model, values) if initial is None else initial
     draws = np.broadcast_shapes(len(state), draw_count(values))[0]
@@ -89,7 +94,10 @@ def solve(
     longest_step = program.timing.longest_step(span)
     budget = _STEP_BUDGET + int(2 * span / longest_step) + 20 * stops.shape[1]
     settings = [stops[:, 0], longest_step, rtol, population]
-    constants = np.broadcast_arrays(*settings, *(values[name] for name in program.parameters))
+    followed = np.isin(program.readout.states, program.followed)
+    latches = np.where(follow_troughs, counted.T[followed] > 0, -1.0)
+    own_values = (values[name] for name in program.parameters[len(latches) :])
+    constants = np.broadcast_arrays(*settings, *latches, *own_values)
     results = np.empty((len(names), draws, len(plan.asked)))
     status = np.empty(draws, dtype=np.int64)
     sentinelled = np.append(plan.times, np.inf)
@@ -107,7 +115,14 @@ def solve(
         own = np.array([column[draw] for column in constants[ode.PARAMETERS :]])
         slope = compiled(("t", *program.readout.states, *program.parameters), program.slopes)
         path, status[draw] = stiff.integrate(
-            slope, counted[draw], own, stops[draw], plan, rtol, longest_step
+            slope,
+            counted[draw],
+            own,
+            stops[draw],
+            plan,
+            rtol,
+            longest_step,
+            followed & follow_troughs,
         )
         if (path[:, people] < -dormand_prince.NEGATIVE_SHARE * population[draw]).any():
             status[draw] = Status.NEGATIVE
@@ -125,17 +140,33 @@ def refuse_oversize(values: int) -> None:
         )
 
 
+def _defined_below_zero(model: Model, changes: Sequence[Expr]) -> tuple[Expr, ...]:
+    """A compartment may dip below zero within the tolerance, where S^0.9 would have no value."""
+    clipped = {name: apply("max", symbol(name), 0) for name in model.head_counts}
+
+    def power(base: Expr, exponent: Expr) -> Expr:
+        is_whole = exponent.op == "number" and exponent.value.is_integer()
+        return (base if is_whole else substitute([base], clipped)[0]) ** exponent
+
+    def root(base: Expr) -> Expr:
+        return apply("sqrt", *substitute([base], clipped))
+
+    return tuple(replace_operations(changes, {"pow": power, "sqrt": root}))
+
+
 @lru_cache(maxsize=256)
 def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
     read = readout(model, model.inline(output_expressions(model, outputs)))
-    changes = (*slopes(model), *read.integrands)
+    changes = _defined_below_zero(model, [*slopes(model), *read.integrands])
     used = symbols(*changes, *read.outputs)
-    parameters = tuple(name for name in model.parameters if name in used)
-    step = dormand_prince.step(read.states, changes, model.head_counts, parameters)
+    followed = tuple(n for n in model.head_counts if n in model.infected or not model.infected)
+    parameters = (*map(dormand_prince.latch, followed), *(n for n in model.parameters if n in used))
+    step = dormand_prince.step(read.states, changes, model.head_counts, followed, parameters)
     seen = ("t", *read.states, *read.states_later, *parameters)
     return _Program(
         readout=read,
         slopes=changes,
+        followed=followed,
         parameters=parameters,
         timing=time_dependence(changes, read.states),
         step=compiled(*step, ode.LANES, fused=True),

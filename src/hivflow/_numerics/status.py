@@ -15,6 +15,7 @@ class Status(IntEnum):
     NEGATIVE = 2  # a compartment fell below zero; in a stochastic run, a rate may have
     STEP_LIMIT = 3
     RATE_TOO_ABRUPT = 4  # a stochastic run met a spike that it cannot sample exactly
+    UNDERFLOW = 5  # infection returns from a trough too deep for floating-point numbers
 
 
 class LongRun(IntEnum):
@@ -31,6 +32,18 @@ class LongRun(IntEnum):
 def names(kind: type[IntEnum], codes: Integers) -> np.ndarray:
     labels = np.array([member.name.lower() for member in kind], dtype=object)
     return np.asarray(labels[codes])
+
+
+def remedy(codes: Integers) -> str:
+    """What to do about trajectories that failed."""
+    if (codes == Status.UNDERFLOW).any():
+        return (
+            "Infection falls to a trough too deep to compute, far below one person, and then "
+            "returns. Add a small inflow of infection, or stop before the return."
+        )
+    return (
+        "Check that every rate stays finite, and that a flow stops when its compartment is empty."
+    )
 
 
 def tally(kind: type[IntEnum], codes: Integers) -> str:

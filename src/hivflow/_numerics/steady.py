@@ -16,11 +16,12 @@ from hivflow._model.expression import (
     symbol,
     symbols,
 )
+from hivflow._model.meaning import structure
+from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Model
-from hivflow._numerics import structure
 from hivflow._numerics.kernels import steady as kernel
 from hivflow._numerics.native import Native, compiled
-from hivflow._numerics.system import flow_rates, net_change
+from hivflow._numerics.system import net_change
 from hivflow._types import Booleans, Floats, Integers
 
 _BOOST = "boost of transmission"
@@ -97,7 +98,7 @@ def _equations(model: Model, without_infection: bool) -> _Equations:
     names = [name for name in model.compartments if name not in held]
     rates = [
         rate * symbol(_BOOST) if flow.kind == "infection" else rate
-        for flow, rate in zip(model.flows, substitute(flow_rates(model), absent), strict=True)
+        for flow, rate in zip(model.flows, substitute(model.rates, absent), strict=True)
     ]
     gross = dict.fromkeys(names, ZERO)
     for flow, rate in zip(model.flows, rates, strict=True):
@@ -113,5 +114,19 @@ def _equations(model: Model, without_infection: bool) -> _Equations:
         parameters=[symbol(name) for name in parameters],
         function=compiled((*names, *parameters), outputs),
         entries=np.array(list(entries), dtype=np.int64).reshape(-1, 2),
-        components=np.array(structure.components(model, names), dtype=np.int64),
+        components=np.array(_balanced_sets(model, names, net), dtype=np.int64),
     )
+
+
+def _balanced_sets(model: Model, names: list[str], net: list[Expr]) -> list[int]:
+    """As `structure.components`, but as one where recruitment keeps only their sum constant."""
+    leaders = np.array(structure.components(model, names), dtype=np.int64)
+    distinct = np.unique(leaders)
+    if len(distinct) < 2 or structure.is_closed(model):
+        return list(leaders)
+    changes = np.nan_to_num(trials(model, (), 2 * len(distinct) + 16).at({_BOOST: 1.0})(*net))
+    sums = (leaders == distinct[:, None]) @ (changes / (np.abs(changes).sum(axis=0) + 1e-300))
+    left, singular, _ = np.linalg.svd(sums, full_matrices=False)
+    conserved = left[:, singular < 1e-12]
+    together = np.abs(conserved @ conserved.T) + np.eye(len(distinct)) > 1e-6
+    return list(distinct[together.argmax(axis=1)][np.searchsorted(distinct, leaders)])

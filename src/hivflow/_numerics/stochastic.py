@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from hivflow._errors import InputError
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import ONE, ZERO, Expr, evaluate_columns, substitute, symbol, symbols
+from hivflow._model.meaning import structure
 from hivflow._model.model import Model, draw_count
 from hivflow._numerics import gillespie
 from hivflow._numerics.kernels import events
@@ -17,9 +18,9 @@ from hivflow._numerics.parallel import in_ranges
 from hivflow._numerics.schedule import schedule, time_dependence
 from hivflow._numerics.solve import Trajectories, refuse_oversize
 from hivflow._numerics.status import Status
-from hivflow._numerics.system import flow_rates, initial_state, output_expressions, readout
+from hivflow._numerics.system import initial_state, output_expressions, readout
 from hivflow._seeds import derive_seed
-from hivflow._types import Draws
+from hivflow._types import Draws, Floats
 
 _LANES = 16
 _RUNS_PER_TASK = 4 * _LANES
@@ -47,13 +48,14 @@ def simulate_events(
     read = replace(read, outputs=tuple(model.inline(read.outputs)))
     counters = [_count(model, integrand) for integrand in read.integrands]
     drifts = list(dict.fromkeys(drift for _, drift in counters if drift is not ZERO))
-    equations = (*flow_rates(model), *drifts)
+    equations = (*model.rates, *drifts)
 
     values = model.resolve(parameters)
     if runs < 1 or draw_count(values) not in {1, runs}:
         raise InputError(
             f"runs: {runs} does not fit. Give 1 or more, and as many as any array has."
         )
+    _refuse_shares(model, initial_state(model, values))
     plan = schedule(times, start, read.looks_ahead)
     size = len(model.compartments)
     refuse_oversize(runs * len(plan.times) * (size + len(equations) + len(names)))
@@ -90,6 +92,18 @@ def simulate_events(
     results = read.along(np.concatenate(states, axis=-1), plan, by_run)
     results[:, status != Status.OK] = np.nan
     return Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
+
+
+def _refuse_shares(model: Model, initial: Floats) -> None:
+    cases = initial @ structure.mask(model, model.infected)
+    rounded = np.rint(initial) @ structure.mask(model, model.infected)
+    are_shares = initial.max() <= 1 and (initial % 1).any()
+    if are_shares or (cases.any() and not rounded.any()):
+        fault = "is in shares" if are_shares else "has less than one infected person"
+        raise InputError(
+            f"{model.name}: a stochastic run moves whole people, but the initial state {fault}. "
+            "Give the compartments as numbers of people, with rates to match."
+        )
 
 
 def _count(model: Model, integrand: Expr) -> tuple[list[Expr], Expr]:

@@ -9,6 +9,7 @@ import numpy as np
 from hivflow._errors import InputError, unknown
 from hivflow._model.expression import (
     INTEGRALS,
+    WINDOWED,
     ZERO,
     Expr,
     apply,
@@ -25,12 +26,6 @@ from hivflow._numerics.schedule import Schedule
 from hivflow._types import Draws, Floats
 
 
-@lru_cache(maxsize=256)
-def flow_rates(model: Model) -> list[Expr]:
-    """The rate of each flow in terms of compartments, parameters and `t`."""
-    return model.inline([flow.rate for flow in model.flows])
-
-
 def net_change(model: Model, rates: Sequence[Expr]) -> list[Expr]:
     """What the flows at these `rates` add to each compartment."""
     change = dict.fromkeys(model.compartments, ZERO)
@@ -44,7 +39,7 @@ def net_change(model: Model, rates: Sequence[Expr]) -> list[Expr]:
 
 def slopes(model: Model) -> list[Expr]:
     """The time derivative of each compartment."""
-    return net_change(model, flow_rates(model))
+    return net_change(model, model.rates)
 
 
 def initial_state(model: Model, values: Mapping[str, Floats]) -> Floats:
@@ -69,10 +64,10 @@ def output_expressions(model: Model, names: Sequence[str]) -> list[Expr]:
 def frozen(model: Model, time: float) -> Model:
     """The model with its rates held at their values at `time`, as equilibria and R0 need."""
     observables = model.inline([quantity.expression for quantity in model.observables.values()])
-    if "t" not in symbols(*flow_rates(model), *observables):
+    if "t" not in symbols(*model.rates, *observables):
         return model
     at_time = {"t": number(time)}
-    flows = zip(model.flows, substitute(flow_rates(model), at_time), strict=True)
+    flows = zip(model.flows, substitute(model.rates, at_time), strict=True)
     outputs = zip(model.observables.items(), substitute(observables, at_time), strict=True)
     return replace(
         model,
@@ -93,7 +88,7 @@ class Readout:
 
     @property
     def states_later(self) -> tuple[str, ...]:
-        return tuple(map(_a_year_later, self.states))
+        return tuple(map(_later, self.states))
 
     def along(self, path: Floats, plan: Schedule, values: Draws) -> Floats:
         """The outputs, (output, ..., time asked), from the states, (..., plan's time, state)."""
@@ -114,7 +109,7 @@ def readout(model: Model, inlined_outputs: Sequence[Expr]) -> Readout:
         name = counters.setdefault(args[0], f"counter {len(counters)}")
         if node.op == "cumulative":
             return symbol(name)
-        return symbol(_a_year_later(name)) - symbol(name)
+        return symbol(_later(name)) - symbol(name)
 
     counted = fold(inlined_outputs, count)
     # Within the solver's tolerance a compartment can dip below zero, which no likelihood takes.
@@ -123,9 +118,9 @@ def readout(model: Model, inlined_outputs: Sequence[Expr]) -> Readout:
         states=(*model.compartments, *counters.values()),
         integrands=tuple(counters),
         outputs=tuple(substitute(counted, clipped)),
-        looks_ahead="yearly" in integrals,
+        looks_ahead=not integrals.isdisjoint(WINDOWED),
     )
 
 
-def _a_year_later(state: str) -> str:
-    return f"{state} a year later"
+def _later(state: str) -> str:
+    return f"{state} later"

@@ -9,6 +9,7 @@ from hivflow._errors import Place
 from hivflow._files.tables import number_text
 from hivflow._observations.cells import CellError, is_missing, quoted
 from hivflow._observations.numbers import Interval, NumberReader, Quantity
+from hivflow._observations.rows import When
 from hivflow._observations.times import TimeReader
 from hivflow._observations.units import PERCENT, Unit, read_unit
 
@@ -31,6 +32,7 @@ class Record(NamedTuple):
 class Draft:
     record: Record
     time: float | None
+    when: When
     observable: str
     value: Quantity
     unit: Unit | None  # of the value, as a header or a unit column states it
@@ -73,9 +75,11 @@ def read_draft(record: Record, numbers: NumberReader, times: TimeReader) -> Draf
     assert value is not None  # rows with neither a value nor positives were skipped
     ends = read("lower", numbers.quantity), read("upper", numbers.quantity)
     design_effect = read("design_effect", numbers.number)
+    time, when = read("time", times.read) or (None, When())
     return Draft(
         record,
-        read("time", times.time),
+        time,
+        when,
         observable,
         value,
         unit,

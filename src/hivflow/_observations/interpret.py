@@ -106,6 +106,7 @@ def _observation(draft: Draft, evidence: Evidence, notes: _Notes) -> Observation
         draft.assumed,
         unit.percent,
         "" if is_missing(source) else source,
+        draft.when,
     )
     row = _without_open_interval(row, draft, notes)
     if evidence.share:

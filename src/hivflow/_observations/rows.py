@@ -1,12 +1,22 @@
 """Observations as they were understood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from hivflow._errors import Place
 
 Censoring = Literal["", "<", ">"]
+
+
+@dataclass(frozen=True, slots=True)
+class When:
+    """How a time was written, from which a study finds the period of a count."""
+
+    text: str = ""
+    span: tuple[float, float] | None = None  # a period's start and end, or a range's two numbers
+    is_dated: bool = False  # it names a day, week, month or quarter, in decimal years
+    is_day: bool = False
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,8 @@ class Observation:
     assumed: bool = False  # the uncertainty is an assumption, not the source's
     percent: bool = False  # it was written as a percentage
     source: str = ""
+    when: When | None = field(default=None, compare=False)  # until a study has placed the row
+    period: tuple[float, float] | None = None  # that it then covers, in the model's time
 
 
 @dataclass(frozen=True)

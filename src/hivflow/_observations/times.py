@@ -1,12 +1,15 @@
-"""Times as people write them: numbers, dates, months, ranges and `endemic`."""
+"""Times as people write them: numbers, dates, weeks, months, quarters, ranges and `endemic`."""
 
-import calendar
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
+from hivflow._observations.calendar import decimal_year
 from hivflow._observations.cells import CellError, quoted
 from hivflow._observations.numbers import NumberReader, is_numeric
+from hivflow._observations.rows import When
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
@@ -37,9 +40,18 @@ _DATES = [
 _EITHER_ORDER = re.compile(rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_YEAR}{_CLOCK}", re.ASCII)
 _MONTH_OR_RANGE = re.compile(r"(\d{4}) ?[-/] ?(\d\d)", re.ASCII)
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[- ](\d{4})", re.ASCII)
-_RANGES = [re.compile(pattern) for pattern in (" (?:-|to|tot) ", "-", r"(?<=\d{4})/(?=\d{4})")]
+_WEEK = re.compile(r"(\d{4})[- ]?(?:w|week ?)(\d\d?)", re.ASCII)
+_RANGES = [re.compile(pattern) for pattern in (" (?:-|to|tot) ", "-", r"(?<=\d) ?/ ?(?=\d{4})")]
 _LONGEST_SURVEY = 20  # years; 2015-06 cannot be 2015 to 2106
 _SERIAL_DAYS = (20_000, 60_000)  # how a spreadsheet stores the dates from 1954 to 2064
+
+
+_NUMBER = When()
+
+
+class _Point(NamedTuple):
+    time: float
+    when: When
 
 
 class TimeReader:
@@ -56,29 +68,37 @@ class TimeReader:
         self._counts_from_zero = any(number < 1000 for number in plain)
 
     def time(self, cell: str) -> float | None:
+        return self.read(cell)[0]
+
+    def read(self, cell: str) -> tuple[float | None, When]:
+        """The moment that stands for a time, and the period that it covers."""
         text = _plain(cell)
         if text == "endemic":
-            return None
-        if (point := self._point(text)) is not None:
-            return point
+            return None, When()
+        if point := self._point(text):
+            return point.time, replace(point.when, text=cell) if point.when.span else point.when
         for separator in _RANGES:
             if len(ends := separator.split(text)) == 2:
                 first, last = (self._point(end.strip()) for end in ends)
-                if first is not None and last is not None and first <= last:
-                    return (first + last) / 2
+                if first and last and first.time <= last.time:
+                    return (first.time + last.time) / 2, _between(cell, first, last)
         raise CellError(
             f"{quoted(cell)} is not a time. Write a number, a date such as 2004-06-15, "
             "a range such as 2003-2004, or endemic."
         )
 
-    def _point(self, text: str) -> float | None:
+    def _point(self, text: str) -> _Point | None:
         if readings := _rival_readings(text):
             return self._settle(text, readings)
         for pattern in _DATES:
             if match := pattern.fullmatch(text):
-                return _decimal_year(match.groupdict())
+                return _day_or_month(match.groupdict())
         if match := _QUARTER.fullmatch(text):
-            return int(match[1] or match[4]) + (int(match[2] or match[3]) - 0.5) / 4
+            year, quarter = int(match[1] or match[4]), int(match[2] or match[3])
+            span = _month_start(year, 3 * quarter - 2), _month_start(year, 3 * quarter + 1)
+            return _Point(year + (quarter - 0.5) / 4, When("", span, is_dated=True))
+        if match := _WEEK.fullmatch(text):
+            return _week(int(match[1]), int(match[2]))
         if not is_numeric(text) or re.search(r"\d ?(-|t|;|, |\()", text):
             return None
         number = self._numbers.number(text)
@@ -87,25 +107,27 @@ class TimeReader:
                 f"{quoted(text)} looks like a spreadsheet's number for a date. "
                 "Format the cell as a date, or write the year."
             )
-        return number
+        return _Point(number, _NUMBER)
 
-    def _settle(self, text: str, readings: dict[str, float]) -> float:
-        times = set(readings.values())
-        if len(times) > 1:
-            times = {time for way, time in readings.items() if way in self._proven}
-        if len(times) != 1:
+    def _settle(self, text: str, readings: dict[str, _Point]) -> _Point:
+        points = set(readings.values())
+        if len(points) > 1:
+            points = {point for way, point in readings.items() if way in self._proven}
+        if len(points) != 1:
             raise CellError(
                 f"{quoted(text)} can be read {' or '.join(readings)}, and the rest of the file "
                 "does not settle which. Write a date as 2004-06-15 and a range as 2003-2004."
             )
-        return times.pop()
+        return points.pop()
 
 
 def looks_like_time(cell: str) -> bool:
     """Whether this was meant as a time, unlike the words of a title or a footer."""
     text = _plain(cell)
     words = set(re.findall(r"[^\W\d]{3,}", text))
-    return text == "endemic" or (any(map(str.isdigit, text)) and words <= {*_MONTHS, "tot", "utc"})
+    return text == "endemic" or (
+        any(map(str.isdigit, text)) and words <= {*_MONTHS, "tot", "utc", "week"}
+    )
 
 
 def _plain(cell: str) -> str:
@@ -114,31 +136,58 @@ def _plain(cell: str) -> str:
     return text.rstrip("* ").removesuffix("jj00")
 
 
-def _rival_readings(text: str) -> dict[str, float]:
+def _between(cell: str, first: _Point, last: _Point) -> When:
+    """From the start of one time to the end of another. Beside a date, a number is a year."""
+    if not (first.when.is_dated or last.when.is_dated):
+        return When(cell, (first.time, last.time))
+    start = first.when.span[0] if first.when.span else first.time
+    return When(cell, (start, last.when.span[1] if last.when.span else last.time + 1), True)
+
+
+def _rival_readings(text: str) -> dict[str, _Point]:
     """The valid readings of the two forms that have more than one: 01/02/2004 and 2003-04."""
-    readings: dict[str, float | None] = {}
+    readings: dict[str, _Point | None] = {}
     if match := _EITHER_ORDER.fullmatch(text):
         first, second, parts = match["first"], match["second"], match.groupdict()
-        readings["day first"] = _decimal_year(parts | {"day": first, "month": second})
-        readings["month first"] = _decimal_year(parts | {"day": second, "month": first})
+        readings["day first"] = _day_or_month(parts | {"day": first, "month": second})
+        readings["month first"] = _day_or_month(parts | {"day": second, "month": first})
     elif match := _MONTH_OR_RANGE.fullmatch(text):
-        readings["as a month"] = _decimal_year({"year": match[1], "month": match[2]})
-        if 0 < (years := (int(match[2]) - int(match[1])) % 100) <= _LONGEST_SURVEY:
-            readings["as a range of years"] = int(match[1]) + years / 2
-    return {way: time for way, time in readings.items() if time is not None}
+        year = float(match[1])
+        readings["as a month"] = _day_or_month({"year": match[1], "month": match[2]})
+        if 0 < (years := (int(match[2]) - year) % 100) <= _LONGEST_SURVEY:
+            readings["as a range of years"] = _Point(
+                year + years / 2, When("", (year, year + years))
+            )
+    return {way: point for way, point in readings.items() if point}
 
 
-def _decimal_year(parts: dict[str, str]) -> float | None:
-    """1 January is the whole year, and a month without a day stands for its middle."""
+def _day_or_month(parts: dict[str, str]) -> _Point | None:
+    """A day stands for its start, and a month for its middle."""
     year, month = int(parts["year"]), _MONTHS.get(parts["month"], parts["month"])
     hour, minute = int(parts.get("hour") or 0), int(parts.get("minute") or 0)
     if parts.get("half"):
         hour = hour % 12 + (12 if parts["half"] == "p" else 0)
     try:
         moment = datetime(year, int(month), int(parts.get("day") or 1), hour, minute)
-    except ValueError:
+        start = decimal_year(moment)
+        if parts.get("day"):
+            span = start, decimal_year(moment + timedelta(days=1))
+            return _Point(start, When("", span, is_dated=True, is_day=True))
+        end = _month_start(year, moment.month + 1)
+    except (ValueError, OverflowError):
         return None
-    days = (moment - datetime(year, 1, 1)).total_seconds() / 86_400
-    if not parts.get("day"):
-        days += calendar.monthrange(year, moment.month)[1] / 2
-    return year + days / (366 if calendar.isleap(year) else 365)
+    return _Point((start + end) / 2, When("", (start, end), is_dated=True))
+
+
+def _month_start(year: int, month: int) -> float:
+    return year + 1.0 if month == 13 else decimal_year(datetime(max(year, 1), month, 1))
+
+
+def _week(year: int, number: int) -> _Point | None:
+    """A week of ISO 8601, from Monday to Sunday."""
+    try:
+        monday = datetime.fromisocalendar(year, number, 1)
+        start, end = decimal_year(monday), decimal_year(monday + timedelta(days=7))
+    except (ValueError, OverflowError):
+        return None
+    return _Point((start + end) / 2, When("", (start, end), is_dated=True))

@@ -8,16 +8,20 @@ from hivflow._observations.rows import Observation
 _COLUMNS = ("time", "observable", "value", "n", "sd", "lower", "upper", "source")
 
 
-def observations_csv(rows: Sequence[Observation]) -> str:
+def observations_csv(rows: Sequence[Observation], keep_periods: bool = False) -> str:
     columns = list(_COLUMNS)
     if any(row.design_effect != 1 for row in rows):
         columns.append("design_effect")
     if any(row.assumed for row in rows):
         columns.append("assumed")
-    return csv_text(columns, ([_cell(row, column) for column in columns] for row in rows))
+    return csv_text(
+        columns, ([_cell(row, column, keep_periods) for column in columns] for row in rows)
+    )
 
 
-def _cell(row: Observation, column: str) -> object:
+def _cell(row: Observation, column: str, keep_periods: bool) -> object:
+    if column == "time" and keep_periods and row.when and row.when.span:
+        return row.when.text
     if column == "time" and row.time is None:
         return "endemic"
     if column == "value" and row.censored:

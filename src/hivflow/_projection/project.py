@@ -1,5 +1,6 @@
 """Trajectories, R0 and endemic levels for each posterior draw."""
 
+import logging
 import math
 from collections.abc import Mapping
 
@@ -10,19 +11,24 @@ from hivflow._config.study import Study
 from hivflow._draws import of_model, origin, select_draws
 from hivflow._errors import ComputationError
 from hivflow._model.expression import symbols
-from hivflow._model.model import Model
+from hivflow._model.model import Model, draw_count
 from hivflow._model.probes import units
 from hivflow._numerics.equilibrium import equilibria
 from hivflow._numerics.reproduction import effective_r, r0
 from hivflow._numerics.solve import solve
-from hivflow._numerics.status import LongRun, Status, names, tally
-from hivflow._numerics.system import flow_rates
+from hivflow._numerics.stability import confirm_r0
+from hivflow._numerics.status import LongRun, Status, names, remedy, tally
 from hivflow._types import Floats
 
 
 def project(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     """The contents of projection.nc."""
     draws = select_draws(study, posterior, study.settings.draws)
+    if (count := draw_count(draws)) < study.settings.draws and draws:
+        message = (
+            "%s draws were asked for, but the fit holds %s. Raise sampler.target_ess for more."
+        )
+        logging.getLogger(__name__).warning(message, study.settings.draws, count)
     return _project(study, study.model, of_model(study.model, draws))
 
 
@@ -58,10 +64,10 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
     if not solved.ok.any():
         raise ComputationError(
             f"{model.name}: no draw could be projected ({tally(Status, solved.status)}). "
-            "Check that every rate stays finite, that a flow stops when its compartment is empty "
-            "and, with `project_from: endemic`, that the model has a steady state."
+            f"{remedy(solved.status)} With `project_from: endemic`, the model needs a steady state."
         )
     found = equilibria(model, parameters, time=study.present)
+    confirm_r0(found)
     unit = units(model)
 
     def described(name: str) -> dict[str, str]:
@@ -81,7 +87,8 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
             "title": model.title or model.name,
             "present": study.present,
             "project_from": study.settings.project_from,
-            "rates_vary": int("t" in symbols(*flow_rates(model))),
+            "rates_vary": int("t" in symbols(*model.rates)),
+            "periodic": int(found.forced.any()),
             "failed_draws": int((~solved.ok).sum()),
         },
     )

@@ -11,6 +11,7 @@ import xarray as xr
 
 from hivflow._config.study import Study
 from hivflow._files import datasets
+from hivflow._observations.calendar import date_of
 from hivflow._report.style import COLOURS, series
 from hivflow._report.sweeps import SweepResult
 from hivflow._wording import Estimate, moment, probability
@@ -21,6 +22,7 @@ class Results:
     study: Study  # for its words: titles, reasons and caveats, and the model's declaration
     trees: Mapping[str, xr.DataTree]  # by the stem of the file
     sweeps: Sequence[SweepResult]
+    withheld: Sequence[SweepResult] = ()  # sweeps that have a cause in place of outcomes
 
     @classmethod
     def read(cls, study: Study, paths: Sequence[Path]) -> "Results":
@@ -31,7 +33,8 @@ class Results:
         ]
         trees = {path.stem: datasets.load(path) for path in paths if path not in large}
         sweeps = [SweepResult(datasets.load(path, lazily=True).to_dataset()) for path in large]
-        return cls(study, trees, sweeps)
+        withheld = [sweep for sweep in sweeps if sweep.withheld]
+        return cls(study, trees, [sweep for sweep in sweeps if not sweep.withheld], withheld)
 
     def group(self, path: str) -> xr.Dataset | None:
         """Such as "sobol" or "posterior/learning"; None if the study has no such result."""
@@ -89,6 +92,8 @@ class Results:
         """The condition that every statement about the long run carries, if there is one."""
         if not self.projection.attrs["rates_vary"]:
             return ""
+        if self.projection.attrs.get("periodic"):
+            return ", if rates kept to their cycle"
         return f", if rates stayed as {self.at(self.study.present)}"
 
     @property
@@ -134,7 +139,8 @@ class Results:
 
     @property
     def time_label(self) -> str:
-        return self.study.model.time_unit.capitalize()
+        unit, origin = self.study.model.time_unit.capitalize(), self.study.clock.origin
+        return unit if origin is None else f"{unit}s since {date_of(origin):%-d %B %Y}"
 
 
 def lines(attributes: Mapping[Any, Any], key: str = "notes") -> list[str]:

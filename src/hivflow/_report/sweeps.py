@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from hivflow._wording import listed, number, unit_words
+from hivflow._wording import Estimate, listed, number, unit_words
 
 Point = Mapping[str, float]
 _DECIMALS = 6  # of a share: beyond them is the solver's error
@@ -29,6 +29,10 @@ class SweepResult:
     def is_package(self) -> bool:
         return bool(self.data.attrs["kind"] == "package")
 
+    @property
+    def withheld(self) -> str:
+        return str(self.data.attrs["withheld"])
+
     @cached_property
     def grid(self) -> list[str]:
         """The swept settings. The first is the lever, which sets how much is done."""
@@ -37,8 +41,19 @@ class SweepResult:
     @cached_property
     def levels(self) -> list[str]:
         """The lever of each member."""
-        endings = ("coverage", "cure_rate", "screening_rate")
-        return [setting for setting in self.grid if setting.endswith(endings)]
+        return str(self.data.attrs["levels"]).split()
+
+    def idle(self, level: str) -> float:
+        """The value of a level at which nothing happens; for a `value`, that of a typical draw."""
+        if level == self.grid[0] and "idle_level" in self.data:
+            return float(self.data["idle_level"].median())
+        return float(self.data[level].attrs.get("idle", np.nan))
+
+    def acting(self, level: str) -> np.ndarray:
+        """The values of a level that do something, from the least change to the greatest."""
+        values = self.values(level)
+        distances = np.abs(values - self.idle(level))
+        return np.asarray(values[np.argsort(distances)][np.sort(distances) != 0])
 
     @cached_property
     def second(self) -> str | None:
@@ -53,15 +68,15 @@ class SweepResult:
         """
         point = {name: float(self.data[name][0]) for name in self.grid}
         for name in self.levels:
-            values = self.values(name)
-            acting = values[values > 0] if values.any() else values
-            middle = 0.5 if self.unit(name) == "share" else np.median(acting)
+            acting = self.acting(name) if self.acting(name).size else self.values(name)
+            middle = 0.5 if name.endswith("coverage") else np.median(acting)
             point[name] = float(acting[np.abs(acting - middle).argmin()])
         return point
 
     @property
     def strongest(self) -> Point:
-        return {**self.reference, **{name: float(self.values(name)[-1]) for name in self.levels}}
+        furthest = {name: float(value) for name in self.levels for value in self.acting(name)[-1:]}
+        return {**self.reference, **furthest}
 
     def values(self, setting: str) -> np.ndarray:
         return np.sort(self.data[setting].values)
@@ -93,6 +108,13 @@ class SweepResult:
         """What is averted, as a share of the same draw's total without the intervention."""
         baseline: xr.DataArray = self.data[self.data[variable].attrs["baseline"]].load()
         return (self.at(variable, point) / baseline.where(baseline > 0)).round(_DECIMALS)
+
+    def effect(self, point: Point, infections: str = "infections") -> str:
+        """Such as "40% (35% to 44%) of infections averted"; harm is called harm."""
+        shares = self.share("infections_averted", point)
+        if Estimate.of(shares).median < 0:
+            return f"harm, with {infections} raised by {Estimate.of(-shares, 'share')}"
+        return f"{Estimate.of(shares, 'share')} of {infections} averted"
 
     def fall(self, variable: str, point: Point) -> xr.DataArray:
         """Of a long-run level, in the draws where it is above zero without the intervention."""

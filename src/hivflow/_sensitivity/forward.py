@@ -23,7 +23,7 @@ from hivflow._model.expression import (
 from hivflow._model.model import Flow, Model, Quantity
 from hivflow._numerics.elasticity import Changes, change_of, elasticities, parameter_changes
 from hivflow._numerics.solve import solve
-from hivflow._numerics.system import flow_rates, output_expressions, slopes
+from hivflow._numerics.system import output_expressions, slopes
 from hivflow._sensitivity import outputs
 from hivflow._types import Floats
 
@@ -111,7 +111,7 @@ def _tangent_through_integrals(roots: Sequence[Expr], direction: Mapping[str, Ex
 
 def _switching(model: Model) -> set[str]:
     """The parameters that move a jump in a rate, which no derivative of the rates can see."""
-    jumps = symbols(*(node for node in ordered(flow_rates(model)) if node.op == "step"))
+    jumps = symbols(*(node for node in ordered(model.rates) if node.op == "step"))
     if jumps & model.compartments.keys():
         return set(model.parameters)
     return jumps & model.parameters.keys()

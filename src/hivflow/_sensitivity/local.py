@@ -10,7 +10,6 @@ from hivflow._draws import of_model, select_draws
 from hivflow._model.expression import ordered
 from hivflow._model.model import Model
 from hivflow._numerics.elasticity import elasticities
-from hivflow._numerics.system import flow_rates
 from hivflow._sensitivity import outputs
 from hivflow._sensitivity.forward import projected_elasticities
 from hivflow._types import Floats
@@ -67,7 +66,7 @@ def _elasticities(study: Study, parameters: Mapping[str, Floats]) -> Floats:
 
 def _dates(model: Model) -> list[str]:
     """The parameters that are compared with the time, or with another such parameter."""
-    nodes = ordered(flow_rates(model))
+    nodes = ordered(model.rates)
     pairs = [{arg.name for arg in node.args} for node in nodes if node.op == "sub"]
     pairs = [pair for pair in pairs if pair <= {"t", *model.parameters}]
     dates = {"t"}

@@ -94,7 +94,7 @@ def fit(task: Task) -> None:
 def forecast(task: Task) -> None:
     from hivflow._inference.forecast import forecast_check
 
-    after = task.study.settings.holdout_after
+    after = task.study.holdout_after
     if after is None:
         raise InputError(f'study "{task.job.study}": a forecast needs `holdout_after`. Add it.')
     task.save(forecast_check(task.study, after, task.output.parent / "checkpoints" / "forecast"))
@@ -136,11 +136,15 @@ def sweep_chunk(task: Task) -> None:
 
 
 def sweep(task: Task) -> None:
+    from hivflow._interventions.explain import reservations
     from hivflow._interventions.sweep import merge_sweep, sweep_chunk
 
     study, name = task.study, task.job.name
     chunks = task.parts() if task.inputs[1:] else [sweep_chunk(study, task.posterior, name, 0)]
-    task.save(merge_sweep(study, name, chunks))
+    merged = merge_sweep(study, name, chunks)
+    for line in reservations(study, study.sweep(name)):
+        _LOG.warning("%s", line)
+    task.save(merged)
 
 
 def decisions(task: Task) -> None:

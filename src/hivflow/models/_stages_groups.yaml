@@ -9,13 +9,13 @@ compartments:
 infected: [I_1_<g>, I_2_<g>, I_3_<g>, A_<g>]
 definitions:
   N_<g>: S_<g> + I_1_<g> + I_2_<g> + I_3_<g>
-  risk_<g>: (beta_1 * I_1_<g> + beta_2 * I_2_<g> + beta_3 * I_3_<g>) / N_<g>
+  risk_<g>: infectious(beta_1 * I_1_<g> + beta_2 * I_2_<g> + beta_3 * I_3_<g>) / N_<g>
 flows:
   - {to: S_<g>, rate: entry_<g>}
   - {from: S_<g>, to: I_1_<g>, rate: force_<g> * S_<g>, kind: infection, name: infection_<g>}
-  - {from: I_1_<g>, to: I_2_<g>, rate: k * I_1_<g>}
-  - {from: I_2_<g>, to: I_3_<g>, rate: k * I_2_<g>}
-  - {from: I_3_<g>, to: A_<g>, rate: k * I_3_<g>}
+  - {from: I_1_<g>, to: I_2_<g>, rate: k * I_1_<g>, kind: progression}
+  - {from: I_2_<g>, to: I_3_<g>, rate: k * I_2_<g>, kind: progression}
+  - {from: I_3_<g>, to: A_<g>, rate: k * I_3_<g>, kind: progression}
   - {from: S_<g>, rate: mu * S_<g>}
   - {from: I_1_<g>, rate: mu * I_1_<g>}
   - {from: I_2_<g>, rate: mu * I_2_<g>}

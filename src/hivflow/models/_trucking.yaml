@@ -24,8 +24,8 @@ compartments:
 infected: [I_<g>]
 definitions:
   N_<g>: S_<g> + I_<g>
-  force_drivers: theta * beta_drivers * I_sex_workers / N_sex_workers
-  force_sex_workers: beta_sex_workers * I_drivers / N_drivers
+  force_drivers: theta * beta_drivers * infectious(I_sex_workers) / N_sex_workers
+  force_sex_workers: beta_sex_workers * infectious(I_drivers) / N_drivers
   loss_drivers: delta_drivers
   loss_sex_workers: delta_sex_workers + screening
   demand_<g>: mu_<g> * jobs_<g> + loss_<g> * I_<g>

@@ -46,10 +46,10 @@ definitions:
   N: sum(N_<h>)
 flows:
   - {to: S_children, rate: beta_1 * S_adults + (1 - xi) * beta_2 * I_adults}
-  - {to: I_children, rate: xi * beta_2 * I_adults, kind: infection, name: infection_children}
+  - {to: I_children, rate: xi * beta_2 * infectious(I_adults), kind: infection, name: infection_children}
   - from: S_adults
     to: I_adults
-    rate: v * S_adults * I_adults / N_adults
+    rate: v * S_adults * infectious(I_adults) / N_adults
     kind: infection
     name: infection_adults
   - {from: S_children, to: S_adults, rate: eta_1 * S_children}

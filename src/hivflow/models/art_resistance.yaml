@@ -93,11 +93,12 @@ compartments:
   Y_ru: {value: 0, description: untreated with a resistant strain}
   Y_rt: {value: 0, description: treated with a resistant strain}
 infected: [Y_su, Y_st, Y_ru, Y_rt]
+treated: [Y_st, Y_rt]
 definitions:
   Y: Y_su + Y_st + Y_ru + Y_rt
   N: X + Y
-  lambda_s: (beta_su * (Y_su + p_u * Y_ru) + beta_st * (Y_st + p_t * Y_rt)) / N
-  lambda_r: (beta_ru * Y_ru + beta_rt * Y_rt) / N
+  lambda_s: infectious(beta_su * (Y_su + p_u * Y_ru) + beta_st * (Y_st + p_t * Y_rt)) / N
+  lambda_r: infectious(beta_ru * Y_ru + beta_rt * Y_rt) / N
 flows:
   - {to: X, rate: entrants}
   - {from: X, to: Y_su, rate: c * lambda_s * X, kind: infection, name: infection_s}

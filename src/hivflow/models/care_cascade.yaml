@@ -37,10 +37,11 @@ compartments:
   diagnosed: {value: initial_diagnosed, description: people diagnosed but not treated}
   treated: {value: initial_treated, description: people on treatment}
 infected: [undiagnosed, diagnosed, treated]
+treated: [treated]
 definitions:
   N: susceptible + undiagnosed + diagnosed + treated
   transmission: beta * (1 - (1 - remaining_transmission) * logistic((t - fall_year) / fall_width))
-  force: transmission * (undiagnosed + diagnosed_infectiousness * diagnosed) / N
+  force: transmission * infectious(undiagnosed + diagnosed_infectiousness * diagnosed) / N
 flows:
   - {to: susceptible, rate: mu * population}
   - {from: susceptible, to: undiagnosed, rate: force * susceptible, kind: infection, name: infection}

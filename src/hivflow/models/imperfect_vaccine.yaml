@@ -41,15 +41,15 @@ compartments:
 infected: [Y, W, A]
 definitions:
   N: X + V + Y + W
-  lambda: beta * (Y + s * W) / N
+  lambda: beta * infectious(Y + s * W) / N
 flows:
   - {to: X, rate: (1 - p) * recruitment}
   - {to: V, rate: p * recruitment}
   - {from: V, to: X, rate: waning * V}
   - {from: X, to: Y, rate: lambda * X, kind: infection, name: infection}
   - {from: V, to: W, rate: q * r * lambda * V, kind: infection, name: breakthrough}
-  - {from: Y, to: A, rate: sigma * Y}
-  - {from: W, to: A, rate: theta * sigma * W}
+  - {from: Y, to: A, rate: sigma * Y, kind: progression}
+  - {from: W, to: A, rate: theta * sigma * W, kind: progression}
   - {from: X, rate: mu * X}
   - {from: V, rate: mu * V}
   - {from: Y, rate: mu * Y}

@@ -30,7 +30,7 @@ compartments:
 infected: [I_<g>, A]
 definitions:
   N: sum(S_<h> + I_<h>) + A
-  force_drivers: beta * (I_drivers + (1 - kappa) * I_others + (2 - kappa) * epsilon * A) / N
+  force_drivers: beta * infectious(I_drivers + (1 - kappa) * I_others + (2 - kappa) * epsilon * A) / N
   force_others: (1 - rho) * force_drivers
 flows:
   - {to: S_drivers, rate: eta * recruitment}
@@ -38,7 +38,7 @@ flows:
   - {from: S_<g>, to: I_<g>, rate: force_<g> * S_<g>, kind: infection, name: infection_<g>}
   - {from: S_drivers, to: S_others, rate: alpha_1 * S_drivers}
   - {from: I_drivers, to: I_others, rate: alpha_2 * I_drivers}
-  - {from: I_<g>, to: A, rate: gamma_<g> * I_<g>}
+  - {from: I_<g>, to: A, rate: gamma_<g> * I_<g>, kind: progression}
   - {from: S_<g>, rate: mu * S_<g>}
   - {from: I_<g>, rate: mu * I_<g>}
   - {from: A, rate: mu * A}

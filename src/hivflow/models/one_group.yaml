@@ -15,7 +15,7 @@ definitions:
   mortality: aids
 flows:
   - {to: S, rate: entrants, name: entry}
-  - {from: S, to: I, rate: b * S * I / population, kind: infection, name: infection}
+  - {from: S, to: I, rate: b * S * infectious(I) / population, kind: infection, name: infection}
   - {from: S, rate: mu * S}
   - {from: I, rate: mu_infected * I}
   - {from: I, rate: aids_rate * I, kind: disease_death, name: aids}

@@ -17,7 +17,7 @@ infected: [I]
 definitions:
   N: S + I + R
 flows:
-  - {from: S, to: I, rate: b * S * I / population, kind: infection, name: infection}
+  - {from: S, to: I, rate: b * S * infectious(I) / population, kind: infection, name: infection}
   - {from: I, to: R, rate: removal * I}
 observables:
   prevalence: {value: I / N, unit: share, description: prevalence}

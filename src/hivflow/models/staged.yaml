@@ -17,13 +17,13 @@ compartments:
 infected: [I_1, I_2, I_3, A]
 definitions:
   N: S + I_1 + I_2 + I_3
-  force: c * (beta_1 * I_1 + beta_2 * I_2 + beta_3 * I_3) / N
+  force: c * infectious(beta_1 * I_1 + beta_2 * I_2 + beta_3 * I_3) / N
 flows:
   - {to: S, rate: birth_rate * N}
   - {from: S, to: I_1, rate: force * S, kind: infection, name: infection}
-  - {from: I_1, to: I_2, rate: k * I_1}
-  - {from: I_2, to: I_3, rate: k * I_2}
-  - {from: I_3, to: A, rate: k * I_3}
+  - {from: I_1, to: I_2, rate: k * I_1, kind: progression}
+  - {from: I_2, to: I_3, rate: k * I_2, kind: progression}
+  - {from: I_3, to: A, rate: k * I_3, kind: progression}
   - {from: S, rate: mu * S}
   - {from: I_1, rate: mu * I_1}
   - {from: I_2, rate: mu * I_2}

@@ -51,6 +51,6 @@ parameters:
     lower: 0
     upper: 1
 definitions:
-  force_hetero: (b_11 * I_hetero + b_12 * I_bi) / population
-  force_bi: (b_12 * I_hetero + b_22 * I_bi + b_23 * I_homo) / population
-  force_homo: (b_23 * I_bi + b_33 * I_homo) / population
+  force_hetero: infectious(b_11 * I_hetero + b_12 * I_bi) / population
+  force_bi: infectious(b_12 * I_hetero + b_22 * I_bi + b_23 * I_homo) / population
+  force_homo: infectious(b_23 * I_bi + b_33 * I_homo) / population

@@ -29,11 +29,11 @@ compartments:
 infected: [I_<g>, A_<g>]
 definitions:
   N_<g>: S_<g> + I_<g> + A_<g>
-  force_<g>: beta_<g> * I_<other> / (S_<other> + I_<other>)
+  force_<g>: beta_<g> * infectious(I_<other>) / (S_<other> + I_<other>)
 flows:
   - {to: S_<g>, rate: mu_<g> * jobs_<g> + psi_<g> * A_<g>}
   - {from: S_<g>, to: I_<g>, rate: force_<g> * S_<g>, kind: infection, name: infection_<g>}
-  - {from: I_<g>, to: A_<g>, rate: gamma_<g> * I_<g>}
+  - {from: I_<g>, to: A_<g>, rate: gamma_<g> * I_<g>, kind: progression}
   - {from: S_<g>, rate: mu_<g> * S_<g>}
   - {from: I_<g>, rate: mu_<g> * I_<g>}
   - {from: A_<g>, rate: mu_<g> * A_<g>}

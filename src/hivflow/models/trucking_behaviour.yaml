@@ -12,5 +12,5 @@ parameters:
   change_width: {value: 2, unit: year, description: time scale of the change, lower: 0, assumed: true}
 definitions:
   behaviour: 1 - (1 - remaining_transmission) * logistic((t - change_year) / change_width)
-  force_drivers: behaviour * theta * beta_drivers * I_sex_workers / N_sex_workers
-  force_sex_workers: behaviour * beta_sex_workers * I_drivers / N_drivers
+  force_drivers: behaviour * theta * beta_drivers * infectious(I_sex_workers) / N_sex_workers
+  force_sex_workers: behaviour * beta_sex_workers * infectious(I_drivers) / N_drivers

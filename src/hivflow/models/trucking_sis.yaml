@@ -20,7 +20,7 @@ infected: [I]
 definitions:
   N: S + I
 flows:
-  - {from: S, to: I, rate: beta * S * I / N, kind: infection, name: infection}
+  - {from: S, to: I, rate: beta * S * infectious(I) / N, kind: infection, name: infection}
   - {from: I, to: S, rate: delta * I, kind: disease_death, name: aids}
 observables:
   prevalence: {value: I / N, unit: share, description: HIV prevalence in drivers}

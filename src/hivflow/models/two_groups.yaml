@@ -34,5 +34,5 @@ parameters:
     lower: 0
     upper: 1
 definitions:
-  force_hetero: (b_11 * I_hetero + b_13 * I_msm) / population
-  force_msm: (b_13 * I_hetero + b_33 * I_msm) / population
+  force_hetero: infectious(b_11 * I_hetero + b_13 * I_msm) / population
+  force_msm: infectious(b_13 * I_hetero + b_33 * I_msm) / population

@@ -15,5 +15,9 @@ definitions:
 flows:
   - {to: S, rate: (1 - coverage) * entrants, name: entry}
   - {to: V, rate: coverage * entrants}
-  - {from: V, to: I, rate: b_vaccinated * V * I / population, kind: infection, name: breakthrough}
+  - from: V
+    to: I
+    rate: b_vaccinated * V * infectious(I) / population
+    kind: infection
+    name: breakthrough
   - {from: V, rate: mu * V}

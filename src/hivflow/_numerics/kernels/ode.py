@@ -15,13 +15,14 @@ from hivflow._types import Floats, Integers
 
 LANES = 8
 # The rows of a frame. From STATE on come the state, its slope and the interpolant's four terms for
-# each state. The settings and then the parameters, which a step only reads, come last.
+# each state. The settings and then the parameters come last.
 TIME, STEP, SIGNAL, STATE = range(4)
 STOP, LONGEST_STEP, RTOL, POPULATION, PARAMETERS = range(5)
 # A step's signals. At a stop or after a step of no length, the next step has to be chosen anew.
-CARRY_ON, RESTART, STUCK, NEGATIVE = range(4)
+CARRY_ON, RESTART, STUCK, NEGATIVE, UNDERFLOW = range(5)
 _RUNNING = -1
 _OK, _NOT_FINITE, _NEGATIVE, _STEP_LIMIT = (int(status) for status in list(Status)[:4])
+_UNDERFLOW = int(Status.UNDERFLOW)
 
 
 @helper
@@ -66,6 +67,8 @@ def _interpolate(
 def _attend(old: Floats, new: Floats, lane: int, size: int, stops: Floats) -> int:
     """Act on a lane's signal, and return its status."""
     settings, now = STATE + 6 * size, new[TIME, lane]
+    if new[SIGNAL, lane] == UNDERFLOW:
+        return _UNDERFLOW
     if new[SIGNAL, lane] != RESTART:
         return _NOT_FINITE if new[SIGNAL, lane] == STUCK else _NEGATIVE
     if now >= stops[-1]:
@@ -152,7 +155,7 @@ def integrate(
 
     `constants` has each draw's settings and parameters, and `stops` its breaks after `start` in
     order and then the last time. `times` ends in infinity. Each row of `reported` has the index in
-    `times` of a reported time, and that of a year later.
+    `times` of a reported time, and that at which a count from then ends.
     """
     size, count = initial.shape[1], constants.shape[1]
     settings = STATE + 6 * size

@@ -17,12 +17,14 @@ from hivflow._types import Floats
 
 _KINDS: dict[str, dict[str, Any]] = {
     "infection": {"color": COLOURS[1], "linewidth": 1.9},
+    "progression": {"color": INK, "linewidth": 0.9},
     "disease_death": {"color": INK, "linewidth": 1.4},
     "other": {"color": MUTED, "linewidth": 0.9},
 }
 _CONTACT: dict[str, Any] = {"color": COLOURS[1], "linewidth": 0.8, "linestyle": ":"}
 _LEGEND = {
     "infection": "infection",
+    "progression": "progression of the disease",
     "disease_death": "death from the disease",
     "other": "other flow",
 }

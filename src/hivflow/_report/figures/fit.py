@@ -85,7 +85,17 @@ def _predictions(panel: Axes, rows: xr.Dataset, colour: str, label: str) -> None
 def _dated_rows(panel: Axes, results: Results, name: str, rows: xr.Dataset) -> None:
     times, line = rows["time"].values, results.line(name)
     course = results.projection[name].sel(time=slice(None, times.max() + 1))
-    if results.study.settings.project_from == "start":
+    lengths = np.nan_to_num((rows["period_end"] - rows["period_start"]).values, nan=1.0)
+    if name in (results.study.settings.fit_increases or ()) or not np.allclose(lengths, 1):
+        # The projection is of another quantity than these rows: a total, or a count for one unit.
+        middle, low, high = rows["expected"].values.T
+        panel.plot(times, middle, label="Fitted model, 95% interval", **line)
+        panel.fill_between(times, low, high, color=line["color"], alpha=0.2, linewidth=0)
+        what = (
+            "Increase in each period" if results.study.settings.fit_increases else "In each period"
+        )
+        panel.set_ylabel(what)
+    elif results.study.settings.project_from == "start":
         band(panel, course["time"], course, "Fitted model, 95% interval", **line)
     _predictions(panel, rows, line["color"], "Where a new observation could fall")
     panel.vlines(times, rows["lower"], rows["upper"], INK, linewidth=0.8)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from hivflow._interventions.explain import NOBODY_TREATED
 from hivflow._report.figures import interventions as figures
-from hivflow._report.results import Results
+from hivflow._report.results import Results, lines
 from hivflow._report.sections.one_intervention import outcomes_at, write_sweep
 from hivflow._report.sections.thresholds import (
     THRESHOLD_HEADER,
@@ -13,13 +14,13 @@ from hivflow._report.sections.thresholds import (
 )
 from hivflow._report.sweeps import SweepResult
 from hivflow._report.writer import Writer
-from hivflow._wording import Estimate, probability, with_unit
+from hivflow._wording import Estimate, listed, probability, with_unit
 
 
 def ranking(results: Results) -> list[tuple[SweepResult, np.ndarray]]:
     """Single interventions with the share of infections that each averts, the largest first."""
     singles = [sweep for sweep in results.sweeps if not sweep.is_package] or results.sweeps
-    singles = [sweep for sweep in singles if any(sweep.reference[name] for name in sweep.levels)]
+    singles = [sweep for sweep in singles if any(sweep.acting(name).size for name in sweep.levels)]
     shares = [(s, s.share("infections_averted", s.reference).values) for s in singles]
     known = [pair for pair in shares if np.isfinite(pair[1]).any()]
     return sorted(known, key=lambda pair: -np.nanmedian(pair[1]))
@@ -27,22 +28,43 @@ def ranking(results: Results) -> list[tuple[SweepResult, np.ndarray]]:
 
 def best_sentence(results: Results) -> str:
     if not results.sweeps:
-        return "No intervention was examined."
+        return withheld_sentence(results) or "No intervention was examined."
     ranked = ranking(results)
     if not (ranked and np.nanmedian(ranked[0][1]) > 0):
-        return "No intervention averts infections at the settings compared."
-    sweep, shares = ranked[0]
+        none = "No intervention averts infections at the settings compared."
+        return " ".join(filter(None, [none, harm_sentence(results), withheld_sentence(results)]))
+    sweep = ranked[0][0]
     infections = "infections"
     if results.burns_out:  # little of an outbreak may be left by the time that anything is done
         left = Estimate.of(sweep.data["baseline_infections"])
         infections = f"the {left} infections after {results.when(results.study.present)}"
     rival = "No other was examined."
-    if len(ranked) > 1:
-        rival = f"Next: {ranked[1][0].title}, {Estimate.of(ranked[1][1], 'share')}."
-    return (
-        f"{sweep.title}: {Estimate.of(shares, 'share')} of {infections} averted by "
-        f"{results.when(results.study.end)}, at {sweep.words(sweep.reference)}. {rival}"
+    if len(ranked) > 1 or results.withheld:
+        helpful = [pair for pair in ranked[1:2] if np.nanmedian(pair[1]) >= 0]
+        rival = "".join(f"Next: {s.title}, {Estimate.of(share, 'share')}." for s, share in helpful)
+    sentences = (
+        f"{sweep.title}: {sweep.effect(sweep.reference, infections)} by "
+        f"{results.when(results.study.end)}, at {sweep.words(sweep.reference)}.",
+        "This takes nobody to be on treatment already."
+        * (NOBODY_TREATED in lines(sweep.data.attrs)),
+        rival,
+        harm_sentence(results),
+        withheld_sentence(results),
     )
+    return " ".join(filter(None, sentences))
+
+
+def harm_sentence(results: Results) -> str:
+    harmful = [sweep for sweep, shares in ranking(results) if np.nanmedian(shares) < 0]
+    return "".join(
+        f"{sweep.title}: {sweep.effect(sweep.reference)}, at {sweep.words(sweep.reference)}."
+        for sweep in harmful[-1:]
+    )
+
+
+def withheld_sentence(results: Results) -> str:
+    titles = listed(sweep.title for sweep in results.withheld)
+    return titles and f"Withheld, since the model does not settle the effect: {titles}."
 
 
 def _certainty_of_ranking(results: Results) -> str:
@@ -64,7 +86,7 @@ def enough_sentences(results: Results) -> list[str]:
         means = with_unit(sweep.label(lever), sweep.unit(lever))
         subject = f"{sweep.title}, at {sweep.words(held)}" if held else sweep.title
         for aim, needed, _ in thresholds(results, sweep, held):
-            if needed.upper > 0:
+            if not needed.lower == needed.upper == sweep.idle(lever):
                 sentences.append(
                     f"{subject}: the {means} needed to {aim[0].lower()}{aim[1:]} is "
                     f"{needed.words(UNREACHABLE)}{results.frozen_rates}."
@@ -73,9 +95,12 @@ def enough_sentences(results: Results) -> list[str]:
 
 
 def write_interventions(results: Results, page: Writer) -> None:
+    if results.sweeps or results.withheld:
+        page.section("Interventions")
+    for sweep in results.withheld:
+        page.text(f"{sweep.title}: the results are withheld. {sweep.withheld}", tone="warning")
     if not results.sweeps:
         return
-    page.section("Interventions")
     study, until = results.study, results.when(results.study.end)
     page.text(best_sentence(results), _certainty_of_ranking(results))
     page.text(
@@ -94,15 +119,15 @@ def write_interventions(results: Results, page: Writer) -> None:
     page.table(
         "interventions",
         "Each intervention at a middle setting, with the first efficacy and waning that the "
-        "study lists.",
+        "study lists. A negative number averted is harm: that many more.",
         ["Intervention", "Settings", *compared[0][1]],
         ([sweep.title, sweep.words(sweep.reference), *found.values()] for sweep, found in compared),
     )
     page.table(
         "thresholds",
         f"How much is enough in the long run{results.frozen_rates}: the coverage or rate that "
-        "meets each goal. “Not reachable” means at this efficacy; 0 means that the goal is met "
-        "already.",
+        "meets each goal. “Not reachable” means at this efficacy; 0, or a factor of 1, means that "
+        "the goal is met already.",
         THRESHOLD_HEADER,
         (
             row

@@ -25,9 +25,12 @@ def write_sweep(results: Results, sweep: SweepResult, page: Writer) -> None:
     page.section(f"Intervention: {sweep.title}")
     until, lever = results.when(results.study.end), sweep.grid[0]
     page.text(sweep.data.attrs["description"])
-    page.text(*lines(sweep.data.attrs), tone="warning" if sweep.data.attrs["failed"] else "note")
+    is_partial = sweep.data.attrs["failed"] or sweep.data.attrs["withheld_outputs"]
+    page.text(*lines(sweep.data.attrs), tone="warning" if is_partial else "note")
+    if Estimate.of(sweep.at("infections_averted", sweep.strongest)).median < 0:
+        harm = f"{sweep.effect(sweep.strongest)} by {until}, at {sweep.words(sweep.strongest)}"
+        page.text(f"This does {harm}. Negative numbers averted are that many more.", tone="warning")
     held = sweep.held(lever, sweep.second)
-    strongest = Estimate.of(sweep.share("infections_averted", sweep.strongest), "share")
     page.figure(
         f"intervention_{sweep.name}",
         figures.sweep_outcomes(results, sweep),
@@ -35,7 +38,7 @@ def write_sweep(results: Results, sweep: SweepResult, page: Writer) -> None:
         + (f", at {sweep.words(held)}. " if held else ". ")
         + "On the map, dotted lines bound the 95% interval of R0 = 1, where it is in reach."
         * figures.has_map(sweep),
-        f"{sweep.title}: {strongest} of infections averted by {until} at "
+        f"{sweep.title}: {sweep.effect(sweep.strongest)} by {until} at "
         f"{sweep.words(sweep.strongest)}.",
     )
     page.add(_explorer(results, sweep))
@@ -90,7 +93,8 @@ def _write_long_run(results: Results, sweep: SweepResult, page: Writer) -> None:
     lever, held = sweep.grid[0], sweep.held(sweep.grid[0])
     arrays = {}
     if "life_years_gained" in sweep.data:
-        title = f"Life-{results.study.model.time_unit}s gained in the population"
+        unit = sweep.data["life_years_gained"].attrs["units"].removeprefix("person-")
+        title = f"Life-{unit} gained in the population"
         arrays[title] = sweep.at("life_years_gained", held), ""
     for name in [*results.study.settings.halve, *results.study.headline[:2]]:
         if f"endemic_{name}" in sweep.data:

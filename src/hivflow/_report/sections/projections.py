@@ -43,6 +43,7 @@ def threshold_sentence(results: Results) -> str:
     else:
         meaning = "infection dies out"
     then = f" {results.at(results.study.present)}" if results.frozen_rates else ""
+    then = " over a cycle of the rates" if projection.attrs["periodic"] else then
     return f"R0{then} is {results.r0}: {meaning}."
 
 
@@ -73,11 +74,14 @@ def write_projections(results: Results, page: Writer) -> None:
     page.section("Projections without further action")
     study, has_r0 = results.study, results.r0.known
     if has_r0:
+        rates = f"the rates of {results.when(study.present)}"
+        rates = (
+            "rates that run through their cycle" if results.projection.attrs["periodic"] else rates
+        )
         page.text(
             threshold_sentence(results),
             "R0 is the number of people whom one case infects where nobody else is infected, "
-            f"with the rates of {results.when(study.present)}. R is the same among those who are "
-            "still susceptible.",
+            f"with {rates}. R is the same among those who are still susceptible.",
         )
     else:
         page.text(
@@ -89,6 +93,12 @@ def write_projections(results: Results, page: Writer) -> None:
     for note in study.settings.notes:
         page.text(note)
     _write_reservations(results.projection, page)
+    if (count := results.projection.sizes["draw"]) < study.settings.draws and study.settings.priors:
+        page.text(
+            f"The study asks for {study.settings.draws:,} draws, but the fit holds only {count:,}. "
+            "A higher `sampler.target_ess` gives more.",
+            tone="note",
+        )
     page.figure(
         "projection",
         figures.courses(results, study.headline, with_r=has_r0),

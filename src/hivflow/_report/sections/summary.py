@@ -27,7 +27,7 @@ def summarise(results: Results) -> Summary:
     findings = [
         threshold_sentence(results),
         *courses[:2],
-        best_sentence(results) if results.sweeps else "",
+        best_sentence(results) if results.sweeps or results.withheld else "",
         *enough,
         forecast_sentence(results),
         budget_sentence(results),
@@ -71,7 +71,7 @@ def _trust(
         missed = int((forecast["covered"] == 0).sum())
         doubts.append(f"a trial forecast missed {missed} of {forecast.sizes['row']}")
     if lines(results.fit, "warnings") or results.projection.attrs["failed_draws"]:
-        doubts.append("the computation gave warnings")
+        doubts.append("the inputs or the computation gave warnings")
     thin = count < _FEW_OBSERVATIONS or 2 * informed < len(verdicts)
     verb = "informs" if count == 1 else "inform"
     values = counted(len(verdicts), "fitted value")

@@ -40,7 +40,10 @@ def thresholds(
         )
         if defined < 0.975:
             aim += f" (in the {defined:.0%} of draws where the question arises)"
-        yield aim, Estimate.of(needed, sweep.unit(sweep.grid[0])), float(np.isfinite(needed).mean())
+        # Where less is more, what cannot be reached lies below all that can.
+        falls = bool((needed < sweep.data.get("idle_level", 0)).any())
+        ranked = np.where(falls & np.isinf(needed), -np.inf, needed)
+        yield aim, Estimate.of(ranked, sweep.unit(sweep.grid[0])), float(np.isfinite(needed).mean())
 
 
 def threshold_rows(results: Results, sweep: SweepResult, held: Point) -> Iterator[list[Cell]]:

@@ -7,11 +7,10 @@ import numpy as np
 
 from hivflow._model.expression import symbols
 from hivflow._model.model import Model
-from hivflow._numerics.system import flow_rates
-from hivflow._types import Booleans, Floats
+from hivflow._types import Booleans
 
 
-def mask(model: Model, names: Collection[str]) -> Booleans:
+def mask(model: Model, names: Collection[str | None]) -> Booleans:
     return np.array([name in names for name in model.compartments])
 
 
@@ -32,10 +31,22 @@ def links(pairs: Iterable[tuple[str | None, str | None]]) -> dict[str, list[str]
     return linked
 
 
+def is_closed(model: Model) -> bool:
+    return all(flow.source and flow.target for flow in model.flows)
+
+
+def is_used_up(model: Model) -> bool:
+    """Whether nobody enters, and nobody who was infected is at risk again."""
+    onward = links((flow.source, flow.target) for flow in model.flows)
+    at_risk = {flow.source for flow in model.flows if flow.kind == "infection"}
+    returns = reachable(model.infected, onward) & at_risk
+    return not returns and all(flow.source for flow in model.flows)
+
+
 @lru_cache(maxsize=256)
 def tallies(model: Model) -> frozenset[str]:
     """Compartments that only fill, such as the dead: no rate depends on them."""
-    active = symbols(*flow_rates(model)) | {flow.source for flow in model.flows}
+    active = symbols(*model.rates) | {flow.source for flow in model.flows}
     return frozenset(name for name in model.compartments if name not in active)
 
 
@@ -44,7 +55,7 @@ def formerly_infected(model: Model) -> frozenset[str]:
     """The infected compartments, and those that nobody enters without having been infected."""
     downstream = reachable(model.infected, links((f.source, f.target) for f in model.flows))
     uninfected = [flow for flow in model.flows if flow.target not in model.infected]
-    infections = [flow for flow in model.flows if flow.kind == "infection"]
+    infections = [flow for flow in model.flows if flow.target in model.infected]
     at_risk = [flow.source for flow in infections if flow.source not in (None, *model.infected)]
     origins = [name for name in model.compartments if name not in downstream]
     origins += [flow.target for flow in uninfected if flow.target and not flow.source]
@@ -58,23 +69,6 @@ def formerly_infected(model: Model) -> frozenset[str]:
     return frozenset(model.compartments.keys() - never_infected)
 
 
-@lru_cache(maxsize=256)
-def clearing(model: Model) -> Floats:
-    """The matrix that returns everybody who was ever infected to where they were susceptible."""
-    position = {name: index for index, name in enumerate(model.compartments)}
-    upstream = links((flow.target, flow.source) for flow in model.flows)
-    former = formerly_infected(model)
-    matrix = np.zeros((len(position), len(position)))
-    for name, index in position.items():
-        nearest, seen = {name}, {name}
-        while nearest and nearest <= former:
-            nearest = {source for at in nearest for source in upstream.get(at, ())} - seen
-            seen |= nearest
-        for home in nearest - former:
-            matrix[index, position[home]] = 1 / len(nearest - former)
-    return matrix
-
-
 def components(model: Model, names: Collection[str]) -> list[int]:
     """For each of `names`, the index of the first one that flows among them connect it to."""
     inside = [(f.source, f.target) for f in model.flows if f.source in names and f.target in names]
@@ -84,3 +78,11 @@ def components(model: Model, names: Collection[str]) -> list[int]:
         if name not in leader:
             leader |= dict.fromkeys(reachable([name], neighbours), index)
     return [leader[name] for name in names]
+
+
+def populations(model: Model) -> list[list[str]]:
+    """The sets of compartments between which flows move people."""
+    found: dict[int, list[str]] = {}
+    for name, leader in zip(model.compartments, components(model, model.compartments), strict=True):
+        found.setdefault(leader, []).append(name)
+    return list(found.values())

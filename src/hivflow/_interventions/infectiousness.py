@@ -1,0 +1,110 @@
+"""How interventions that make the infected less infectious change the flows that they cause."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from hivflow._interventions.programme import Programme, Withheld, flow_words
+from hivflow._model.expression import ONE, Expr, symbol, total
+from hivflow._model.meaning import homes, roles
+from hivflow._model.meaning.ties import Tied
+from hivflow._model.meaning.transmission import attribution
+from hivflow._model.model import Flow, Model
+
+
+def screened(name: str) -> str:
+    """The symbol for a compartment's people, the diagnosed weighted by their infectiousness."""
+    return f"screened {name}"
+
+
+def contacts_of(model: Model, groups: tuple[str, ...]) -> list[Flow]:
+    """The infections of people in the `groups`."""
+
+    def group(flow: Flow) -> str | None:
+        return model.group_of(flow.source or "") or model.group_of(flow.target or "")
+
+    return [flow for flow in roles.contacts(model) if not groups or group(flow) in groups]
+
+
+def diagnosable(model: Model, groups: tuple[str, ...]) -> list[str]:
+    """Where those who are diagnosed in the `groups` can be."""
+    people = roles.in_groups(model, model.infected)
+    return roles.onward(model, roles.in_groups(model, people, groups), people)
+
+
+def with_less_transmission(tied: Tied, programmes: Sequence[Programme]) -> Model:
+    """The tied model, in which each `screened` symbol is still to be given its meaning."""
+    whole, births = tied.whole, roles.births(tied.whole)
+    rates = {flow.name: flow.rate for flow in tied.model.flows}
+    for flow in (*roles.contacts(whole), *births, *roles.shedding(whole)):
+        factors = dict.fromkeys(whole.infected, ONE)
+        for name, factor in _factors(whole, flow, programmes):
+            factors[name] *= factor
+        tests = (p for p in programmes if p.member.kind == "screening" and p.residual is not ONE)
+        aware = {
+            n for p in tests for n in diagnosable(whole, p.member.groups) if flow not in births
+        }
+        before, rates[flow.name] = rates[flow.name], _weakened(whole, flow, factors, aware)
+        if flow in births and rates[flow.name] is not before:
+            for entry, share in _uninfected_births(whole, flow).items():
+                rates[entry.name] += share * (before - rates[flow.name])
+    return replace(
+        tied.model, flows=tuple(replace(f, rate=rates[f.name]) for f in tied.model.flows)
+    )
+
+
+def _factors(
+    model: Model, flow: Flow, programmes: Sequence[Programme]
+) -> Iterator[tuple[str, Expr]]:
+    """Each compartment that a programme reaches, and what is left of its part in a flow."""
+    is_birth = flow in roles.births(model)
+    for programme in programmes:
+        kind, groups = programme.member.kind, programme.member.groups
+        if kind == "treatment":
+            # Riskier sex does not add to transmission at birth.
+            left = 1 - programme.level * programme["efficacy"] if is_birth else programme.average
+            yield from ((name, left) for name in roles.untreated(model, groups))
+        # A protected contact protects both partners, so other groups gain as well.
+        elif (
+            kind == "condom"
+            and flow in roles.contacts(model)
+            and flow not in contacts_of(model, groups)
+        ):
+            reached = roles.in_groups(model, model.infected, groups)
+            yield from ((name, programme.average) for name in reached)
+
+
+def _weakened(model: Model, flow: Flow, factors: Mapping[str, Expr], aware: set[str]) -> Expr:
+    [rate] = model.inline([flow.rate])
+    if not aware and set(factors.values()) <= {ONE}:
+        return rate
+    found = attribution(model, flow)
+    own = {factors[name] for name in found.sources}
+    is_alike = len(own) <= 1 and aware.isdisjoint(found.sources)
+    if is_alike and own <= {ONE}:
+        return rate
+    if found.is_misdeclared:
+        raise Withheld(
+            f"In {flow_words(flow)}, halving what is inside infectious() does not halve the "
+            "infections. Put infectious() round each compartment that transmits, as a factor of "
+            "the rate, and round nothing that only counts partners."
+        )
+    if is_alike:
+        return found.outside + (rate - found.outside) * own.pop()
+    if not found.is_settled:
+        raise Withheld(
+            f"The equations do not settle how much of {flow_words(flow)} is caused by each of "
+            f"{', '.join(found.sources)}. Mark where they transmit, as in "
+            "beta * S * infectious(I + 0.1 * A) / N."
+        )
+    people = {name: symbol(screened(name) if name in aware else name) for name in found.sources}
+    return found.with_cases({name: factors[name] * cases for name, cases in people.items()})
+
+
+def _uninfected_births(model: Model, birth: Flow) -> dict[Flow, Expr]:
+    """The entries that gain those who are no longer born infected, in proportion to their size."""
+    places = homes.shares(model, birth.target or "")
+    entries = [flow for flow in model.flows if not flow.source and flow.target in places]
+    rates = model.inline([flow.rate for flow in entries])
+    if len(entries) == 1:
+        return {entries[0]: ONE}
+    return {flow: rate / total(rates) for flow, rate in zip(entries, rates, strict=True)}

@@ -1,0 +1,59 @@
+"""One intervention's settings as expressions, and the refusal of one that cannot be applied."""
+
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from hivflow._config.sweeps import Member
+from hivflow._errors import HivflowError
+from hivflow._model.expression import ONE, TIME, ZERO, Expr, apply, symbol
+from hivflow._model.model import Flow
+
+# A parameter of every transformed model: 1 under the interventions, and 0 in the baseline.
+IN_FORCE = "in force"
+
+
+class Withheld(HivflowError):
+    """The model does not settle what an intervention would do. The message says what would."""
+
+
+@dataclass(frozen=True)
+class Programme:
+    member: Member
+    present: float | None  # without it, at full strength at all times
+
+    def __getitem__(self, setting: str) -> Expr:
+        is_used = any(self.member.values.get(setting, ()))
+        return symbol(self.member.parameter(setting)) if is_used else ZERO
+
+    @property
+    def strength(self) -> Expr:
+        """From 0 to 1, at each time."""
+        member = self.member
+        if self.present is None:
+            return ONE
+        since = TIME - (self.present if member.start is None else member.start)
+        ramp = apply("min", 1, apply("max", 0, since / (member.ramp_up or 1)))
+        begun = ramp if member.ramp_up else apply("step", since)
+        return begun if member.end is None else begun * (1 - apply("step", TIME - member.end))
+
+    @property
+    def level(self) -> Expr:
+        """The coverage or rate at each time."""
+        return symbol(self.member.parameter(self.member.level)) * self.strength
+
+    @property
+    def residual(self) -> Expr:
+        """The risk or infectiousness of somebody who is reached, relative to before."""
+        return (1 - self["efficacy"]) * (1 + self["risk_compensation"])
+
+    @property
+    def average(self) -> Expr:
+        """The same, averaged over those who are reached and those who are not."""
+        return 1 - self.level * (1 - self.residual)
+
+
+def flow_words(flow: Flow) -> str:
+    """Such as "the flow from S to I (model.yaml, line 8)"."""
+    ends = [f"{word} {end}" for word, end in (("from", flow.source), ("to", flow.target)) if end]
+    line = f", line {flow.place.line}" if flow.place.line else ""
+    return f"the flow {' '.join(ends)} ({PurePath(flow.place.file).name}{line})"

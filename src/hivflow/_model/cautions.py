@@ -1,0 +1,51 @@
+"""What a model file allows, but its author must be told: every analysis of it is affected."""
+
+from collections.abc import Iterator
+
+from hivflow._errors import Place
+from hivflow._model.expression import symbols
+from hivflow._model.meaning import roles
+from hivflow._model.meaning.transmission import attribution
+from hivflow._model.model import Model
+from hivflow._model.time_units import YEARS, rate_unit, standard
+
+
+def cautions(model: Model) -> Iterator[tuple[Place, str]]:
+    yield from mixed_units(model)
+    for name in model.unlisted:
+        what = "a reservoir or vector" if name in model.reservoirs else "infected"
+        yield (
+            model.compartments[name].place,
+            f"{name} passes infection on but is not under `infected`, so it is counted as {what}. "
+            "List it there.",
+        )
+    at_risk = roles.never_infected(model)
+    for flow in model.flows:
+        is_unmarked = flow.kind == "other" and flow.source in at_risk
+        if is_unmarked and flow.target in model.infected and attribution(model, flow).sources:
+            yield (
+                flow.place,
+                f"The infected cause the flow from {flow.source} to {flow.target}, but R0 and "
+                "interventions do not count it as infection. If it is, add `kind: infection`.",
+            )
+
+
+def mixed_units(model: Model) -> Iterator[tuple[Place, str]]:
+    """Nothing is converted, since a file may do that itself."""
+    used = symbols(*model.rates)
+    for name in reversed(model.parameter_order):
+        if name in used:
+            used |= symbols(model.parameters[name].expression)
+    units = {name: p.unit for name, p in model.parameters.items() if name in used}
+    others = [
+        name
+        for name, unit in units.items()
+        if (own := rate_unit(unit) or standard(unit)) in YEARS and own != model.time_unit
+    ]
+    if others:
+        listing = ", ".join(f"{name} ({units[name]})" for name in others[:8])
+        yield (
+            model.parameters[others[0]].place,
+            f"Units of time are mixed: the model runs in {model.time_unit}s, but has {listing}. "
+            "Nothing is converted, so give these in that unit unless the rates convert them.",
+        )

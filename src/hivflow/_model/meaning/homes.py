@@ -1,0 +1,167 @@
+"""Where each person who has been infected would be without infection.
+
+The cured return there, and so does everybody in the search for the disease-free state.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import TypeVar
+
+import numpy as np
+
+from hivflow._model.expression import ONE, Expr, symbol, symbols, total
+from hivflow._model.meaning import structure
+from hivflow._model.meaning.hazards import per_person
+from hivflow._model.meaning.trials import trials
+from hivflow._model.model import Flow, Model
+from hivflow._types import Floats
+
+# Keeps the shares of compartments defined when all of them are empty.
+_NOBODY = 1e-30
+_Item = TypeVar("_Item")
+
+
+@lru_cache(maxsize=256)
+def homes(model: Model) -> Mapping[str, tuple[str, ...]]:
+    """By compartment. One that the model connects to no uninfected compartment is left out."""
+    return _Search(model).run()
+
+
+def shares(model: Model, name: str) -> dict[str, Expr]:
+    """The homes of a compartment, which share its people in proportion to their size."""
+    found = homes(model).get(name, ())
+    if len(found) == 1:
+        return {found[0]: ONE}
+    sizes = {home: symbol(home) + _NOBODY for home in found}
+    return {home: size / total(sizes.values()) for home, size in sizes.items()}
+
+
+@lru_cache(maxsize=256)
+def clearing(model: Model) -> Floats:
+    """The matrix that sends everybody who was ever infected home."""
+    matrix: Floats = np.diag(~structure.mask(model, structure.formerly_infected(model))).astype(
+        float
+    )
+    for row, name in enumerate(model.compartments):
+        if found := homes(model).get(name):
+            matrix[row] = structure.mask(model, found) / len(found)
+    return matrix
+
+
+def doubtful_moves(model: Model) -> list[tuple[Flow, str]]:
+    """Moves of the infected that may mirror one of the uninfected, with the end of the latter."""
+    found = homes(model)
+    taken = {home for each in found.values() for home in each}
+    passed_over = taken | structure.formerly_infected(model) | structure.tallies(model)
+    moves = [f for f in model.flows if f.kind == "other" and f.target in model.infected]
+    return [
+        (move, other.target)
+        for move in moves
+        if move.target not in model.treated and not model.group_of(move.target or "")
+        if (home := found.get(move.source or "")) and found.get(move.target or "") == home
+        for other in model.flows
+        if other.source in home and other.target and other.target not in passed_over
+    ]
+
+
+class _Search:
+    def __init__(self, model: Model) -> None:
+        self._model, self._former = model, structure.formerly_infected(model)
+        self._found: dict[str, tuple[str, ...]] = {}
+        self._uninfected = [
+            name
+            for name in model.compartments
+            if name not in self._former and name not in structure.tallies(model)
+        ]
+        self._leaving: dict[str | None, list[Flow]] = {}
+        for flow in model.flows:
+            self._leaving.setdefault(flow.source, []).append(flow)
+
+    def run(self) -> dict[str, tuple[str, ...]]:
+        """From the firmest evidence to the weakest. A compartment keeps the first answer."""
+        flows = self._model.flows
+        self._settle((f.target, [f.source]) for f in flows if f.source in self._uninfected)
+        births = [flow for flow in self._leaving.get(None, ()) if flow.kind == "infection"]
+        self._settle((flow.target, self._born_uninfected(flow)) for flow in births)
+        while (
+            self._settle((f.target, self._after(f)) for f in self._open_moves())
+            or self._settle((name, self._of_group(name)) for name in self._model.compartments)
+            or self._settle((f.source, self._found.get(f.target or "", ())) for f in flows)
+        ):
+            pass
+        return self._found
+
+    def _settle(self, claims: Iterable[tuple[str | None, Iterable[str | None]]]) -> bool:
+        claimed: dict[str, set[str | None]] = {}
+        for name, places in claims:
+            if name in self._former and name not in self._found and (offered := set(places)):
+                claimed.setdefault(name, set()).update(offered)
+        for name, offered in claimed.items():
+            listed = [home for home in self._uninfected if home in offered]
+            self._found[name] = tuple(_narrowed(listed, self._of_group(name).__contains__))
+        return bool(claimed)
+
+    def _open_moves(self) -> list[Flow]:
+        onward = (flow for name in self._found for flow in self._leaving.get(name, ()))
+        return [f for f in onward if f.target in self._former and f.target not in self._found]
+
+    def _of_group(self, name: str) -> list[str]:
+        group_of = self._model.group_of
+        if name not in self._former or not (group := group_of(name)):
+            return []
+        return [home for home in self._uninfected if group_of(home) == group]
+
+    def _born_uninfected(self, birth: Flow) -> list[str]:
+        """Among the compartments that take entrants, those that mirror this birth's."""
+        model, target = self._model, birth.target or ""
+        entries = [f for f in self._leaving[None] if f.target in self._uninfected]
+        later = {
+            h for f in self._leaving.get(target, ()) for h in self._found.get(f.target or "", ())
+        }
+        parents = symbols(*model.inline([birth.rate])) & model.compartments.keys()
+        entries = _narrowed(
+            [flow for flow in entries if flow.target not in model.reservoirs],
+            lambda entry: entry.target in self._of_group(target),
+            lambda entry: any(f.target in later for f in self._leaving.get(entry.target, ())),
+            lambda entry: bool(symbols(*model.inline([entry.rate])) & parents),
+        )
+        return [flow.target for flow in entries if flow.target]
+
+    def _after(self, move: Flow) -> list[str]:
+        """The homes after a move of the infected: the same, unless the uninfected make it too."""
+        source, target = move.source or "", move.target or ""
+        group, found = self._of_group(target), []
+        for home in self._found[source]:
+            onward = [f for f in self._leaving.get(home, ()) if f.target in self._uninfected]
+            if group and home not in group:
+                found += [f.target or "" for f in onward if f.target in group] or group
+            elif move.kind == "other":
+                found += [f.target or "" for f in onward if self._mirrors(move, f)] or [home]
+            else:
+                found.append(home)
+        return found
+
+    def _mirrors(self, move: Flow, other: Flow) -> bool:
+        """The two have the same rate per person, or lead to the same new rate of leaving."""
+        model = self._model
+
+        def alike(first: Flow, second: Flow) -> bool:
+            return trials(model).equal(per_person(model, first), per_person(model, second))
+
+        def leave_alike(first: str | None, second: str | None) -> bool:
+            ours, theirs = (
+                [f for f in self._leaving.get(name, ()) if not f.target and f.kind == "other"]
+                for name in (first, second)
+            )
+            return any(alike(one, another) for one in ours for another in theirs)
+
+        return alike(move, other) or (
+            leave_alike(move.target, other.target) and not leave_alike(move.target, other.source)
+        )
+
+
+def _narrowed(items: list[_Item], *tests: Callable[[_Item], bool]) -> list[_Item]:
+    """The items that pass each test in turn. A test that none passes is skipped."""
+    for test in tests:
+        items = [item for item in items if test(item)] or items
+    return items

@@ -1,0 +1,70 @@
+"""The parts that compartments and flows play, as interventions need to know them."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+from hivflow._model.meaning import structure
+from hivflow._model.model import Flow, Model
+
+
+def in_groups(model: Model, names: Iterable[str], groups: Collection[str] = ()) -> list[str]:
+    """Those of the compartments that hold people of the `groups`, by default of any group."""
+    others = structure.tallies(model) | model.reservoirs
+    return [
+        name
+        for name in names
+        if name not in others and (not groups or model.group_of(name) in groups)
+    ]
+
+
+def untreated(model: Model, groups: Collection[str] = ()) -> list[str]:
+    return [name for name in in_groups(model, model.infected, groups) if name not in model.treated]
+
+
+def never_infected(model: Model, groups: Collection[str] = ()) -> list[str]:
+    targets = (flow.target for flow in model.flows if flow.kind == "infection" and flow.target)
+    former = structure.formerly_infected(
+        model if model.infected else replace(model, infected=tuple(targets))
+    )
+    return in_groups(model, (name for name in model.compartments if name not in former), groups)
+
+
+def contacts(model: Model) -> list[Flow]:
+    """The infection flows that prevention acts on: all but the `births`."""
+    infections = [flow for flow in model.flows if flow.kind == "infection"]
+    return [flow for flow in infections if flow.source] or infections
+
+
+def births(model: Model) -> list[Flow]:
+    """An infection flow without a source is birth with it, unless the model has no other kind."""
+    reached = set(contacts(model))
+    return [flow for flow in model.flows if flow.kind == "infection" and flow not in reached]
+
+
+def decline(model: Model) -> list[Flow]:
+    """The flows that treatment slows."""
+    return [flow for flow in model.flows if flow.kind in {"progression", "disease_death"}]
+
+
+def shedding(model: Model) -> list[Flow]:
+    """The flows by which infection gets into a reservoir or a vector."""
+    carrying = model.reservoirs.intersection(model.infected)
+    return [flow for flow in model.flows if flow.target in carrying and flow.source not in carrying]
+
+
+def entries(model: Model, groups: Collection[str] = ()) -> list[Flow]:
+    """The flows that bring uninfected people into the `groups`, replacements for the dead too."""
+    inside = never_infected(model, groups)
+    outside = {None, *never_infected(model)} - set(inside)
+    return [
+        flow
+        for flow in model.flows
+        if flow.target in inside and (flow.source in outside or flow.kind == "disease_death")
+    ]
+
+
+def onward(model: Model, starts: Iterable[str], among: Collection[str]) -> list[str]:
+    """Where people from `starts` can get to without leaving the compartments `among`."""
+    moves = structure.links((f.source, f.target) for f in model.flows if f.target in among)
+    found = structure.reachable(starts, moves)
+    return [name for name in model.compartments if name in found]

@@ -1,0 +1,298 @@
+"""Ties from observables and recruitment to the flows that they equal, however they are spelled.
+
+When an intervention changes a flow, all that is tied to it follows. What may depend on a flow but
+cannot be tied to it carries a `Doubt`, so that it is withheld if that flow changes.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
+from itertools import combinations
+
+from hivflow._model.derivatives import tangent
+from hivflow._model.expression import (
+    INTEGRALS,
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    ordered,
+    symbol,
+    symbols,
+    total,
+    uses,
+)
+from hivflow._model.meaning import homes, roles, structure
+from hivflow._model.meaning.hazards import joined, per_person
+from hivflow._model.meaning.identities import Identities, Reading
+from hivflow._model.meaning.trials import agree, trials
+from hivflow._model.model import Flow, Model, Quantity
+
+_MOST_FACTORS = 8
+_MOST_TRIALS = 400
+_Factor = tuple[Expr, str]  # with `mul` or `div`
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A tie holds only if an intervention leaves these two equal."""
+
+    first: Expr
+    second: Expr
+    flow: Flow  # the one to name
+
+
+@dataclass(frozen=True)
+class Tied:
+    """A model without definitions, in which every flow has a name that stands for its copies."""
+
+    model: Model
+    whole: Model  # the same flows, each with its own rate written out
+    observables: Mapping[str, tuple[Doubt, ...]]
+    entries: Mapping[Flow, tuple[Doubt, ...]]
+
+
+def hazard(flow: Flow) -> str:
+    """The name of a flow's rate per person in a tied model."""
+    return f"{flow.name} per person"
+
+
+@lru_cache(maxsize=64)
+def tied(model: Model, fitted: tuple[str, ...] = ()) -> Tied:
+    model = joined(model.with_values({name: model.resolve()[name][0] for name in fitted}))
+    flows = (replace(f, name=f.name or f"flow {index}") for index, f in enumerate(model.flows))
+    return _Tying(replace(model, flows=tuple(flows)), fitted).result()
+
+
+@dataclass(frozen=True)
+class _Part:
+    expression: Expr  # with its copies of flows replaced by their names
+    loose: frozenset[str] = frozenset()  # the symbols outside those copies
+    doubts: tuple[Doubt, ...] = ()
+
+
+class _Tying:
+    def __init__(self, model: Model, fitted: tuple[str, ...]) -> None:
+        self._model, self._names = model, {flow.name for flow in model.flows}
+        self._rates = dict(zip(model.flows, model.rates, strict=True))
+        self._births = roles.births(model)
+        self._marked = [f for f in model.flows if f.kind != "other" or f in roles.shedding(model)]
+        sources = {flow.source for flow in self._marked if flow.kind != "infection"} - {None}
+        summed = [flow for flow in model.flows if flow in self._marked or flow.source in sources]
+        count = min(len(summed) + 48, _MOST_TRIALS)
+        self._points, self._actual = trials(model, None, count), trials(model, fitted, count)
+        self._identities = Identities(model, self._points, summed)
+        self._by_chance = Identities(model, self._actual, summed)
+        self._copies = cache(self._find_copies)
+
+    def result(self) -> Tied:
+        model = self._model
+        parts = {flow: self._flow(flow) for flow in model.flows}
+        observed = {name: self._observable(q.expression) for name, q in model.observables.items()}
+        rates = self._replacing_the_dead({flow: part.expression for flow, part in parts.items()})
+        hazards = {hazard(f): Quantity(per_person(model, f)) for f in model.flows if f.source}
+        following = replace(
+            model,
+            definitions=hazards,
+            flows=tuple(replace(flow, rate=rate) for flow, rate in rates.items()),
+            observables={
+                name: replace(model.observables[name], expression=part.expression)
+                for name, part in observed.items()
+            },
+        )
+        entries = {flow: part.doubts for flow, part in parts.items() if not flow.source}
+        return Tied(following, model, {n: part.doubts for n, part in observed.items()}, entries)
+
+    def _observable(self, expression: Expr) -> _Part:
+        [root] = self._model.inline([expression], keep=self._names)
+        if not symbols(root) & (self._names | self._model.compartments.keys()):
+            # It describes the inputs, unless it is a rate per person outright.
+            readings = [found for rest, found in self._copies(root) if not rest]
+            return self._as_flows(readings[0], symbol) if readings else _Part(root)
+        part = self._tie(root, lambda _: True, symbol, is_strict=True)
+        return self._with_leftovers(part, self._marked)
+
+    def _flow(self, flow: Flow) -> _Part:
+        if flow in self._marked:
+            return _Part(self._rates[flow])
+        # Those who would have been born infected are added to the uninfected births apart.
+        ignored = [
+            b for b in self._births if flow.target in homes.shares(self._model, b.target or "")
+        ]
+        followed = [other for other in self._marked if other not in ignored]
+        [root] = self._model.inline([flow.rate], keep=self._names - {b.name for b in ignored})
+
+        def allowed(reading: Reading) -> bool:
+            if any(
+                other in ignored or not (other.source or other in followed)
+                for other in reading.flows
+            ):
+                return False
+            if reading.is_per_person:
+                return not flow.source and reading.flows[0].source in symbols(root)
+            # Two ways out of a compartment compete, even if their rates are equal.
+            return all(
+                f.source != flow.source or f.kind == "infection" for f in reading.flows if f.source
+            )
+
+        own = {other.name: rate for other, rate in self._rates.items() if other not in followed}
+        part = self._tie(root, allowed, lambda name: own.get(name) or symbol(name))
+        return self._with_leftovers(part, followed)
+
+    def _tie(
+        self,
+        root: Expr,
+        allowed: Callable[[Reading], bool],
+        term: Callable[[str], Expr],
+        is_strict: bool = False,
+    ) -> _Part:
+        """From the leaves up, so that the largest copy of a flow prevails."""
+        parts: dict[Expr, _Part] = {}
+        for node in ordered([root]):
+            inner = [parts[arg] for arg in node.args]
+            part = _combined(node.op, inner) if inner else _Part(node, frozenset([node.name]))
+            for rest, readings in self._copies(node):
+                if usable := list(filter(allowed, readings)):
+                    part = self._as_flows(usable, term)
+                    for factor, op in rest:
+                        part = _combined(op, [part, parts[factor]])
+                    break
+            else:
+                part = replace(part, doubts=(*part.doubts, *self._near_misses(node, is_strict)))
+            parts[node] = part
+        return parts[root]
+
+    def _as_flows(self, readings: Sequence[Reading], term: Callable[[str], Expr]) -> _Part:
+        def written(reading: Reading) -> Expr:
+            if reading.is_per_person:
+                return symbol(hazard(reading.flows[0]))
+            return total(term(flow.name) for flow in reading.flows)
+
+        first, *rivals = map(written, readings)
+        named = next(
+            (f for r in readings for f in r.flows if f in self._marked), readings[0].flows[0]
+        )
+        return _Part(first, doubts=tuple(Doubt(first, rival, named) for rival in rivals))
+
+    def _find_copies(self, node: Expr) -> list[tuple[list[_Factor], list[Reading]]]:
+        """Each product of the node's factors that equals flows, and the rest; largest first."""
+        found = []
+        for kept, rest in self._products(node):
+            if readings := self._identities.readings(kept, self._points(kept)[0]):
+                found.append((rest, readings))
+        return found
+
+    def _products(self, node: Expr) -> Iterator[tuple[Expr, list[_Factor]]]:
+        factors = _factors(node)
+        if len(factors) > _MOST_FACTORS:
+            factors = [(node, "mul")]
+        plain = [
+            index
+            for index, (factor, _) in enumerate(factors)
+            if not (symbols(factor) & self._names or uses(factor, *INTEGRALS))
+        ]
+        # A single factor of several is looked at as a node of its own.
+        for size in range(len(plain), 1 if len(factors) > 1 else 0, -1):
+            for chosen in combinations(plain, size):
+                kept = ONE
+                for factor, op in sorted((factors[i] for i in chosen), key=lambda f: f[1] == "div"):
+                    kept = apply(op, kept, factor)
+                if symbols(kept):
+                    yield kept, [f for index, f in enumerate(factors) if index not in chosen]
+
+    def _near_misses(self, node: Expr, is_strict: bool) -> Iterator[Doubt]:
+        """Flows that the node equals only at the present values, or but for some number."""
+        for kept, _ in self._products(node):
+            if not symbols(kept) & self._model.compartments.keys():
+                continue
+            [values] = self._actual(kept)
+            flows = [f for r in self._by_chance.readings(kept, values) for f in r.flows] * is_strict
+            flows += self._by_chance.multiples(values)
+            yield from (self._unchanged(flow) for flow in flows if flow in self._marked)
+
+    def _with_leftovers(self, part: _Part, flows: Sequence[Flow]) -> _Part:
+        """With a doubt for each flow whose own rate constants are left in the expression."""
+        loose = self._behind(part.loose)
+        if not (suspects := loose - self._shared):
+            return part
+        doubts = [
+            self._unchanged(flow)
+            for flow in flows
+            if suspects & self._behind(symbols(self._rates[flow]))
+            for raising, factors in [self._rate_constants(flow)]
+            if suspects & raising and factors <= loose
+        ]
+        return replace(part, doubts=(*part.doubts, *doubts))
+
+    def _behind(self, names: frozenset[str] | set[str]) -> set[str]:
+        """The free parameters among `names`, and those from which the others are computed."""
+        inputs = {name: symbols(p.expression) for name, p in self._model.parameters.items()}
+        return {name for name in structure.reachable(names, inputs) if inputs.get(name) == set()}
+
+    @cached_property
+    def _shared(self) -> set[str]:
+        others = (r for flow, r in self._rates.items() if flow.source and flow not in self._marked)
+        return self._behind(symbols(*others))
+
+    def _rate_constants(self, flow: Flow) -> tuple[set[str], set[str]]:
+        """The parameters that raise a flow, and those to which it is proportional."""
+        rate, free = self._rates[flow], self._behind(set(self._model.parameters))
+        [usual], raising, factors = self._points(rate), set(), set()
+        for name in self._behind(symbols(rate)):
+            given = {other: self._points.values[other] for other in free}
+            values = self._model.resolve(given | {name: given[name] / 2})
+            [halved] = self._points.at(values)(rate)
+            if (halved < usual * (1 - 1e-9)).any() and not (halved > usual * (1 + 1e-9)).any():
+                raising.add(name)
+            if agree(2 * halved, usual):
+                factors.add(name)
+        return raising, factors
+
+    def _unchanged(self, flow: Flow) -> Doubt:
+        return Doubt(symbol(flow.name), self._rates[flow], flow)
+
+    def _replacing_the_dead(self, rates: dict[Flow, Expr]) -> dict[Flow, Expr]:
+        """Entries follow the deaths that they make up for together, though none equals them."""
+        model = self._model
+        entries = [
+            f for f in model.flows if not f.source and f.target in roles.never_infected(model)
+        ]
+        loose = {flow: rates[flow] for flow in entries}
+        tied_names = (*self._names, *(hazard(flow) for flow in model.flows if flow.source))
+        points = self._actual.at(dict.fromkeys(tied_names, 0.0))
+        for source in model.infected:
+            deaths = [f for f in model.flows if f.source == source and f.kind == "disease_death"]
+            if not (deaths := [flow for flow in deaths if not flow.target]):
+                continue
+            infection = {source: ONE} | {h: -s for h, s in homes.shares(model, source).items()}
+            extra = tangent(list(loose.values()), infection)
+            risk = total(per_person(model, flow) for flow in deaths)
+            if total(extra) is not ZERO and points.equal(total(extra), risk):
+                change = total(symbol(flow.name) - self._rates[flow] for flow in deaths)
+                for flow, share in zip(loose, extra, strict=True):
+                    rates[flow] += share / risk * change
+        return rates
+
+
+def _factors(node: Expr) -> list[_Factor]:
+    factors: list[_Factor] = []
+    pending = [(node, "mul")]
+    while pending and len(factors) <= _MOST_FACTORS:
+        factor, op = pending.pop()
+        if factor.op in {"mul", "div"}:
+            inverse = "div" if op == "mul" else "mul"
+            pending += [
+                (factor.args[1], op if factor.op == "mul" else inverse),
+                (factor.args[0], op),
+            ]
+        else:
+            factors.append((factor, op))
+    return factors
+
+
+def _combined(op: str, parts: Sequence[_Part]) -> _Part:
+    return _Part(
+        apply(op, *(part.expression for part in parts)),
+        frozenset().union(*(part.loose for part in parts)),
+        tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts)),
+    )

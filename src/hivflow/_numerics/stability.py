@@ -1,0 +1,48 @@
+"""A check of R0: it must be above 1 exactly where the disease-free state is unstable."""
+
+import numpy as np
+
+from hivflow._errors import ComputationError
+from hivflow._model.derivatives import jacobian
+from hivflow._model.meaning import structure
+from hivflow._numerics.equilibrium import Equilibria
+from hivflow._numerics.next_generation import dense, linearisation, near_no_infection
+from hivflow._numerics.system import net_change, with_state
+
+_NEAR_ONE = 1e-3
+_NEUTRAL = 1e-8  # of the largest eigenvalue; a closed population has one of zero
+_MOST_VALUES = 1_000_000
+
+
+def confirm_r0(found: Equilibria, most_draws: int = 1_000) -> None:
+    """Raise unless the whole model's Jacobian bears out R0, in draws spread over them all."""
+    model, size = found.model, len(found.model.compartments)
+    judged = np.isfinite(found.r0) & (np.abs(found.r0 - 1) > _NEAR_ONE)
+    rows = np.flatnonzero(judged & ~found.imported & ~found.forced)
+    if not len(rows):
+        return
+    rows = rows[:: 1 + len(rows) // max(1, min(most_draws, _MOST_VALUES // size**2))]
+    values = {name: column[rows] for name, column in found.values.items()}
+    known = with_state(model, values, found.disease_free.state[rows])
+    entries = jacobian(net_change(model, near_no_infection(model)[0]), list(model.compartments))
+    matrix = dense(entries, size, linearisation(model).traced(known, len(rows)), len(rows))
+    # A population that grows by itself is unstable for reasons other than infection.
+    counted = structure.mask(model, structure.formerly_infected(model))
+    counted = counted | found.disease_free.steady[rows, None]
+    usable = np.isfinite(matrix).all(axis=(1, 2))
+    eigenvalues = np.linalg.eigvals(
+        np.where(counted[:, None] & counted[..., None], matrix, 0)[usable]
+    )
+    growth, r0 = eigenvalues.real.max(axis=1), found.r0[rows][usable]
+    noise = (
+        _NEUTRAL * np.abs(eigenvalues).max(axis=1) * (1e3 if linearisation(model).is_limit else 1)
+    )
+    wrong = np.where(r0 < 1, growth > noise, growth <= 0)
+    if wrong.any():
+        value = r0[wrong.argmax()]
+        raise ComputationError(
+            f"{model.name}: R0 comes out as {value:.4g}, yet the disease-free state is "
+            f"{'unstable' if value < 1 else 'stable'}, so R0 cannot be trusted. Check that "
+            "`infected` lists every compartment from which infection can follow, and that "
+            "`kind: infection` is on the flows of new infections and on no others."
+        )
