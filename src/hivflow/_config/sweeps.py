@@ -21,8 +21,8 @@ SETTINGS = {
     "coverage": Setting("coverage", is_choice=True),
     "cure_rate": Setting("cure rate", is_rate=True, is_choice=True),
     "screening_rate": Setting("testing rate", is_rate=True, is_choice=True),
-    "factor": Setting("factor", is_choice=True),
-    "value": Setting("value", is_choice=True),
+    "factor": Setting("factor on", is_choice=True),
+    "value": Setting("value of", is_choice=True),
     "efficacy": Setting("efficacy"),
     "waning": Setting("loss of protection", is_rate=True),
     "catch_up": Setting("catch-up rate", is_rate=True, is_choice=True, optional=True),
@@ -131,9 +131,7 @@ class Sweep:
     def _axis(self, member: Member, key: str) -> Axis:
         setting, values = SETTINGS[key], member.values[key]
         is_level = key == member.level
-        long_name = {"factor": f"factor on {member.changed}", "value": member.changed}.get(
-            key, setting.long_name
-        )
+        long_name = f"{setting.long_name} {member.changed}".strip()
         return Axis(
             name=f"{member.name}_{key}" if self.is_package else key,
             parameter=member.parameter(key),

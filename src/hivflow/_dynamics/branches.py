@@ -12,6 +12,7 @@ from hivflow._dynamics.roots import crossings
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
 from hivflow._numerics.equilibrium import Equilibria, equilibria
+from hivflow._numerics.next_generation import linearisation
 from hivflow._numerics.reproduction import disease_free, r0
 from hivflow._numerics.status import LongRun
 from hivflow._numerics.steady import settle
@@ -118,8 +119,9 @@ class Diagram:
     def _add_threshold(self, clear: Floats, position: float) -> None:
         points = self._tracer.from_threshold(clear, position)
         # The nearest point at which R0 differs from 1 by more than rounding shows the direction.
-        excess = self._r0(np.array([position, *(point[-1] for point in points[:4])]))[1:] - 1
-        side = next((value for value in excess if abs(value) > 1e-9), 0.0)
+        excess = self._r0(np.array([position, *(point[-1] for point in points[:8])]))[1:] - 1
+        rounding = 1e-5 if linearisation(self._model).is_limit else 1e-9
+        side = next((value for value in excess if abs(value) > rounding), 0.0)
         kind = "forward" if side > 0 else "backward" if side < 0 else "degenerate"
         self.events.append(Event(kind, float(self._span.value(position)), clear))
         if side and not any(self._tracer.covers(known, points[-1]) for known in self._traced):

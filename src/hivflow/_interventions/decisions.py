@@ -208,6 +208,9 @@ def _notes(study: Study, costs: Costs, failed: int, withheld: list[str]) -> Iter
     priced = {sweep.name for sweep in priced_sweeps(study, costs)}
     if unpriced := sorted(set(study.settings.sweep_names(study.model)) - priced):
         yield f"These lack a cost, and are left out: {', '.join(unpriced)}."
+    members = (member for sweep in priced_sweeps(study, costs) for member in sweep.members)
+    if flat := sorted({m.name for m in members if m.changed and not m.pays_for}):
+        yield f"Without `pays_for`, a change costs the same at every level: {', '.join(flat)}."
     if withheld:
         yield f"These are withheld, and are left out: {', '.join(withheld)}."
     if failed:

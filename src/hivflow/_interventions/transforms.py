@@ -63,7 +63,7 @@ def transformed(
         model, delivered = _ACTIONS[programme.member.kind](model, programme, links.whole)
         added = {programme.member.parameter("delivered"): Quantity(delivered)}
         model = replace(model, definitions={**model.definitions, **added})
-    model = _finished(model, links.whole)
+    model = _finished(model, links)
     return Transformed(model, links.whole, _withheld(model, links))
 
 
@@ -80,12 +80,13 @@ def _with_settings(model: Model, sweep: Sweep) -> Model:
     return replace(model, parameters={**model.parameters, **dict.fromkeys(names, Quantity(ZERO))})
 
 
-def _finished(model: Model, whole: Model) -> Model:
+def _finished(model: Model, links: Tied) -> Model:
     """With the `screened` symbols defined, and each rate per person over a whole compartment."""
-    observables = dict(model.observables)
+    whole, observables = links.whole, dict(model.observables)
     cases = {screened(n): observables.pop(f"{screened(n)} so far") for n in whole.infected}
     model = replace(model, observables=observables, definitions={**model.definitions, **cases})
     used = symbols(*(q.expression for q in observables.values()), *(f.rate for f in model.flows))
+    used |= symbols(*links.doubted)
     hazards = {}
     for flow in whole.flows:
         if flow.source and hazard(flow) in used:
@@ -99,9 +100,11 @@ def _finished(model: Model, whole: Model) -> Model:
 
 
 def _withheld(model: Model, links: Tied) -> dict[str, str]:
+    inlined = dict(zip(links.doubted, model.inline(links.doubted), strict=True))
+
     def cause(doubts: Iterable[Doubt]) -> str:
         for doubt in doubts:
-            if not trials(model).equal(*model.inline([doubt.first, doubt.second])):
+            if not trials(model).equal(inlined[doubt.first], inlined[doubt.second]):
                 return (
                     f"may depend on {flow_words(doubt.flow)}, but is not plainly equal to it. "
                     "Give that flow a `name` and use the name, or give each its own parameters."

@@ -177,6 +177,25 @@ def fold(roots: Sequence[Expr], visit: Callable[..., _Result]) -> list[_Result]:
     return [results[root] for root in roots]
 
 
+def remembered(visit: Callable[..., _Result]) -> Callable[[Expr], _Result]:
+    """As `fold`, for many roots in turn: no node is visited twice."""
+    results: dict[Expr, _Result] = {}
+
+    def result(root: Expr) -> _Result:
+        stack = [root]
+        while stack:
+            node = stack.pop()
+            if node in results:
+                continue
+            if missing := [arg for arg in node.args if arg not in results]:
+                stack += [node, *missing]
+            else:
+                results[node] = visit(node, *(results[arg] for arg in node.args))
+        return results[root]
+
+    return result
+
+
 def symbols(*roots: Expr) -> set[str]:
     return {node.name for node in ordered(roots) if node.op == "symbol"}
 
@@ -211,14 +230,14 @@ def uses(expression: Expr, *operations: str) -> bool:
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, ArrayLike]) -> list[Floats]:
     """The values of `roots`, with numpy's broadcasting. What is undefined comes out as NaN."""
-
-    def compute(node: Expr, *args: Floats) -> Any:
-        if args:
-            return OPERATIONS[node.op](*args)
-        return np.asarray(values[node.name] if node.name else node.value, dtype=np.float64)
-
     with np.errstate(all="ignore"):
-        return fold(roots, compute)
+        return fold(roots, partial(value_of, values))
+
+
+def value_of(values: Mapping[str, ArrayLike], node: Expr, *operands: Floats) -> Any:
+    if operands:
+        return OPERATIONS[node.op](*operands)
+    return np.asarray(values[node.name] if node.name else node.value, dtype=np.float64)
 
 
 def evaluate_columns(roots: Sequence[Expr], values: Mapping[str, ArrayLike], draws: int) -> Floats:

@@ -33,7 +33,7 @@ class Quantity:
     place: Place = _DERIVED
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Flow:
     """People per unit of time; without a source it is an entry, without a target an exit.
 

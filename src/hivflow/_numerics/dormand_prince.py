@@ -5,12 +5,14 @@ The rows are laid out as `kernels.ode` expects them.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 from hivflow._model.expression import (
     Expr,
     apply,
     if_nonnegative,
     largest,
+    number,
     smallest,
     substitute,
     symbol,
@@ -18,6 +20,7 @@ from hivflow._model.expression import (
 )
 from hivflow._numerics.kernels import ode
 from hivflow._numerics.schedule import just_inside
+from hivflow._numerics.troughs import Troughs
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
 _STAGES = (
@@ -43,10 +46,7 @@ _DENSE = (
 SMALLEST_SHARE = 1e-9
 # A compartment further below zero than this share of the population is no rounding error.
 NEGATIVE_SHARE = 1e-5
-# The infected can multiply again from any trough, so once there have been some their errors are
-# relative all the way down. They are held at _LEAST, short of underflow, and a return from there
-# through _LOST is a failure.
-_LEAST, _LOST = 1e-250, 1e-230
+_LEAST = 1e-270  # a state is held here rather than left to underflow, which is slow
 _LEAST_GROWTH = 0.2
 # Names with a space cannot clash with a model's own.
 _CONTROLS = ("the time", "the step", "the signal")
@@ -57,13 +57,13 @@ def step(
     states: Sequence[str],
     slopes: Sequence[Expr],
     head_counts: Sequence[str],
-    followed: Sequence[str],
+    troughs: Troughs,
     parameters: Sequence[str],
 ) -> tuple[tuple[str, ...], tuple[Expr, ...]]:
     """The inputs and outputs of a step. The states in `head_counts` must not be negative.
 
-    Each of the `followed` has a `latch`, which comes first among the `parameters`. It turns from 0
-    to 1 once the state has been sizeable, and at -1 is off.
+    Each state that `troughs` follows has a `latch`, and these come first among the `parameters`.
+    A latch turns from 0 to 1 once its state has been sizeable, and at -1 is off.
     """
     time, length, _ = map(symbol, _CONTROLS)
     stop, _, rtol, population = map(symbol, _SETTINGS)
@@ -84,16 +84,18 @@ def step(
         stages.append(substitute(slopes, at))
 
     floor = SMALLEST_SHARE * population
-    floors, latches, returns = [floor] * len(states), [], []
-    for name in followed:
+    floors, held, latches, returned = [floor] * len(states), list(new), [], number(-1)
+    deepest, lost = troughs.floor * population, troughs.lost * population
+    for name in troughs.followed:
         index, state = states.index(name), symbol(latch(name))
-        before, after = _abs(old[index]), _abs(new[index])
+        before, after, is_on = _abs(old[index]), _abs(new[index]), state - 1
         # The slope's term lets a step pass a state that reaches zero in finite time.
-        least = 1e10 * _LEAST + 1e-9 * _abs(stages[0][index])
-        floors[index] = if_nonnegative(state - 1, smallest([least, floor]), floor)
-        new[index] = if_nonnegative(smallest([state - 1, _LEAST - after]), _LEAST, new[index])
-        latches.append(if_nonnegative(smallest([state, before - floor]), 1, state))
-        returns.append(smallest([state - 1, _LOST - before, after - _LOST, 1e-200 - after]))
+        floors[index] = if_nonnegative(is_on, deepest + 1e-9 * _abs(stages[0][index]), floor)
+        held[index] = if_nonnegative(_all(is_on, _LEAST - after), _LEAST, new[index])
+        latches.append(if_nonnegative(_all(state, before - floor), 1, state))
+        # By multiplying, that is: new arrivals make a far greater leap.
+        returns = _all(is_on, lost - before, after - lost, 1e3 * before - after)
+        returned = if_nonnegative(returns, 1, returned)
     errors = [
         _abs(estimate) / (rtol * (least + largest([_abs(before), _abs(after)])))
         for estimate, least, before, after in zip(advance(_ERROR), floors, old, new, strict=True)
@@ -107,12 +109,12 @@ def step(
         interpolant += [change, bend, change - length * last - bend, top]
     kept = [
         if_nonnegative(1 - error, after, before)
-        for after, before in zip([*new, *stages[-1]], [*old, *stages[0]], strict=True)
+        for after, before in zip([*held, *stages[-1]], [*old, *stages[0]], strict=True)
     ]
     lowest = smallest(kept[states.index(name)] for name in head_counts)
     unread = (f"term {index}" for index in range(len(interpolant)))
     inputs = (*_CONTROLS, *states, *(slope.name for slope in stages[0]), *unread, *_SETTINGS)
-    controls = _controls(error, lowest, largest(returns))
+    controls = _controls(error, lowest, returned)
     return (*inputs, *parameters), (
         *controls,
         *kept,
@@ -145,6 +147,11 @@ def _growth(error: Expr) -> Expr:
     """0.8 error^(-1/4): close to the usual -1/5, and square roots stay in the SIMD lanes."""
     factor = 0.8 / apply("sqrt", apply("sqrt", error))
     return apply("max", _LEAST_GROWTH, apply("min", 10, factor))
+
+
+def _all(*tests: Expr) -> Expr:
+    """Not negative if none of the tests is."""
+    return reduce(lambda first, second: if_nonnegative(first, second, -1), tests)
 
 
 def _abs(value: Expr) -> Expr:

@@ -75,7 +75,8 @@ def _over_period(found: Equilibria, cycle: periodic.Cycle) -> Equilibria:
     search = Search(model, found.values, clear)
     burns_out = structure.is_used_up(model) & (r0[rows] > 1)
     start = np.where(burns_out[:, None], search.seeded(rows), search.heavily_infected(rows))
-    end, fades = cycle.ends(start)
+    # Infection that can invade, and finds people to infect, needs no following.
+    end, fades = cycle.ends(start, np.select([burns_out, r0[rows] < 1], [1e-12, 1e-4], np.inf))
     fades &= ~found.imported[rows]
     status[rows] = np.select(
         [fades & (r0[rows] < 1) & found.disease_free.steady[rows], fades & burns_out],

@@ -37,7 +37,7 @@ _PERIOD = "the period"
 _MOST_MULTIPLES = 12  # of the longest period, within which the others must fit
 _PHASES = 128  # in the shortest period
 _MOST_PHASES = 4_096
-_SETTLING = 1_000  # periods
+_STRETCH, _MOST_STRETCHES = 10, 400  # periods solved at a time, and how often
 _VALUES_AT_ONCE = 1_000_000
 
 
@@ -55,12 +55,13 @@ class Cycle:
         model = _without_infection(self.model)
         if "t" not in symbols(*model.rates):
             return np.repeat(guess[:, None], len(self.phases), axis=1)
-        path = _states(
-            model, self.values, [*self.phases + _SETTLING, _SETTLING + 1 + self.phases[0]], guess
-        )
         active = ~structure.mask(model, structure.tallies(self.model))
-        drift = np.abs(path[:, -1] - path[:, 0]) @ active
-        return np.where((drift <= 1e-6 * path[:, 0] @ active)[:, None, None], path[:, :-1], np.nan)
+        for _ in range(_MOST_STRETCHES):
+            before, guess = guess, _states(model, self.values, [_STRETCH], guess)[:, 0]
+            drifts = np.abs(guess - before) @ active > 1e-7 * guess @ active
+            if not drifts.any():
+                break
+        return _states(model, self.values, [*self.phases], np.where(drifts[:, None], np.nan, guess))
 
     def r0(self, orbit: Floats) -> Floats:
         linear, count = linearisation(self.model), len(self.phases)
@@ -78,12 +79,19 @@ class Cycle:
             found[first : first + batch] = _threshold(*(m.reshape(shape) / count for m in matrices))
         return found
 
-    def ends(self, state: Floats) -> tuple[Floats, Booleans]:
-        """Where an epidemic from `state` is after many periods, and whether it is dying out."""
-        path = _states(self.model, self.values, [_SETTLING / 2, _SETTLING], state)
-        active = set(self.model.infected) - structure.tallies(self.model)
-        before, after = (path @ structure.mask(self.model, active)).T
-        return path[:, -1], np.asarray((after < 1e-12 * state.sum(axis=1)) | (after < 0.9 * before))
+    def ends(self, state: Floats, none: Floats) -> tuple[Floats, Booleans]:
+        """Where an epidemic from `state` is after many periods, and whether it is dying out.
+
+        It is followed until its share of the population is below `none`.
+        """
+        model, state = self.model, state.copy()
+        infected = structure.mask(model, set(model.infected) - structure.tallies(model))
+        least, cases = none * state.sum(axis=1), [state @ infected]
+        while len(cases) <= _MOST_STRETCHES // 10 and (rows := cases[-1] > least).any():
+            values = {name: column[rows] for name, column in self.values.items()}
+            state[rows] = _states(model, values, [_STRETCH], state[rows])[:, 0]
+            cases.append(state @ infected)
+        return state, np.asarray((cases[-1] <= least) | (cases[-1] < 0.9 * cases[len(cases) // 2]))
 
 
 def is_periodic(model: Model) -> bool:

@@ -24,6 +24,7 @@ from hivflow._numerics.system import (
     readout,
     slopes,
 )
+from hivflow._numerics.troughs import Troughs, troughs
 from hivflow._types import Booleans, Draws, Floats, Integers
 
 RTOL = 1e-6
@@ -47,8 +48,8 @@ class Trajectories:
 class _Program:
     readout: Readout
     slopes: tuple[Expr, ...]
-    followed: tuple[str, ...]  # through any trough
-    parameters: tuple[str, ...]  # the latches of those, then the model's
+    troughs: Troughs
+    parameters: tuple[str, ...]  # the latches of the troughs, then the model's
     timing: TimeDependence
     step: Native
     observe: Native
@@ -94,7 +95,7 @@ def solve(
     longest_step = program.timing.longest_step(span)
     budget = _STEP_BUDGET + int(2 * span / longest_step) + 20 * stops.shape[1]
     settings = [stops[:, 0], longest_step, rtol, population]
-    followed = np.isin(program.readout.states, program.followed)
+    followed = np.isin(program.readout.states, program.troughs.followed)
     latches = np.where(follow_troughs, counted.T[followed] > 0, -1.0)
     own_values = (values[name] for name in program.parameters[len(latches) :])
     constants = np.broadcast_arrays(*settings, *latches, *own_values)
@@ -123,6 +124,7 @@ def solve(
             rtol,
             longest_step,
             followed & follow_troughs,
+            program.troughs,
         )
         if (path[:, people] < -dormand_prince.NEGATIVE_SHARE * population[draw]).any():
             status[draw] = Status.NEGATIVE
@@ -159,14 +161,17 @@ def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
     read = readout(model, model.inline(output_expressions(model, outputs)))
     changes = _defined_below_zero(model, [*slopes(model), *read.integrands])
     used = symbols(*changes, *read.outputs)
-    followed = tuple(n for n in model.head_counts if n in model.infected or not model.infected)
-    parameters = (*map(dormand_prince.latch, followed), *(n for n in model.parameters if n in used))
-    step = dormand_prince.step(read.states, changes, model.head_counts, followed, parameters)
+    depths = troughs(model)
+    parameters = (
+        *map(dormand_prince.latch, depths.followed),
+        *(n for n in model.parameters if n in used),
+    )
+    step = dormand_prince.step(read.states, changes, model.head_counts, depths, parameters)
     seen = ("t", *read.states, *read.states_later, *parameters)
     return _Program(
         readout=read,
         slopes=changes,
-        followed=followed,
+        troughs=depths,
         parameters=parameters,
         timing=time_dependence(changes, read.states),
         step=compiled(*step, ode.LANES, fused=True),

@@ -8,10 +8,11 @@ from hivflow._numerics.dormand_prince import SMALLEST_SHARE
 from hivflow._numerics.native import Native
 from hivflow._numerics.schedule import Schedule
 from hivflow._numerics.status import Status
+from hivflow._numerics.troughs import Troughs
 from hivflow._types import Booleans, Floats
 
 _EVALUATION_BUDGET = 500_000
-_DEEPEST = 1e-60  # of the population
+_DEEPEST = 1e-60  # of the population; LSODA crawls below this
 
 
 class _GiveUp(Exception):
@@ -28,6 +29,7 @@ def integrate(
     rtol: float,
     longest_step: float,
     followed: Booleans,
+    troughs: Troughs,
 ) -> tuple[Floats, Status]:
     """The states at the plan's times, (time, state), and how the solve ended.
 
@@ -43,20 +45,21 @@ def integrate(
         change = slope(np.concatenate([[min(time, latest)], current, parameters]))
         if evaluations > _EVALUATION_BUDGET or not np.isfinite(change).all():
             raise _GiveUp(Status.STEP_LIMIT if np.isfinite(change).all() else Status.NOT_FINITE)
-        # NaN until a state has been sizeable, and then the least that it has been since.
-        lowest[followed & np.isnan(lowest) & (current > 1e30 * floor)] = np.inf
-        np.minimum(lowest, current, out=lowest)
-        if (
-            (lowest < floor) & (current > 1e3 * floor) & (current < 1e20 * floor) & (change > 0)
-        ).any():
-            raise _GiveUp(Status.UNDERFLOW)
+        if is_watched and evaluations % 7 == 0:  # often enough, as a trough takes many steps
+            was_sizeable[:] |= followed & (current > SMALLEST_SHARE * population)
+            rises = is_lost & (np.abs(current) > lost)
+            if (rises & (np.abs(change) < 1e3 * np.abs(current)) & (change * current > 0)).any():
+                raise _GiveUp(Status.UNDERFLOW)
+            is_lost[:] = was_sizeable & ~rises & (is_lost | (np.abs(current) < 0.1 * lost))
         return change
 
     # LSODA's global error is larger than the explicit method's at the same tolerance.
     tight = max(rtol / 100, 1e-13)
-    floor = np.where(followed, _DEEPEST, SMALLEST_SHARE) * max(state.sum(), 1.0)
+    population, deepest = max(state.sum(), 1.0), max(troughs.floor, _DEEPEST)
+    floor = np.where(followed, deepest, SMALLEST_SHARE) * population
     options = {"rtol": tight, "atol": tight * floor}
-    lowest = np.where(followed & (state > 0), state, np.nan)
+    lost, is_watched = max(troughs.lost, _DEEPEST) * population, followed.any()
+    was_sizeable, is_lost = followed & (state > 0), np.zeros_like(followed)
     path, begin = np.full((len(plan.times), len(state)), np.nan), plan.start
     for stop in np.unique(stops):
         inside = (plan.times >= begin) & (plan.times <= stop)

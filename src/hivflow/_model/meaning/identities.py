@@ -7,7 +7,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
-from hivflow._model.expression import ONE, Expr, ordered, symbols
+from hivflow._model.expression import INTEGRALS, ONE, Expr, remembered
 from hivflow._model.meaning.hazards import per_person
 from hivflow._model.meaning.trials import Trials, agree
 from hivflow._model.model import Flow, Model
@@ -24,12 +24,35 @@ class Reading:
     is_per_person: bool = False
 
 
+@dataclass(frozen=True)
+class Contents:
+    """What is in an expression."""
+
+    symbols: frozenset[str] = frozenset()
+    switches: frozenset[Expr] = frozenset()
+    has_number: bool = False  # other than 1
+    has_integral: bool = False
+
+    @classmethod
+    def of(cls, node: Expr, *operands: "Contents") -> "Contents":
+        if not operands:
+            return cls(frozenset([node.name])) if node.name else cls(has_number=node is not ONE)
+        own = frozenset([node] if node.op in _SWITCHES else [])
+        return cls(
+            frozenset().union(*(each.symbols for each in operands)),
+            own.union(*(each.switches for each in operands)),
+            any(each.has_number for each in operands),
+            node.op in INTEGRALS or any(each.has_integral for each in operands),
+        )
+
+
 class Identities:
     """Compares values at the trials with those of a model's flows."""
 
     def __init__(self, model: Model, points: Trials, summed: list[Flow]) -> None:
         """Sums are looked for among the flows `summed`, and single flows among all."""
-        self._model, self._summed = model, summed
+        self._model, self._summed, self._points = model, summed, points
+        self.contents = remembered(Contents.of)
         self._rates = dict(zip(model.flows, model.rates, strict=True))
         moving = [flow for flow in model.flows if flow.source]
         self._singles = [Reading((flow,)) for flow in model.flows]
@@ -38,56 +61,65 @@ class Identities:
         self._table = points(*self._expressions)
         self._values = dict(zip(model.flows, self._table, strict=False))
         self._keys = _keys(self._table)
-        self._basis = cache(self._independent)
+        self._basis, self._terms = cache(self._independent), cache(self._possible_terms)
+        self._contacts = [f for f in model.flows if f.kind == "infection" and f.source]
 
-    def readings(self, expression: Expr, values: Floats) -> list[Reading]:
+    def readings(self, expression: Expr) -> list[Reading]:
         """There are several if flows that equal each other leave a choice."""
-        if not np.nan_to_num(values).any():
+        [values], inside = self._points(expression), self.contents(expression)
+        if not (key := _keys(values)):
             return []
-        near = np.flatnonzero(np.isclose(self._keys, _keys(values), rtol=1e-7, atol=0.0))
+        near = np.flatnonzero(np.abs(self._keys - key) <= 1e-7 * key)
         found = [self._singles[index] for index in near if agree(self._table[index], values)]
-        found += [Reading(flows) for flows in self._sums(expression, values) if len(flows) > 1]
+        # Under a rate constant of 1, a head count or a prevalence equals a flow by chance.
+        if inside.has_number or inside.symbols - self._model.compartments.keys():
+            found += [Reading(flows) for flows in self._sums(inside, values) if len(flows) > 1]
+        else:
+            found = [r for r in found if not r.is_per_person and r.flows[0] in self._contacts]
         # The trials may all be on one side of a switch, which must not be lost.
-        switches = {node for node in ordered([expression]) if node.op in _SWITCHES}
-        return [
-            reading
-            for reading in found
-            if switches <= set(ordered(self._rates[flow] for flow in reading.flows))
-            and (_has_coefficient(self._model, expression) or _is_contact(reading))
-        ]
+        return [reading for reading in found if inside.switches <= self._switches(reading)]
 
-    def multiples(self, values: Floats) -> list[Flow]:
-        """The infection flows of which these values are a constant multiple."""
-        flows = (flow for flow in self._model.flows if flow.kind == "infection" and flow.source)
+    def multiples(self, expression: Expr) -> list[Flow]:
+        """The infection flows of which the expression is a constant multiple."""
+        [values], used = self._points(expression), self.contents(expression).symbols
+        flows = (flow for flow in self._terms(used) if flow.kind == "infection" and flow.source)
         return [flow for flow in flows if _ratio(values, self._values[flow])]
 
-    def _sums(self, expression: Expr, values: Floats) -> Iterator[tuple[Flow, ...]]:
-        used = symbols(expression)
-        flows = tuple(flow for flow in self._summed if self._may_be_in(flow, used))
+    def _switches(self, reading: Reading) -> frozenset[Expr]:
+        return frozenset().union(*(self.contents(self._rates[f]).switches for f in reading.flows))
+
+    def _sums(self, inside: Contents, values: Floats) -> Iterator[tuple[Flow, ...]]:
+        flows = self._terms(inside.symbols.intersection(self._model.compartments))
         if not 1 < len(flows) <= len(values) - _SPARE_TRIALS:
             return
-        classes, inverse = self._basis(flows)
-        choices = []
-        for alike, weight in zip(classes, inverse @ np.nan_to_num(values), strict=True):
-            size = np.nanmax(np.abs(weight * self._values[alike[0][0]]))
-            if size > 1e-10 * np.nanmax(np.abs(values)):
-                choices.append(_subsets_adding_to(alike, weight))
-                if not choices[-1]:
-                    return
+        classes, columns, inverse = self._basis(flows)
+        finite = np.nan_to_num(values)
+        weights, largest = inverse @ finite, np.abs(finite).max()
+        if np.abs(weights @ columns - finite).max() > 1e-8 * largest:
+            return
+        terms = np.flatnonzero(np.abs(weights[:, None] * columns).max(axis=1) > 1e-10 * largest)
+        choices = [_subsets_adding_to(classes[index], weights[index]) for index in terms]
         for parts in islice(product(*choices), _MOST_READINGS):
             chosen = tuple(flow for part in parts for flow in part)
             if chosen and agree(np.sum([self._values[flow] for flow in chosen], axis=0), values):
                 yield chosen
 
-    def _may_be_in(self, flow: Flow, used: set[str]) -> bool:
-        if flow.source and flow.kind != "infection":
-            return flow.source in used
-        return bool(symbols(self._rates[flow]) & self._model.compartments.keys() & used)
+    def _possible_terms(self, used: frozenset[str]) -> tuple[Flow, ...]:
+        used = used.intersection(self._model.compartments)
+        return tuple(
+            flow
+            for flow in self._summed
+            if flow.source in used
+            or (
+                (flow.kind == "infection" or not flow.source)
+                and used & self.contents(self._rates[flow]).symbols
+            )
+        )
 
     def _independent(
         self, flows: tuple[Flow, ...]
-    ) -> tuple[list[list[tuple[Flow, float]]], Floats]:
-        """Classes of proportional flows, and the least-squares map from values to their weights."""
+    ) -> tuple[list[list[tuple[Flow, float]]], Floats, Floats]:
+        """Classes of proportional flows, a row of values for each, and its pseudo-inverse."""
         classes: list[list[tuple[Flow, float]]] = []
         for flow in flows:
             for alike in classes:
@@ -98,16 +130,18 @@ class Identities:
                 classes.append([(flow, 1.0)])
         columns = np.nan_to_num([self._values[alike[0][0]] for alike in classes])
         sizes = np.abs(columns).max(axis=1, keepdims=True) + 1e-300
-        return classes, np.linalg.pinv((columns / sizes).T, rtol=1e-12) / sizes
+        return classes, columns, np.linalg.pinv((columns / sizes).T, rtol=1e-12) / sizes
 
 
 def _keys(values: Floats) -> Floats:
     """One number for each row of values, which is the same for equal rows."""
-    return np.asarray(np.abs(np.nan_to_num(values, posinf=0.0, neginf=0.0)).sum(axis=-1))
+    return np.asarray(np.abs(values).sum(axis=-1, where=np.isfinite(values)))
 
 
 def _ratio(values: Floats, other: Floats) -> float:
     """The constant by which `other` is multiplied to give `values`, or else 0."""
+    if abs(values[0] * other[1] - values[1] * other[0]) > 1e-6 * abs(values[0] * other[1]):
+        return 0.0
     index = np.nan_to_num(np.abs(other)).argmax()
     ratio = float(values[index] / other[index]) if other[index] else 0.0
     return ratio if np.isfinite(ratio) and agree(values, ratio * other) else 0.0
@@ -121,15 +155,3 @@ def _subsets_adding_to(alike: list[tuple[Flow, float]], weight: float) -> list[t
         for subset in combinations(alike, size)
         if np.isclose(sum(ratio for _, ratio in subset), weight, rtol=1e-6, atol=0.0)
     ]
-
-
-def _has_coefficient(model: Model, expression: Expr) -> bool:
-    """Under a rate constant of 1, a head count or a prevalence equals a flow by chance."""
-    leaves = (node for node in ordered([expression]) if not node.args)
-    return any(leaf is not ONE and leaf.name not in model.compartments for leaf in leaves)
-
-
-def _is_contact(reading: Reading) -> bool:
-    return not reading.is_per_person and all(
-        f.kind == "infection" and f.source for f in reading.flows
-    )

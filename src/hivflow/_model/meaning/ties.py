@@ -4,23 +4,22 @@ When an intervention changes a flow, all that is tied to it follows. What may de
 cannot be tied to it carries a `Doubt`, so that it is withheld if that flow changes.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from itertools import combinations
 
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import (
-    INTEGRALS,
     ONE,
     ZERO,
     Expr,
     apply,
-    ordered,
+    remembered,
+    substitute,
     symbol,
     symbols,
     total,
-    uses,
 )
 from hivflow._model.meaning import homes, roles, structure
 from hivflow._model.meaning.hazards import joined, per_person
@@ -51,6 +50,11 @@ class Tied:
     observables: Mapping[str, tuple[Doubt, ...]]
     entries: Mapping[Flow, tuple[Doubt, ...]]
 
+    @cached_property
+    def doubted(self) -> list[Expr]:
+        doubts = (d for each in (*self.observables.values(), *self.entries.values()) for d in each)
+        return list(dict.fromkeys(side for doubt in doubts for side in (doubt.first, doubt.second)))
+
 
 def hazard(flow: Flow) -> str:
     """The name of a flow's rate per person in a tied model."""
@@ -75,15 +79,21 @@ class _Tying:
     def __init__(self, model: Model, fitted: tuple[str, ...]) -> None:
         self._model, self._names = model, {flow.name for flow in model.flows}
         self._rates = dict(zip(model.flows, model.rates, strict=True))
-        self._births = roles.births(model)
-        self._marked = [f for f in model.flows if f.kind != "other" or f in roles.shedding(model)]
+        others = [name for name in model.named if name not in self._names]
+        inlined = model.inline([symbol(name) for name in others], keep=self._names)
+        self._definitions = dict(zip(others, inlined, strict=True))
+        self._births, self._uninfected = roles.births(model), set(roles.never_infected(model))
+        shedding = roles.shedding(model)
+        self._marked = dict.fromkeys(f for f in model.flows if f.kind != "other" or f in shedding)
         sources = {flow.source for flow in self._marked if flow.kind != "infection"} - {None}
         summed = [flow for flow in model.flows if flow in self._marked or flow.source in sources]
         count = min(len(summed) + 48, _MOST_TRIALS)
         self._points, self._actual = trials(model, None, count), trials(model, fitted, count)
         self._identities = Identities(model, self._points, summed)
         self._by_chance = Identities(model, self._actual, summed)
-        self._copies = cache(self._find_copies)
+        self._tie_observable = self._tying(lambda _: True, _named, is_strict=True)
+        self._contents = self._identities.contents
+        self._copies, self._near_misses = cache(self._find_copies), cache(self._find_near_misses)
 
     def result(self) -> Tied:
         model = self._model
@@ -103,24 +113,26 @@ class _Tying:
         entries = {flow: part.doubts for flow, part in parts.items() if not flow.source}
         return Tied(following, model, {n: part.doubts for n, part in observed.items()}, entries)
 
+    def _written(self, expression: Expr) -> Expr:
+        """Without definitions, but with the names of flows."""
+        return substitute([expression], self._definitions)[0]
+
     def _observable(self, expression: Expr) -> _Part:
-        [root] = self._model.inline([expression], keep=self._names)
+        root = self._written(expression)
         if not symbols(root) & (self._names | self._model.compartments.keys()):
             # It describes the inputs, unless it is a rate per person outright.
             readings = [found for rest, found in self._copies(root) if not rest]
-            return self._as_flows(readings[0], symbol) if readings else _Part(root)
-        part = self._tie(root, lambda _: True, symbol, is_strict=True)
-        return self._with_leftovers(part, self._marked)
+            return self._as_flows(readings[0], _named) if readings else _Part(root)
+        return self._with_leftovers(self._tie_observable(root), self._marked)
 
     def _flow(self, flow: Flow) -> _Part:
         if flow in self._marked:
             return _Part(self._rates[flow])
         # Those who would have been born infected are added to the uninfected births apart.
-        ignored = [
-            b for b in self._births if flow.target in homes.shares(self._model, b.target or "")
-        ]
-        followed = [other for other in self._marked if other not in ignored]
-        [root] = self._model.inline([flow.rate], keep=self._names - {b.name for b in ignored})
+        ignored = self._births if flow.target in self._uninfected else []
+        of_births = symbols(*(self._rates[birth] for birth in ignored))
+        followed = dict.fromkeys(other for other in self._marked if other not in ignored)
+        [root] = substitute([self._written(flow.rate)], {b.name: self._rates[b] for b in ignored})
 
         def allowed(reading: Reading) -> bool:
             if any(
@@ -135,38 +147,39 @@ class _Tying:
                 f.source != flow.source or f.kind == "infection" for f in reading.flows if f.source
             )
 
-        own = {other.name: rate for other, rate in self._rates.items() if other not in followed}
-        part = self._tie(root, allowed, lambda name: own.get(name) or symbol(name))
-        return self._with_leftovers(part, followed)
+        def term(flow: Flow) -> Expr:
+            """A name could lead in a circle, as a flow that is not marked may use this one's."""
+            return symbol(flow.name) if flow in followed else self._rates[flow]
 
-    def _tie(
+        part = self._tying(allowed, term)(root)
+        return self._with_leftovers(replace(part, loose=part.loose - of_births), followed)
+
+    def _tying(
         self,
-        root: Expr,
         allowed: Callable[[Reading], bool],
-        term: Callable[[str], Expr],
+        term: Callable[[Flow], Expr],
         is_strict: bool = False,
-    ) -> _Part:
+    ) -> Callable[[Expr], _Part]:
         """From the leaves up, so that the largest copy of a flow prevails."""
-        parts: dict[Expr, _Part] = {}
-        for node in ordered([root]):
-            inner = [parts[arg] for arg in node.args]
-            part = _combined(node.op, inner) if inner else _Part(node, frozenset([node.name]))
+
+        def visit(node: Expr, *inner: _Part) -> _Part:
             for rest, readings in self._copies(node):
                 if usable := list(filter(allowed, readings)):
                     part = self._as_flows(usable, term)
                     for factor, op in rest:
-                        part = _combined(op, [part, parts[factor]])
-                    break
-            else:
-                part = replace(part, doubts=(*part.doubts, *self._near_misses(node, is_strict)))
-            parts[node] = part
-        return parts[root]
+                        part = _combined(op, [part, tie(factor)])
+                    return part
+            part = _combined(node.op, inner) if inner else _Part(node, frozenset([node.name]))
+            return replace(part, doubts=(*part.doubts, *self._near_misses(node, is_strict)))
 
-    def _as_flows(self, readings: Sequence[Reading], term: Callable[[str], Expr]) -> _Part:
+        tie = remembered(visit)
+        return tie
+
+    def _as_flows(self, readings: Sequence[Reading], term: Callable[[Flow], Expr]) -> _Part:
         def written(reading: Reading) -> Expr:
             if reading.is_per_person:
                 return symbol(hazard(reading.flows[0]))
-            return total(term(flow.name) for flow in reading.flows)
+            return total(map(term, reading.flows))
 
         first, *rivals = map(written, readings)
         named = next(
@@ -178,7 +191,7 @@ class _Tying:
         """Each product of the node's factors that equals flows, and the rest; largest first."""
         found = []
         for kept, rest in self._products(node):
-            if readings := self._identities.readings(kept, self._points(kept)[0]):
+            if readings := self._identities.readings(kept):
                 found.append((rest, readings))
         return found
 
@@ -189,7 +202,8 @@ class _Tying:
         plain = [
             index
             for index, (factor, _) in enumerate(factors)
-            if not (symbols(factor) & self._names or uses(factor, *INTEGRALS))
+            if not (inside := self._contents(factor)).has_integral
+            and inside.symbols.isdisjoint(self._names)
         ]
         # A single factor of several is looked at as a node of its own.
         for size in range(len(plain), 1 if len(factors) > 1 else 0, -1):
@@ -197,20 +211,23 @@ class _Tying:
                 kept = ONE
                 for factor, op in sorted((factors[i] for i in chosen), key=lambda f: f[1] == "div"):
                     kept = apply(op, kept, factor)
-                if symbols(kept):
+                if self._contents(kept).symbols:
                     yield kept, [f for index, f in enumerate(factors) if index not in chosen]
 
-    def _near_misses(self, node: Expr, is_strict: bool) -> Iterator[Doubt]:
+    def _find_near_misses(self, node: Expr, is_strict: bool) -> list[Doubt]:
         """Flows that the node equals only at the present values, or but for some number."""
+        flows = []
         for kept, _ in self._products(node):
-            if not symbols(kept) & self._model.compartments.keys():
-                continue
-            [values] = self._actual(kept)
-            flows = [f for r in self._by_chance.readings(kept, values) for f in r.flows] * is_strict
-            flows += self._by_chance.multiples(values)
-            yield from (self._unchanged(flow) for flow in flows if flow in self._marked)
+            if not self._contents(kept).symbols.isdisjoint(self._model.compartments):
+                flows += self._by_chance.multiples(kept)
+                flows += (
+                    [f for r in self._by_chance.readings(kept) for f in r.flows]
+                    if is_strict
+                    else []
+                )
+        return [self._unchanged(flow) for flow in flows if flow in self._marked]
 
-    def _with_leftovers(self, part: _Part, flows: Sequence[Flow]) -> _Part:
+    def _with_leftovers(self, part: _Part, flows: Iterable[Flow]) -> _Part:
         """With a doubt for each flow whose own rate constants are left in the expression."""
         loose = self._behind(part.loose)
         if not (suspects := loose - self._shared):
@@ -235,8 +252,9 @@ class _Tying:
         return self._behind(symbols(*others))
 
     def _rate_constants(self, flow: Flow) -> tuple[set[str], set[str]]:
-        """The parameters that raise a flow, and those to which it is proportional."""
+        """The parameters that raise the infected's part of a flow, and those it scales with."""
         rate, free = self._rates[flow], self._behind(set(self._model.parameters))
+        rate -= substitute([rate], dict.fromkeys(self._model.infected, ZERO))[0]
         [usual], raising, factors = self._points(rate), set(), set()
         for name in self._behind(symbols(rate)):
             given = {other: self._points.values[other] for other in free}
@@ -255,7 +273,7 @@ class _Tying:
         """Entries follow the deaths that they make up for together, though none equals them."""
         model = self._model
         entries = [
-            f for f in model.flows if not f.source and f.target in roles.never_infected(model)
+            flow for flow in model.flows if not flow.source and flow.target in self._uninfected
         ]
         loose = {flow: rates[flow] for flow in entries}
         tied_names = (*self._names, *(hazard(flow) for flow in model.flows if flow.source))
@@ -272,6 +290,10 @@ class _Tying:
                 for flow, share in zip(loose, extra, strict=True):
                     rates[flow] += share / risk * change
         return rates
+
+
+def _named(flow: Flow) -> Expr:
+    return symbol(flow.name)
 
 
 def _factors(node: Expr) -> list[_Factor]:

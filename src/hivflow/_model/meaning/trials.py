@@ -1,12 +1,13 @@
 """Randomised identity testing (Schwartz 1980): what agrees at random points is equal."""
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from hivflow._model.expression import Expr, evaluate, ordered, total
+from hivflow._model.expression import Expr, evaluate, ordered, remembered, total, value_of
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
 from hivflow._types import Floats
@@ -23,8 +24,13 @@ class Trials:
 
     def __call__(self, *expressions: Expr) -> Floats:
         """Shape (expression, ..., trial)."""
-        _, *columns = np.broadcast_arrays(self.values["t"], *evaluate(expressions, self.values))
+        with np.errstate(all="ignore"):
+            _, *columns = np.broadcast_arrays(self.values["t"], *map(self._value, expressions))
         return np.array(columns)
+
+    @cached_property
+    def _value(self) -> Callable[[Expr], Floats]:
+        return remembered(partial(value_of, self.values))
 
     def at(self, changes: Mapping[str, Floats | float]) -> "Trials":
         return Trials({**self.values, **{name: np.asarray(v) for name, v in changes.items()}})
@@ -66,7 +72,7 @@ def trials(model: Model, varied: tuple[str, ...] | None = None, count: int = _CO
     for name, parameter in model.parameters.items():
         value = defaults[name][0]
         is_free = parameter.expression.op == "number" if varied is None else name in varied
-        if is_free and not any(np.isclose(value, size) for _, size in constant):
+        if is_free and not any(math.isclose(value, size) for _, size in constant):
             # Below the default, so that a share stays one.
             given[name] = (value or 0.2) * random.uniform(0.5, 0.95, count)
     values = model.resolve(given)

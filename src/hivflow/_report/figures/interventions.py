@@ -40,6 +40,8 @@ def side_by_side(results: Results, sweeps: Sequence[SweepResult]) -> Figure:
             course = sweep.at(f"course_{name}", sweep.reference)
             _quantile_band(panel, course, sweep.title, **series(index))
         finish_course(panel, results, name, 2)
+        if any(name in sweep.data.attrs["withheld_outputs"].split() for sweep in sweeps):
+            panel.set_title(f"{panel.get_title('left')}\n(some effects are withheld)", loc="left")
     shared_legend(figure, axes)
     return figure
 

@@ -61,7 +61,7 @@ def write_economics(results: Results, page: Writer) -> None:
 
 def budget_sentence(results: Results) -> str:
     decisions = results.group("decisions")
-    if decisions is None or "stated_budget" not in decisions.attrs:
+    if decisions is None or "stated_budget" not in decisions.attrs or decisions.sizes["option"] < 2:
         return ""
     chosen = decisions.sel(budget=decisions.attrs["stated_budget"])
     option = str(chosen["best_within_budget"].item())
@@ -88,6 +88,9 @@ def write_costs(results: Results, page: Writer) -> None:
         return
     illustrative, currency = decisions.attrs["illustrative"], _currency(decisions)
     page.section("Costs and value for money" + (" (illustrative)" if illustrative else ""))
+    if decisions.sizes["option"] < 2:
+        page.text("No option has both a cost and a result, so none is compared.", tone="warning")
+        return
     if illustrative:
         page.text(
             "These costs are illustrative. They show the method, and must not guide spending.",
