@@ -90,7 +90,8 @@ def step(
         index, state = states.index(name), symbol(latch(name))
         before, after, is_on = _abs(old[index]), _abs(new[index]), state - 1
         # The slope's term lets a step pass a state that reaches zero in finite time.
-        floors[index] = if_nonnegative(is_on, deepest + 1e-9 * _abs(stages[0][index]), floor)
+        least = deepest + 1e-3 * before + 1e-9 * _abs(stages[0][index])
+        floors[index] = if_nonnegative(_all(is_on, floor - least), least, floor)
         held[index] = if_nonnegative(_all(is_on, _LEAST - after), _LEAST, new[index])
         latches.append(if_nonnegative(_all(state, before - floor), 1, state))
         # By multiplying, that is: new arrivals make a far greater leap.
