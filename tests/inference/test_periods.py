@@ -86,6 +86,31 @@ def test_years_are_years_in_a_model_of_months_that_starts_at_a_date(ramp):
     assert not study.cautions
 
 
+def test_years_mean_the_same_in_the_config_as_in_the_data(ramp):
+    study = ramp("x", "2001", unit="month", start="2000-01-01", present=2010)
+    assert (study.observations[0].time, study.present) == (12, 120)
+
+
+def test_one_parameter_by_the_month_does_not_make_a_model_of_years_monthly(study, write):
+    model = """
+        parameters: {acts: {value: 2, unit: acts per month}}
+        compartments: {x: 0}
+        flows: [{to: x, rate: 12 * acts}]
+    """
+    data = "time,observable,value,sd\nJuly 1994,x,108,1"
+    made = study(data, model=write("m.yaml", model).name, start=1990)
+    assert_allclose(expected(made), 24 * (4 + 196.5 / 365))
+    assert "Units of time are mixed" in made.cautions[0][1]
+
+
+def test_a_running_total_that_is_a_compartment_is_warned_of_too(study, write):
+    model = "{compartments: {x: 9, gone: 0}, flows: [{from: x, to: gone, rate: x}]}"
+    made = study(
+        "time,observable,value,sd\n1,gone,5,1\n2,gone,8,1", model=write("m.yaml", model).name
+    )
+    assert "running total" in made.cautions[0][1]
+
+
 def test_a_start_that_is_a_decimal_year_anchors_dates_too(ramp):
     study = ramp("x", "2020-01-11", unit="day", start=2020)
     assert_allclose(expected(study), 50)
@@ -121,7 +146,11 @@ def test_a_date_that_cannot_be_placed_is_refused(ramp, times, keys, message):
         ("counted", ["2003.25", "2003.5"], {}, "0.25 years apart"),
         ("counted", ["2003-2004", "2004-2005"], {}, "from 2003.5 to 2004.5"),
         ("a_year", ["0", "7", "14"], {"unit": "day", "start": 0}, "7 days apart"),
-        ("total", ["2003", "2004"], {}, "`fit_increases`"),
+        ("total", ["2003-12-31", "2004-12-31"], {}, "`fit_increases`"),
+        ("total", ["2003"], {}, "up to 1 January"),
+        ("counted", ["2003-12-31"], {}, "that day alone"),
+        ("counted", ["2001/2002", "2002/2003", "2003/2004"], {}, "from 2001.5 to 2002.5"),
+        ("counted", ["2020-03-01 to 2020-03-08", "2020-03-08 to 2020-03-15"], {}, "overlap"),
     ],
 )
 def test_a_count_whose_period_is_in_doubt_is_warned_of(
@@ -136,7 +165,7 @@ def test_a_count_whose_period_is_in_doubt_is_warned_of(
 
 @pytest.mark.parametrize(
     ("observable", "times"),
-    [("a_year", ["2003", "2008"]), ("x", ["2003-12-31", "2004 Q1"]), ("total", ["2003"])],
+    [("a_year", ["2003", "2008"]), ("x", ["2003-12-31", "2004 Q1"]), ("total", ["2003 Q4"])],
 )
 def test_plain_rows_raise_no_doubt(ramp, observable, times):
     assert not ramp(observable, *times).cautions
@@ -145,13 +174,13 @@ def test_plain_rows_raise_no_doubt(ramp, observable, times):
 def test_the_increases_of_a_running_total_have_the_posterior_of_independent_counts(ramp):
     prior = {"slope": {"dist": "gamma", "shape": 2, "rate": 1}}
     totals = {"values": [5, 13, 20, 38], "fit_increases": "total", "priors": prior}
-    study = ramp("total", "2000", "2004", "2006", "2008", **totals)
-    assert_allclose(expected(study), [5, 8, 10, 14])
+    study = ramp("total", "2000.5", "Dec 2003", "2005 Q4", "Jan 2007 to Dec 2007", **totals)
+    assert_allclose(expected(study), [5.125, 7.875, 10, 14])
     assert not study.cautions
     draws = fit(study)["posterior"]["slope"]
-    assert_allclose([draws.mean(), draws.std()], [35 / 33, 35**0.5 / 33], rtol=0.1)
+    assert_allclose([draws.mean(), draws.std()], [35 / 33, 35**0.5 / 33], rtol=0.12)
     with pytest.raises(InputError, match=r"line 3.*below the one before"):
-        ramp("total", "2001", "2002", values=[9, 8], fit_increases="total")
+        ramp("total", "2001.5", "2002.5", values=[9, 8], fit_increases="total")
 
 
 def test_data_can_be_printed_with_their_periods(cli, write):

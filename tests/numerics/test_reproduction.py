@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
+from scipy.special import i0e
 
 import hivflow
 from hivflow._errors import ComputationError
@@ -26,7 +27,8 @@ RATIOS = [
     "r * S * (I + 0.1 * A) / N",
     "r * prev * (1 - 0.9 * A / (I + A)) * S",
     "r * prev * (1 - 0.9 * A / (I + A + 1e-9)) * S",
-    "r * prev * (1 - 0.9 * A / max(I + A, 1e-12)) * S",
+    "r * prev * (1 - 0.9 * A / (0.01 + I + A)) * S",
+    "r * prev * (1 - 0.9 * A / max(I + A, 1)) * S",
     "r * (1 - S / N) * (1 - 0.9 * A / (N - S)) * S",
     "r * max(0, I + 0.1 * A) * (1 - prev)",
 ]
@@ -57,6 +59,54 @@ def test_r0_is_the_same_where_a_ratio_is_undefined_without_infection(load, rate)
     assert_allclose(result["elasticities"]["r0"]["tau"], 0.5 / 1.5 - 0.15 / 0.27, rtol=1e-4)
     assert [e["stability"] for e in result["equilibria"]] == ["unstable", "stable"]
     assert (result["bistable"], result["bifurcation"]) == (False, "forward")
+
+
+def test_a_guard_too_large_to_drop_is_pointed_out(load):
+    result = load(TREATED.format(rate="r * prev * (1 - 0.9 * A / (I + A + 1)) * S")).analyze()
+    assert "Remove the guard" in result["notes"][0]
+
+
+def test_r_is_the_same_for_a_net_flow_as_for_its_two_halves(load):
+    plain = TREATED.format(rate=RATIOS[0])
+    halves = plain.replace(
+        "rate: tau * I}", "rate: tau * I}\n      - {from: A, to: I, rate: 0.1 * A}"
+    )
+    net = plain.replace("tau * I", "tau * I - 0.1 * A")
+    assert_allclose(*(load(text).r_over_time([0, 5, 50]).r for text in (halves, net)), rtol=1e-8)
+
+
+def test_growth_that_has_no_infection_in_it_does_not_contradict_r0(load):
+    result = load("""
+        compartments: {S: 990, I: 10, P: 0}
+        infected: [I]
+        flows:
+          - {to: S, rate: 20}
+          - {from: S, to: I, rate: 0.1 * S * I / 1000, kind: infection}
+          - {from: S, to: P, rate: S * P / 1000}
+          - {from: S, rate: 0.02 * S}
+          - {from: P, rate: 0.02 * P}
+          - {from: I, rate: 0.12 * I}
+    """).analyze()
+    assert_allclose(result["r0"], 0.1 / 0.12)
+
+
+@pytest.mark.parametrize(
+    "eased",
+    [
+        "piecewise(t, 1, 0, (1 + cos(3.14159265 * t / 10)) / 2, 10, 0)",
+        "(1 + cos(3.14159265 * min(1, max(0, t / 10)))) / 2",
+    ],
+)
+def test_half_a_wave_that_eases_a_change_in_is_no_cycle(load, eased):
+    result = load(SEASONAL.format(beta=0.12, season=eased, births=100)).analyze(time=5)
+    assert (result["r0"], result["long_run"]) == (pytest.approx(2), "endemic")
+
+
+def test_a_brief_yearly_pulse_is_not_missed(load):
+    pulse = "exp(20000 * (cos(6.283185307179586 * t / 365) - 1))"
+    model = SEASONAL.format(beta=5, season=pulse, births=100).replace("to: E", "to: I")
+    model = model.replace("{from: E, to: I, rate: 0.02 * E}", "{from: E, rate: E}")
+    assert_allclose(load(model).analyze()["r0"], 5 * i0e(20000) / 0.03, rtol=1e-4)
 
 
 def test_r0_is_the_threshold_where_no_sum_of_stages_gives_the_rate(load):
@@ -175,14 +225,17 @@ def test_a_wave_of_no_amplitude_leaves_the_equilibria(load):
     assert_allclose([result["r0"], result["endemic"]["S"]], [2, 5000])
 
 
-@pytest.mark.parametrize("size", ["1e5", "(S + I + R + V)"])
-def test_an_outbreak_in_a_population_that_is_being_vaccinated_has_a_final_size(load, size):
+@pytest.mark.parametrize("ends", ["to: R, ", ""])
+@pytest.mark.parametrize("leak", ["0", "(1 - efficacy) * V * I"])
+def test_an_outbreak_in_a_population_that_is_being_vaccinated_has_a_final_size(load, ends, leak):
     result = load(f"""
+        parameters: {{efficacy: 1}}
         compartments: {{S: 99990, I: 10, R: 0, V: 0}}
         infected: [I]
         flows:
-          - {{from: S, to: I, rate: 0.5 * S * I / {size}, kind: infection}}
-          - {{from: I, to: R, rate: 0.2 * I}}
+          - {{from: S, to: I, rate: 0.5 * S * I / 1e5, kind: infection}}
+          - {{from: V, to: I, rate: {leak}, kind: infection}}
+          - {{from: I, {ends}rate: 0.2 * I}}
           - {{from: S, to: V, rate: 0.001 * S}}
     """).analyze()
 
@@ -195,7 +248,7 @@ def test_an_outbreak_in_a_population_that_is_being_vaccinated_has_a_final_size(l
     assert_allclose(result["final_size"]["state"]["V"], 1e5 - ever, rtol=1e-6)
 
 
-@pytest.mark.parametrize("unit", ["1/day", "per month", "wk^-1", "days"])
+@pytest.mark.parametrize("unit", ["1/day", "per person per month", "wk^-1", "days"])
 def test_mixed_units_are_warned_of_and_not_converted(load, unit):
     with pytest.warns(hivflow.HivflowWarning, match="line 4.*runs in years, but has out"):
         model = load(f"""

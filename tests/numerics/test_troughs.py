@@ -70,6 +70,19 @@ def test_new_arrivals_after_extinction_are_no_failure(declare):
     assert_allclose(solve(model, [0, 901]).outputs["I"][0, -1], 1 - np.exp(-1), rtol=1e-4)
 
 
+def test_a_stage_that_drains_and_fills_again_is_no_trough(declare):
+    model = declare("""
+        compartments: {S: 990, I: 10, T: 1}
+        infected: [I, T]
+        flows:
+          - {from: S, to: I, rate: S * (1 - exp(-0.3 * I / 1000)), kind: infection}
+          - {from: I, to: T, rate: logistic(4 * (t - 30)) * I}
+          - {from: I, to: S, rate: 0.1 * I}
+          - {from: T, to: S, rate: 4 * T}
+    """)
+    assert solve(model, [0, 50]).ok.all()
+
+
 def test_the_second_wave_comes_when_it_does_on_the_log_scale(declare):
     model = declare("""
         parameters: {mu: 1 / 25550}
@@ -94,13 +107,14 @@ def test_the_second_wave_comes_when_it_does_on_the_log_scale(declare):
     assert solve(model, days).outputs["I"][0, 2000:].argmax() == exact[2000:].argmax()
 
 
-def test_a_fractional_power_of_a_compartment_that_empties_stays_defined(declare):
-    model = declare("""
-        compartments: {S: 99, I: 1, R: 0}
+@pytest.mark.parametrize("base", ["S", "(100 - I - R)"])
+def test_a_fractional_power_of_a_compartment_that_empties_stays_defined(declare, base):
+    model = declare(f"""
+        compartments: {{S: 99, I: 1, R: 0}}
         infected: [I]
         flows:
-          - {from: S, to: I, rate: 0.001 * S^0.9 * I^0.7, kind: infection}
-          - {from: I, to: R, rate: 0.001 * I}
+          - {{from: S, to: I, rate: 0.001 * {base}^0.9 * I^0.7, kind: infection}}
+          - {{from: I, to: R, rate: 0.001 * I}}
     """)
 
     def slopes(_, state):

@@ -14,7 +14,7 @@ CASCADE = """
     compartments: {S: 900, I: seeds, A: 0}
     infected: [I, A]
     treated: A
-    definitions: {supply: "interpolate(t, 0, 1, 10, 2)"}
+    definitions: {on_art: A, supply: "interpolate(t, 0, 1, 10, 2)"}
     flows:
       - {to: S, rate: 20 * (1 - share) * 2}
       - {from: S, to: I, rate: beta * S * I / (S + I + A), kind: infection}
@@ -59,7 +59,7 @@ def test_a_cut_from_a_date_matches_another_solver(swept, settings):
     assert_allclose(result.delivered_cut, [0, 8], rtol=1e-6)
 
 
-@pytest.mark.parametrize(("paid", "index"), [("starting", 1), ("A", 2)])
+@pytest.mark.parametrize(("paid", "index"), [("starting", 1), ("A", 2), ("on_art", 2)])
 def test_a_change_can_be_billed_by_what_it_adds(swept, paid, index):
     more = {"more": change(factor=[1, 2], pays_for=paid)}
     result = swept(model=CASCADE, interventions=more).squeeze()
@@ -78,6 +78,31 @@ def test_thresholds_are_found_in_whichever_direction_helps(swept):
     assert_allclose(needed(change(value=0.1)), [0.15, 0.2, 0.5], rtol=1e-4)
     assert_allclose(needed(change("beta", factor=0.5)), [1, 0.25 / 0.3, 0.25 / 0.6], rtol=1e-4)
     assert_allclose(needed(change("beta", value=0.1)), [0.2, 0.25, 0.25], rtol=1e-4)
+
+
+def test_the_search_for_a_threshold_stops_where_a_flow_would_turn_negative(swept):
+    model = CASCADE.replace("beta * S", "beta * (1 - 0.9 * used) * S").replace(
+        "seeds: 100", "seeds: 9, used: 0.1"
+    )
+    result = swept(model=model, interventions={"x": change("used", value=0.5)})
+    assert_allclose(result.threshold.sel(goal="r0_below_1"), (1 - 0.25 / 0.3) / 0.9, rtol=1e-4)
+
+
+def test_a_change_that_turns_a_flow_negative_later_fails(swept):
+    model = CASCADE.replace("beta * S", "beta * (1 - supply / 3) * S")
+    result = swept(model=model, interventions={"x": change("supply", factor=[1.2, 2])})
+    assert result.infections_averted.isnull().squeeze().values.tolist() == [False, True]
+
+
+def test_in_a_package_a_change_is_billed_for_what_it_adds_to_the_rest(swept):
+    members = {"x": change(value=[0.15, 0.3], pays_for="A"), "condom": {"coverage": 0.5}}
+    billed = swept(model=CASCADE, packages={"both": members}).delivered_x.squeeze()
+    assert billed[0] == 0 != billed[1]
+
+
+def test_a_value_is_set_before_a_factor_whatever_their_names(swept):
+    members = {"a": change("beta", factor=0.5), "b": change("beta", value=0.2)}
+    assert_allclose(swept(model=CASCADE, packages={"both": members}).r0, 0.1 / 0.25)
 
 
 def test_a_goal_out_of_reach_ranks_beyond_the_greatest_cut(swept):
@@ -131,7 +156,7 @@ def test_a_cut_saves_money_and_does_harm(study, posterior):
         (change(), "either a `factor` or a `value`"),
         (change(factor=2, value=1), "either a `factor` or a `value`"),
         (change("tua", factor=2), 'Did you mean "tau"'),
-        (change("starting", factor=2), "depends on compartments"),
+        (change("starting", factor=2), "cannot act on a flow"),
         (change("seeds", factor=2), "no flow depends on seeds"),
         (change("share", factor=3), "at 3, the flow from outside to S becomes negative"),
         (change(factor=2, coverage=0.5), "change has no `coverage`"),

@@ -76,6 +76,8 @@ def test_a_cap_on_recruitment_that_is_far_off_is_kept(swept):
         ("1000 * I_a / N * delta", "1000 * aids_a / N"),
         ("1 - exp(-force)", "1 - exp(-new_a / S_a)"),
         ("cumulative((mu + delta) * I_a)", "cumulative(aids_a + mu * I_a)"),
+        ("1 - exp(-beta * I / N)", "1 - exp(-new_a / S_a)"),
+        ("cumulative(beta * N)", "cumulative(0.5 * N)"),
         ("cumulative(300 * I)", "cumulative(300 * (I_a + I_b))"),
     ],
 )
@@ -112,6 +114,59 @@ def test_an_observable_that_may_depend_on_a_changed_flow_is_withheld_alone(
     assert "`name`" in result.attrs["notes"]
     for name in ("baseline_course_seen", "course_named", "infections_averted", "r0"):
         assert result[name].notnull().all()
+
+
+@pytest.mark.parametrize(
+    ("infection", "seen"),
+    [
+        ("other * force * S_<g>", "force"),
+        ("(force + other * mu) * S_<g>", "cumulative(other * mu * S_a)"),
+        ("0.35 * S_<g> * I / N", "35 * I / N"),
+    ],
+)
+def test_a_multiple_or_a_part_of_a_flow_is_withheld(swept, infection, seen):
+    result = swept(model=sis(infection=infection, seen=seen), interventions={"condom": None})
+    assert result.attrs["withheld_outputs"] == "seen"
+
+
+def test_a_force_that_is_shared_out_over_two_flows_follows_both(swept):
+    model = sis(infection="0.3 * force * S_<g>", seen="force", named="new_a / 0.3 / S_a")
+    rest = "      - {from: S_<g>, to: I_<g>, rate: (1 - 0.3) * force * S_<g>, kind: infection}\n"
+    model = model.replace("    observables", f"{rest}    observables")
+    result = swept(model=model, interventions={"condom": {"coverage": 0.5}})
+    assert_allclose(result.endemic_seen, result.endemic_named)
+
+
+@pytest.mark.parametrize("deaths", ["aids_a", "I_a * delta"])
+def test_infection_that_responds_to_deaths_follows_them(treated, swept, deaths):
+    model = sis(infection=f"exp(-20 * {deaths} / N) * force * S_<g>")
+    alike = {"x": {"kind": "change", "parameter": "delta", "factor": 0.6}}
+    alike["y"] = {"kind": "change", "parameter": "beta", "factor": 0.55}
+    expected = swept(model=model, packages={"both": alike}).infections_averted
+    assert_allclose(treated(model).infections_averted, expected.squeeze(), rtol=1e-6)
+
+
+@pytest.mark.parametrize("infected", ["0.1", "0.3 * I / N"], ids=["arrivals", "births"])
+def test_a_constant_population_stays_so_if_some_replacements_are_infected(treated, infected):
+    model = sis(f"(mu * N / 2 + aids_<g>) * (1 - {infected})")
+    entry = f"      - {{to: I_<g>, rate: (mu * N / 2 + aids_<g>) * {infected}, kind: infection}}\n"
+    result = treated(model.replace("    observables", f"{entry}    observables"))
+    assert_allclose(result.course_seen, 2000, rtol=1e-7)
+
+
+def test_a_model_of_the_infected_alone_withholds_what_needs_the_uninfected(swept):
+    model = """
+        compartments: {I: 10}
+        infected: [I]
+        flows:
+          - {to: I, rate: 0.4 * I * (1000 - I) / 1000, kind: infection}
+          - {from: I, rate: 0.2 * I, kind: disease_death}
+    """
+    result = swept(model=model, interventions={"screening": {"screening_rate": [0, 0.2]}})
+    assert_allclose(result.r0.squeeze(), [2, 1.5], rtol=1e-5)
+    assert "life_years_gained" not in result
+    assert "Life-years are withheld" in result.attrs["notes"]
+    assert "`from`" in swept(model=model, interventions=["vaccine"]).attrs["withheld"]
 
 
 def test_a_doubt_does_not_matter_if_the_flow_stays_as_it_is(swept):
@@ -309,7 +364,8 @@ def test_needles_are_neither_treated_nor_cured_but_the_treated_shed_less(swept):
     assert_allclose(result.delivered_cure, 0.02 * 2 * result.delivered_treatment)
 
 
-def test_a_model_copied_term_by_term_from_its_equations_is_the_same_model(swept):
+@pytest.mark.parametrize("lumped", [False, True])
+def test_a_model_copied_term_by_term_from_its_equations_is_the_same_model(swept, lumped):
     halves = """
         parameters: {beta: 0.5, mu: 0.02, delta: 0.1}
         compartments: {S: 999, I: 1}
@@ -322,6 +378,11 @@ def test_a_model_copied_term_by_term_from_its_equations_is_the_same_model(swept)
           - {from: I, rate: mu * I}
           - {from: I, rate: delta * I, kind: disease_death}
     """
+    if lumped:
+        halves = halves.replace(
+            "rate: beta * S * I / (S + I)}", "rate: (beta * I / (S + I) + mu) * S}"
+        )
+        halves = halves.replace("          - {from: S, rate: mu * S}\n", "")
     package = {"all": {"vaccine": {"coverage": 0.3}, "cure": {"cure_rate": 0.05}}}
     ours, theirs = (swept(model=model, packages=package) for model in (halves, "sis.yaml"))
     for name in ("r0", "infections_averted", "life_years_gained"):

@@ -4,13 +4,15 @@ import math
 from functools import partial
 
 from hivflow._config import priors
+from hivflow._config.clock import is_year
 from hivflow._config.likelihoods import check_row
-from hivflow._config.periods import integrals
+from hivflow._config.periods import integrals, is_running_total
 from hivflow._config.study import Study
 from hivflow._errors import Locate, Problems, unknown
 from hivflow._model.expression import symbols
 from hivflow._model.probes import doubtful_flows, value_problems
 from hivflow._model.time_units import YEARS
+from hivflow._observations.calendar import date_of
 from hivflow._observations.rows import Observation
 
 # A prior may put one part in 10,000 where the model cannot go: this many standard deviations.
@@ -44,17 +46,25 @@ def _check_dates(study: Study, locate: Locate, problems: Problems) -> None:
     for file in () if clock.knows_dates else study.files:
         if dated := next((row for row in file.rows if row.when and row.when.is_dated), None):
             problems.error(dated.place, f"the time is a date, but {clock.lack}")
-    if not clock.knows_dates and clock.unit in YEARS and 1900 <= study.start <= 2100:
+    if not clock.knows_dates and clock.unit in YEARS and is_year(study.start):
         problems.warn(
             locate("start"),
             f"this looks like a year, but is read as {clock.unit} {study.start:g}, as are the "
-            "times of the data. If they are years, write the start as a date.",
+            "times of the data. If they are years, write the start as a date, or give the model "
+            "`time_unit: year` if that is its unit.",
+        )
+    elif clock.origin is not None and is_year(study.settings.start):
+        problems.warn(
+            locate("start"),
+            f"the model runs in {clock.unit}s, so dates are counted in {clock.unit}s from "
+            f"{date_of(clock.origin):%Y-%m-%d}. If so, write the start as a date. If it runs in "
+            "years, give it `time_unit: year`.",
         )
 
 
 def _check_increases(study: Study, locate: Locate, problems: Problems) -> None:
     for name in study.settings.fit_increases or ():
-        totals = [n for n in study.model.outputs if integrals(study.model, n) == {"cumulative"}]
+        totals = [n for n in study.model.outputs if is_running_total(study.model, n)]
         rows = [row for row in study.observations if row.observable == name]
         if name not in totals and name not in study.model.compartments:
             problems.error(locate("fit_increases"), unknown("running total", name, totals))
@@ -107,7 +117,12 @@ def _check_times(study: Study, locate: Locate, problems: Problems) -> None:
             "time. Add `project_from: endemic`, or `project_from: start` if that is meant.",
         )
     after = study.holdout_after
-    if after is not None and not min(dated, default=math.inf) <= after < max(dated, default=after):
+    is_read = len(study.files) == len(settings.data)
+    if (
+        is_read
+        and after is not None
+        and not min(dated, default=math.inf) <= after < max(dated, default=after)
+    ):
         problems.error(
             locate("holdout_after"),
             "this leaves no dated observation on one side. Choose a time within the data.",

@@ -11,7 +11,7 @@ from hivflow._errors import Locate, Problems
 from hivflow._model.time_units import DAYS_A_YEAR, YEARS
 from hivflow._observations.calendar import date_of, decimal_year
 
-_CALENDAR_YEARS = (1500, 2200)
+_CALENDAR_YEARS = (1800, 2200)
 
 
 def _number_or_date(value: Any) -> Any:
@@ -35,8 +35,8 @@ def _number_or_date(value: Any) -> Any:
 Time = Annotated[float | str, BeforeValidator(_number_or_date)]
 
 
-def are_years(numbers: Iterable[float]) -> bool:
-    return all(_CALENDAR_YEARS[0] <= number <= _CALENDAR_YEARS[1] for number in numbers)
+def is_year(time: float | str) -> bool:
+    return not isinstance(time, str) and _CALENDAR_YEARS[0] <= time <= _CALENDAR_YEARS[1]
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,6 @@ class Clock:
 
     unit: str
     origin: float | None = None  # a decimal year
-    takes_years: bool = False  # `start` is a year, so other times in the config may be too
 
     @classmethod
     def of(cls, unit: str, start: float | str, has_dates: bool) -> "Clock":
@@ -53,7 +52,7 @@ class Clock:
             return cls(unit)
         if isinstance(start, str):
             return cls(unit, _year_of(start))
-        return cls(unit, start, True) if has_dates and are_years([start]) else cls(unit)
+        return cls(unit, start) if has_dates and is_year(start) else cls(unit)
 
     @property
     def knows_dates(self) -> bool:
@@ -79,7 +78,11 @@ class Clock:
         """Of a setting in the config."""
         if isinstance(setting, str):
             return self.at_year(_year_of(setting))
-        return self.at_year(setting) if self.takes_years and are_years([setting]) else setting
+        return self.at_year(setting) if self.is_calendar(setting) else setting
+
+    def is_calendar(self, number: float) -> bool:
+        """Whether a number is a year that has to be converted: one from the origin's own on."""
+        return self.origin is not None and is_year(number) and number >= int(self.origin)
 
     def at_year(self, year: float) -> float:
         if self.origin is None:

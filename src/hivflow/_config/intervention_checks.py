@@ -79,7 +79,11 @@ def _check_change(study: "Study", member: Member, locate: Locate, problems: Prob
         ),
     ]
     if name not in inputs:
-        reason = " It depends on compartments." if name in model.named else ""
+        reason = (
+            " A change cannot act on a flow, or on what depends on compartments."
+            if name in model.named
+            else ""
+        )
         problems.error(locate("parameter"), unknown("parameter", name, inputs) + reason)
         return
     computed = {n: p.expression for n, p in model.parameters.items() if n not in study.fitted}

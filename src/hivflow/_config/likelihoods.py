@@ -126,7 +126,7 @@ def default_likelihood(row: "Observation") -> Likelihood:
 
 def is_pressed_share(row: "Observation") -> bool:
     """Whether a share's interval is lopsided for ending at 0 or 1, as few cases make it."""
-    if row.sd is not None or row.lower is None or row.upper is None:
+    if not row.is_share or row.sd is not None or row.lower is None or row.upper is None:
         return False
     below, above = row.value - row.lower, row.upper - row.value
     at_zero = row.lower == 0 and row.upper < 1 and above > _LOPSIDED * below

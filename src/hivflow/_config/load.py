@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hivflow._config.checks import check_study
-from hivflow._config.clock import Clock
+from hivflow._config.clock import Clock, is_year
 from hivflow._config.settings import RunSettings, StudySettings
 from hivflow._config.study import Study
 from hivflow._errors import InputError, Locate, Place, Problems, unknown
@@ -87,6 +87,8 @@ class Reader:
             with problems.collecting():
                 files.append(self._observations(path))
         declared = self._model(settings.model, locate("model"))
+        if declared.time_unit_is_guessed and is_year(settings.start):
+            declared = replace(declared, time_unit="year")
         model = _with_set_values(declared, settings, locate, problems)
         alternatives: dict[str, Model] = {}
         for reference in settings.compare:

@@ -42,6 +42,7 @@ class Study:
     files: tuple[ObservationFile, ...] = ()
     alternatives: Mapping[str, Model] = field(default_factory=dict)  # the models under `compare`
     run_seed: int = 0
+    moved_present: float | None = None  # in the model's time, in place of the settings' own
     until: float = np.inf  # later rows are held out
 
     @property
@@ -53,7 +54,8 @@ class Study:
     def observations(self) -> tuple[Observation, ...]:
         """On the model's time, and sorted, so that the order of rows and files changes nothing."""
         rows = (row for row in self._placed.rows if row.time is None or row.time <= self.until)
-        return tuple(sorted(rows, key=_row_order))
+        known = (replace(r, is_share=self.units.get(r.observable) == "share") for r in rows)
+        return tuple(sorted(known, key=_row_order))
 
     @cached_property
     def cautions(self) -> list[tuple[Place, str]]:
@@ -90,6 +92,8 @@ class Study:
     @cached_property
     def present(self) -> float:
         """When interventions begin. R0 and equilibria hold the rates as they are then."""
+        if self.moved_present is not None:
+            return self.moved_present
         if self.settings.present is not None:
             return self.clock.time(self.settings.present)
         dated = (row.time for row in self.observations if row.time is not None)

@@ -51,15 +51,15 @@ def notes(model: Model, view: Landscape, time: float) -> Iterator[str]:
 
 
 def _on_periods(model: Model, view: Landscape, time: float) -> Iterator[str]:
-    period = periods(model, view.found.values)[0][0]
+    period = periods(model, view.found.values)[0]
     if np.isnan(period):
         yield "The rates oscillate without a common period, so there is no R0 or long-run verdict."
     elif np.isnan(view.r0) and model.infected:
         yield "The rates are periodic, and no threshold over their period could be found."
     elif model.infected:
         yield (
-            f"The rates repeat every {period:.6g} {model.time_unit}s, and R0 is the threshold over "
-            f"that period. Any trend is held as it is at time {time:g}."
+            f"The rates repeat with a period of {period:.6g} (in {model.time_unit}s), and R0 is "
+            f"the threshold over that. Any trend is held as it is at time {time:g}."
         )
     if view.found.status[0] == LongRun.DISEASE_FREE:
         yield "Infection dies out, though it may grow for part of each period."

@@ -74,17 +74,17 @@ def _earlier_study(study: Study, earlier: xr.DataTree, inputs: list[str]) -> Stu
     moved = study.clock.origin is not None and start != study.start
     if "model" in inputs or newly_set or moved or start > study.present:
         return None
-    update = {
-        "present": earlier["summary"].attrs["present"],
-        "likelihoods": study.settings.likelihoods | settings.likelihoods,
-    }
+    update = {"likelihoods": study.settings.likelihoods | settings.likelihoods}
+    present = earlier["summary"].attrs["present"]
     model = study.model.with_values(settings.set)
-    return replace(study, model=model, settings=settings.model_copy(update=update))
+    return replace(
+        study, model=model, settings=settings.model_copy(update=update), moved_present=present
+    )
 
 
 def _at_present(replay: Study, earlier: xr.DataTree, present: float) -> xr.Dataset:
     """The earlier fit's figures at today's present, so that time passing is not called a change."""
-    moved = replace(replay, settings=replay.settings.model_copy(update={"present": present}))
+    moved = replace(replay, moved_present=present)
     return summarise(
         moved, with_r0(moved, stored_draws(earlier)), earlier["posterior"].sizes["chain"]
     )

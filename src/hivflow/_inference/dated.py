@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivflow._config.periods import integrals, is_one_year
+from hivflow._config.counts import is_one_year
+from hivflow._config.periods import integrals
 from hivflow._model.expression import apply, replace_operations
 from hivflow._model.model import Model, Quantity
 from hivflow._numerics.solve import solve

@@ -30,8 +30,7 @@ def forecast_check(
         raise InputError(
             f'study "{study.name}": no row is after {after:g}. Choose an earlier time.'
         )
-    settings = study.settings.model_copy(update={"present": study.present})
-    earlier = replace(study, settings=settings, until=after)
+    earlier = replace(study, moved_present=study.present, until=after)
     tree = fit(earlier, checkpoints and checkpoints / "holdout", threads)
 
     predictor = Predictor(study, held_out)

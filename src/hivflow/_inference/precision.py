@@ -36,7 +36,8 @@ def implied_n(row: Observation) -> float:
             end - row.value
         )
 
-    return float(np.exp(brentq(excess, -10, 40)))
+    most = next(log_n for log_n in range(1, 40) if not excess(log_n) > 0)
+    return float(np.exp(brentq(excess, -10, most)))
 
 
 def own_variance(row: Observation, forward: Callable[[Floats], Floats], slope: float) -> float:
@@ -53,7 +54,7 @@ def own_variance(row: Observation, forward: Callable[[Floats], Floats], slope: f
     # An end at 0 has no logarithm, and then the other arm speaks for both.
     usable = arms[np.isfinite(arms) & (arms > 0)] if not np.isfinite(arms).all() else arms
     # So it does if one arm was cut off at a bound, or was rounded away.
-    if row.lower in {0, row.value} or row.upper in {1, row.value}:
+    if row.lower in {0, row.value} or row.upper == row.value or (row.is_share and row.upper == 1):
         usable = usable[usable == usable.max(initial=0.0)]
     reach = usable.mean() if usable.size else slope * (row.upper - row.lower) / 2
     return float(reach / _Z_95) ** 2

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hivflow._config.sweeps import Member
+from hivflow._interventions.programme import in_force
 from hivflow._interventions.rewriting import rewritten
 from hivflow._model.expression import Expr, evaluate_columns, substitute, symbol, symbols
 from hivflow._model.model import Model, Quantity, draw_count
-from hivflow._model.probes import value_problems
 from hivflow._types import Booleans, Floats
 
 LARGEST_FACTOR = 100.0  # what this does not reach counts as not reachable
@@ -21,17 +21,23 @@ def with_changes(
 ) -> Model:
     """With each input changed in flows and observables. Parameters computed from one follow it.
 
-    The definition `<member> shift` is the change in its input at full strength.
+    Values are set first, in the order of their starts, and factors multiply the result. The
+    definition `<member> shift` is the change in its input at full strength, and
+    `<member> result` the input after it.
     """
     shifts: dict[str, Quantity] = {}
+    in_order = sorted(
+        strengths, key=lambda pair: (pair[0].level == "factor", pair[0].start or -np.inf)
+    )
 
     def changed(name: str, value: Expr) -> Expr:
-        for member, strength in strengths:
+        for member, strength in in_order:
             if member.changed == name:
                 level = symbol(member.parameter(member.level))
                 shift = value * (level - 1) if member.level == "factor" else level - value
                 shifts[member.parameter("shift")] = Quantity(shift)
                 value += strength * shift
+                shifts[member.parameter("result")] = Quantity(value)
         return value
 
     inputs: dict[str, Expr] = {}
@@ -60,47 +66,67 @@ def with_changes(
 
 @dataclass(frozen=True)
 class Levels:
-    """For each draw: the level at which nothing happens, and the least and greatest that count."""
+    """For each row: the level at which nothing happens, and the least and greatest that count."""
 
     idle: Floats
     lowest: Floats
     highest: Floats
 
 
-def levels(model: Model, member: Member, parameters: Mapping[str, Floats], time: float) -> Levels:
-    own, (lower, upper) = _own_values(model, member, parameters, time), _limits(model, member, time)
-    listed = np.array(member.values[member.level])
-    if member.level == "factor":
-        with np.errstate(all="ignore"):
-            lower, upper = np.sort(np.nan_to_num([lower / own, upper / own], nan=0.0), axis=0)
-        own = np.ones_like(own)
-    size = np.maximum(np.abs(own), np.abs(listed).max() * (member.level == "value"))
-    is_signed = (own < 0) | (listed.min() < 0)
-    least = np.where(is_signed, -LARGEST_FACTOR * size, _SMALLEST_FACTOR * own)
-    return Levels(own, np.maximum(least, lower), np.minimum(LARGEST_FACTOR * size, upper))
+class Limits:
+    """Which changes a model can take: none may pass a bound, or make a flow negative."""
+
+    def __init__(self, model: Model, members: Sequence[Member], times: Floats) -> None:
+        """`model` has the changes of the `members`, and is tried at the `times`."""
+        self._model, self._members = model, [member for member in members if member.changed]
+        self._times = times if "t" in symbols(*model.rates) else times[:1]
+        # Under one person in all, and so below any capacity at which a net flow would turn.
+        shares = np.random.default_rng(0).dirichlet(np.ones(len(model.compartments)))
+        self._state = dict(zip(model.compartments, shares / 2, strict=True))
+
+    def allow(self, rows: Mapping[str, Floats]) -> Booleans:
+        model = self._model
+        values = model.resolve(rows)
+        count, off = draw_count(values), dict.fromkeys(map(in_force, self._members), 0.0)
+        bounded = [m for m in self._members if m.changed in model.parameters]
+        reached = model.inline([symbol(member.parameter("result")) for member in bounded])
+        declared = [model.parameters[member.changed] for member in bounded]
+        lower = [parameter.lower for parameter in declared]
+        upper = [min(p.upper, 1.0 if p.unit == "share" else np.inf) for p in declared]
+        allowed = np.ones(count, dtype=bool)
+        for time in self._times:
+            known = {**values, **self._state, "t": time}
+            before, after = (evaluate_columns(model.rates, k, count) for k in (known | off, known))
+            allowed &= ~((before >= 0) & ~(after >= -1e-12 * before)).any(axis=1)
+            inputs = evaluate_columns(reached, known, count)
+            allowed &= ((lower <= inputs + 1e-12) & (inputs - 1e-12 <= upper)).all(axis=1)
+        return allowed
+
+    def furthest(self, rows: Mapping[str, Floats], lever: str, idle: Floats, end: Floats) -> Floats:
+        """The level that is allowed and nearest to `end`, by bisection from `idle`."""
+        near, far = np.where(self.allow({**rows, lever: end}), end, idle), end
+        for _ in range(40 if (near != far).any() else 0):
+            middle = (near + far) / 2
+            allowed = self.allow({**rows, lever: middle})
+            near, far = np.where(allowed, middle, near), np.where(allowed, far, middle)
+        return near
 
 
-def is_possible(model: Model, member: Member, rows: Mapping[str, Floats], time: float) -> Booleans:
-    """Whether each row's level leaves the parameter within the limits of the model."""
-    value = rows[member.parameter(member.level)]
-    if member.level == "factor":
-        given = {name: column for name, column in rows.items() if name in model.parameters}
-        value = value * _own_values(model, member, given, time)
-    lower, upper = _limits(model, member, time)
-    return np.asarray((lower <= value) & (value <= upper * (1 + 1e-12)))
-
-
-def _own_values(model: Model, member: Member, given: Mapping[str, Floats], time: float) -> Floats:
-    values = model.resolve(given)
+def own_values(model: Model, member: Member, given: Mapping[str, Floats], time: float) -> Floats:
+    """The input that a member changes, as it is without that."""
+    values = model.resolve({name: v for name, v in given.items() if name in model.parameters})
     [own] = model.inline([symbol(member.changed)])
-    return evaluate_columns([own], {**values, "t": time}, draw_count(values))[:, 0]
+    return evaluate_columns([own], {**values, "t": time}, draw_count(given))[:, 0]
 
 
-def _limits(model: Model, member: Member, time: float) -> tuple[float, float]:
-    """A parameter's own bounds. One past which a flow turns negative, as 1 - p does, is a share."""
-    name = member.changed
-    if (declared := model.parameters.get(name)) is None:
-        return -np.inf, np.inf
-    fails = [any(value_problems(model, {name: value}, time, False)) for value in (1.0, 1.01)]
-    is_share = declared.unit == "share" or (not fails[0] and fails[1])
-    return declared.lower, min(declared.upper, 1.0 if is_share else np.inf)
+def levels(member: Member, own: Floats, limits: Limits, rows: Mapping[str, Floats]) -> Levels:
+    listed = np.array(member.values[member.level])
+    idle = own if member.idle is None else np.full(len(own), member.idle)
+    size = np.maximum(np.abs(idle), np.abs(listed).max() * (member.idle is None))
+    is_signed = (idle < 0) | (listed.min() < 0)
+    ends = (
+        np.where(is_signed, -LARGEST_FACTOR * size, _SMALLEST_FACTOR * idle),
+        LARGEST_FACTOR * size,
+    )
+    lever = member.parameter(member.level)
+    return Levels(idle, *(limits.furthest(rows, lever, idle, end) for end in ends))

@@ -7,6 +7,7 @@ from hivflow._config.sweeps import Member, Sweep
 from hivflow._interventions.applied import applied
 from hivflow._interventions.infectiousness import contacts_of
 from hivflow._interventions.programme import flow_words
+from hivflow._interventions.totals import homeless_dead
 from hivflow._model.expression import symbol
 from hivflow._model.meaning import homes, roles, structure
 from hivflow._model.meaning.transmission import attribution
@@ -49,6 +50,11 @@ def reservations(study: Study, sweep: Sweep) -> Iterator[str]:
     for name, cause in outcome.outputs.items():
         yield f"The effect on {name} is withheld. {cause}"
     model = outcome.lasting.tied
+    if model.infected and (homeless := homeless_dead(model)):
+        yield (
+            f"Life-years are withheld: the dead of {listed(homeless)} have no uninfected "
+            "counterpart. Give the flow by which people get there a `from`."
+        )
     for member in sweep.members:
         if member.kind == "treatment":
             yield from _on_treatment(model, member)
@@ -58,7 +64,8 @@ def reservations(study: Study, sweep: Sweep) -> Iterator[str]:
                 yield (
                     f"The cured of {move.target} return to {home}. "
                     f"If they belong in {place}, put the two in one of the model's `groups`. If "
-                    f"not, say so with `kind: progression` on {flow_words(move)}."
+                    f"not, list it as `treated` or mark {flow_words(move)} as "
+                    "`kind: progression`, whichever is true."
                 )
 
 
@@ -95,7 +102,6 @@ def _towards_death(model: Model) -> list[Flow]:
         for move in moves
         if move.kind == "other" and move.source and move.target and move.target not in model.treated
         if homes.homes(model).get(move.source) == homes.homes(model).get(move.target)
-        or not model.group_of(move.target)
         if max(risk[name] for name in structure.reachable([move.target], onward))
         > 1.001 * risk[move.source]
     ]

@@ -35,6 +35,7 @@ def with_less_transmission(tied: Tied, programmes: Sequence[Programme]) -> Model
     """The tied model, in which each `screened` symbol is still to be given its meaning."""
     whole, births = tied.whole, roles.births(tied.whole)
     rates = {flow.name: flow.rate for flow in tied.model.flows}
+    twins = dict(zip(whole.flows, tied.transmission.flows, strict=True))
     for flow in (*roles.contacts(whole), *births, *roles.shedding(whole)):
         factors = dict.fromkeys(whole.infected, ONE)
         for name, factor in _factors(whole, flow, programmes):
@@ -43,10 +44,12 @@ def with_less_transmission(tied: Tied, programmes: Sequence[Programme]) -> Model
         aware = {
             n for p in tests for n in diagnosable(whole, p.member.groups) if flow not in births
         }
-        before, rates[flow.name] = rates[flow.name], _weakened(whole, flow, factors, aware)
-        if flow in births and rates[flow.name] is not before:
+        if (after := _weakened(tied.transmission, twins[flow], factors, aware)) is None:
+            continue
+        before, rates[flow.name] = rates[flow.name], after
+        if flow in births:
             for entry, share in _uninfected_births(whole, flow).items():
-                rates[entry.name] += share * (before - rates[flow.name])
+                rates[entry.name] += share * (before - after)
     return replace(
         tied.model, flows=tuple(replace(f, rate=rates[f.name]) for f in tied.model.flows)
     )
@@ -73,15 +76,18 @@ def _factors(
             yield from ((name, programme.average) for name in reached)
 
 
-def _weakened(model: Model, flow: Flow, factors: Mapping[str, Expr], aware: set[str]) -> Expr:
+def _weakened(
+    model: Model, flow: Flow, factors: Mapping[str, Expr], aware: set[str]
+) -> Expr | None:
+    """None if the flow stays as it is."""
     [rate] = model.inline([flow.rate])
     if not aware and set(factors.values()) <= {ONE}:
-        return rate
+        return None
     found = attribution(model, flow)
     own = {factors[name] for name in found.sources}
     is_alike = len(own) <= 1 and aware.isdisjoint(found.sources)
     if is_alike and own <= {ONE}:
-        return rate
+        return None
     if found.is_misdeclared:
         raise Withheld(
             f"In {flow_words(flow)}, halving what is inside infectious() does not halve the "

@@ -37,7 +37,7 @@ def options(study: Study, costs: Costs, results: Mapping[str, xr.Dataset]) -> li
     for sweep in priced_sweeps(study, costs):
         for values in () if results[sweep.name].attrs.get("withheld") else _choices(sweep):
             chosen = [_with_values(member, values) for member in sweep.members]
-            active = [member for member in chosen if member.values[member.level][0] != member.idle]
+            active = [member for member in chosen if _acts(study, member)]
             at = {axis.name: values[axis.parameter] for axis in sweep.axes if axis.is_dimension}
             if repr(active) not in found:
                 point = results[sweep.name].sel(at)
@@ -62,6 +62,19 @@ def assumptions(study: Study, costs: Costs) -> str:
         )
     care = [f"A year with HIV costs {costs.care:,g} {costs.currency}."] if costs.care else []
     return "\n".join([*dict.fromkeys(lines), *care])
+
+
+def _acts(study: Study, member: Member) -> bool:
+    [level], idle = member.values[member.level], member.idle
+    declared = study.model.parameters.get(member.changed)
+    if (
+        idle is None
+        and declared
+        and declared.expression.op == "number"
+        and member.changed not in study.fitted
+    ):
+        idle = declared.expression.value
+    return level != idle
 
 
 def _choices(sweep: Sweep) -> Iterator[dict[str, float]]:

@@ -11,11 +11,11 @@ import xarray as xr
 
 from hivflow._config.study import Study
 from hivflow._config.sweeps import Sweep
-from hivflow._draws import of_model, origin
+from hivflow._draws import origin
 from hivflow._interventions import changes
 from hivflow._interventions.applied import Applied, applied
 from hivflow._interventions.long_run import Controlled, cases, eliminated
-from hivflow._interventions.programme import IN_FORCE
+from hivflow._interventions.programme import in_force
 from hivflow._interventions.thresholds import goals, thresholds
 from hivflow._interventions.totals import Total, with_totals
 from hivflow._model.model import Model
@@ -62,8 +62,9 @@ class Outcomes:
                 values = self._untouched.outputs[total.output][:, -1]
                 words = f"{total.baseline_long_name}, baseline"
                 variables[total.baseline] = _described("draw", values, words, total.units)
-        if (levels := self._lever_levels(self.parameters)) is not None:
-            idle = np.broadcast_to(levels.idle, self.draws)
+        if (member := self.sweep.lever.member).changed:
+            own = self._own_values(self.parameters) if member.idle is None else member.idle
+            idle = np.broadcast_to(own, self.draws)
             variables["idle_level"] = _described("draw", idle, "level that changes nothing", "")
         courses = self._courses(self._untouched)
         return variables | {f"baseline_{name}": course[0] for name, course in courses.items()}
@@ -87,8 +88,9 @@ class Outcomes:
             values = run.outputs[total.output][:, -1].reshape(-1, self.draws).copy()
             if total.baseline:
                 values = self._untouched.outputs[total.output][:, -1] - values
-            elif total.is_extra:
-                values -= self._untouched.outputs[total.output][:, -1]
+            elif total.added_by:
+                without = self._run(rows | {in_force(total.added_by): np.zeros(values.size)})
+                values -= without.outputs[total.output][:, -1].reshape(-1, self.draws)
             more = {"baseline": total.baseline, "topic": total.topic}
             variables[total.name] = paired(values, total.long_name, total.units, **more)
         if self.study.model.infected:
@@ -108,7 +110,10 @@ class Outcomes:
         """Over (line, draw, goal); the lever's own value in `settings` is not used."""
         lever, rows, halve = self.sweep.lever, self._rows(settings), self.study.settings.halve
         points = len(settings[lever.parameter])
-        levels = self._lever_levels(of_model(self.study.model, rows), points * self.draws)
+        levels = None
+        if lever.member.changed and not self._applied.withheld:
+            limits = changes.Limits(self._applied.lasting.tied, self.sweep.members, self.times[:1])
+            levels = changes.levels(lever.member, self._own_values(rows), limits, rows)
         found = thresholds(self._controlled, rows, lever, self._baseline(points), halve, levels)
         unknown = [goal.removeprefix("halve_") in self._applied.outputs for goal in goals(halve)]
         found[:, np.array(unknown) | bool(self._applied.withheld)] = np.nan
@@ -133,16 +138,10 @@ class Outcomes:
         names = (f"{prefix}_{output}" for output in self._applied.outputs for prefix in prefixes)
         return [name for name in names if name in variables]
 
-    def _lever_levels(
-        self, parameters: Mapping[str, Floats], rows: int = 1
-    ) -> changes.Levels | None:
-        if not (member := self.sweep.lever.member).changed:
-            return None
-        model = self.study.model
-        values = {
-            n: np.broadcast_to(v, max(rows, len(v))) for n, v in model.resolve(parameters).items()
-        }
-        return changes.levels(model, member, values, self.study.present)
+    def _own_values(self, rows: Mapping[str, Floats]) -> Floats:
+        return changes.own_values(
+            self.study.model, self.sweep.lever.member, rows, self.study.present
+        )
 
     @cached_property
     def _state_at_present(self) -> Floats:
@@ -172,23 +171,27 @@ class Outcomes:
 
     def _rows_at_zero(self, points: int) -> dict[str, Floats]:
         """A setting that is not given is 0."""
-        return self._rows(dict.fromkeys([self.sweep.lever.parameter, IN_FORCE], np.zeros(points)))
+        off = [self.sweep.lever.parameter, *map(in_force, self.sweep.members)]
+        return self._rows(dict.fromkeys(off, np.zeros(points)))
 
     def _rows(self, settings: Settings) -> dict[str, Floats]:
         """Every draw at each point in turn."""
         points = len(settings[self.sweep.lever.parameter])
         rows = {name: np.tile(column, points) for name, column in self.parameters.items()}
-        settings = {IN_FORCE: np.ones(points), **settings}
+        settings = {**dict.fromkeys(map(in_force, self.sweep.members), np.ones(points)), **settings}
         return rows | {name: np.repeat(values, self.draws) for name, values in settings.items()}
 
     def _within_limits(self, rows: dict[str, Floats]) -> dict[str, Floats]:
         """A draw that a change takes out of the model's range fails, as NaN makes it."""
-        for member in self.sweep.members:
-            if member.changed:
-                level = member.parameter(member.level)
-                possible = changes.is_possible(self.study.model, member, rows, self.study.present)
-                rows[level] = np.where(possible, rows[level], np.nan)
-        return rows
+        changed = [
+            member.parameter(member.level) for member in self.sweep.members if member.changed
+        ]
+        if not changed or self._applied.withheld:
+            return rows
+        allowed = changes.Limits(self._applied.timed.tied, self.sweep.members, self.times).allow(
+            rows
+        )
+        return rows | {level: np.where(allowed, rows[level], np.nan) for level in changed}
 
     def _levels(self, found: Equilibria) -> dict[str, tuple[Floats, str, str]]:
         model = self.study.model

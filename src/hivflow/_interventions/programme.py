@@ -8,8 +8,10 @@ from hivflow._errors import HivflowError
 from hivflow._model.expression import ONE, TIME, ZERO, Expr, apply, symbol
 from hivflow._model.model import Flow
 
-# A parameter of every transformed model: 1 under the interventions, and 0 in the baseline.
-IN_FORCE = "in force"
+
+def in_force(member: Member) -> str:
+    """A parameter of the transformed model. At 0, as in the baseline, a `change` is off."""
+    return member.parameter("in force")
 
 
 class Withheld(HivflowError):
@@ -40,6 +42,11 @@ class Programme:
     def level(self) -> Expr:
         """The coverage or rate at each time."""
         return symbol(self.member.parameter(self.member.level)) * self.strength
+
+    @property
+    def level_of_change(self) -> Expr:
+        """How far a `change` has gone at each time, from 0 to 1."""
+        return symbol(in_force(self.member)) * self.strength
 
     @property
     def residual(self) -> Expr:

@@ -11,7 +11,7 @@ from hivflow._interventions.applied import applied
 from hivflow._interventions.changes import LARGEST_FACTOR
 from hivflow._interventions.explain import reservations
 from hivflow._interventions.outcomes import quantiles
-from hivflow._interventions.thresholds import FASTEST_RATE
+from hivflow._interventions.thresholds import FASTEST_RATE, ranked
 from hivflow._model.expression import ZERO
 from hivflow._model.meaning import roles
 from hivflow._model.meaning.transmission import attribution
@@ -57,12 +57,9 @@ def title(sweep: Sweep) -> str:
 def _add_probabilities(results: xr.Dataset, lever: str) -> None:
     threshold, words = results["threshold"], results[lever].attrs["long_name"]
     threshold.attrs = {"long_name": f"{words} needed", "units": results[lever].attrs["units"]}
-    # Where less is more, what cannot be reached lies below all that can.
-    falls = (threshold < results.get("idle_level", 0)).any("draw").values
-    ranked = quantiles(np.where(falls & np.isinf(threshold.values), -np.inf, threshold.values))
-    bands = xr.DataArray(
-        np.where(np.isinf(ranked), np.inf, ranked), dims=("quantile", *threshold.dims[1:])
-    )
+    found = quantiles(ranked(threshold.values, np.asarray(results.get("idle_level", 0.0))))
+    dims = ("quantile", *threshold.dims[1:])
+    bands = xr.DataArray(np.where(np.isinf(found), np.inf, found), dims=dims)
     results["threshold_quantile"] = bands.transpose(..., "quantile").assign_attrs(threshold.attrs)
     defined = threshold.notnull().sum("draw")
     reachable = (threshold < np.inf).sum("draw") / defined.where(defined > 0)

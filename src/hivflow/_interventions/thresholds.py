@@ -26,6 +26,12 @@ def goals(halve: Sequence[str]) -> list[str]:
     return [*(f"halve_{name}" for name in _halved(halve)), "r0_below_1", "elimination"]
 
 
+def ranked(needed: Floats, idle: Floats | float) -> Floats:
+    """Thresholds over draws, the first axis. Where less is more, the unreachable comes first."""
+    falls = (idle > needed.T).T.any(axis=0)
+    return np.where(falls & np.isinf(needed), -np.inf, needed)
+
+
 def _halved(halve: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(["cases", *halve]))
 

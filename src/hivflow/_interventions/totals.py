@@ -26,7 +26,7 @@ class Total:
     baseline: str = ""
     baseline_long_name: str = ""
     topic: str = ""
-    is_extra: bool = False  # it is reported as the increase over the baseline
+    added_by: Member | None = None  # it is reported as what this change adds to the rest
 
     @property
     def output(self) -> str:
@@ -50,7 +50,8 @@ def with_totals(study: Study, sweep: Sweep, changed: Transformed) -> tuple[Model
         compartments |= dict.fromkeys(missing, Quantity(ZERO))
         flows += moves
         lost = _averted("life_years_lost", years * head_count(missing), "life-years lost", unit)
-        totals.append(replace(lost, name="life_years_gained", long_name="life-years gained"))
+        if not homeless_dead(original):
+            totals.append(replace(lost, name="life_years_gained", long_name="life-years gained"))
     priced += (_delivered(original, member, years) for member in sweep.members)
     totals += priced
     if costs := study.settings.costs:
@@ -64,6 +65,12 @@ def with_totals(study: Study, sweep: Sweep, changed: Transformed) -> tuple[Model
     return counted, totals
 
 
+def homeless_dead(model: Model) -> list[str]:
+    """Where people die of the disease who have no uninfected counterpart to live on in."""
+    dying = (flow.source for flow in model.flows if flow.kind == "disease_death")
+    return [name for name in dict.fromkeys(dying) if name and name not in homes.homes(model)]
+
+
 def delivery(model: Model, member: Member) -> str:
     """What a member's unit cost pays for."""
     if not member.pays_for:
@@ -73,13 +80,15 @@ def delivery(model: Model, member: Member) -> str:
 
 
 def _delivered(model: Model, member: Member, years: float) -> Total:
-    words, rate = delivery(model, member), symbol(member.pays_for or member.parameter("delivered"))
+    words, rate = delivery(model, member), symbol(member.parameter("delivered"))
+    if member.pays_for:
+        [rate] = model.inline([symbol(member.pays_for)], keep={flow.name for flow in model.flows})
     is_time = "years" in KINDS[member.kind].delivers and not model.is_flow(member.pays_for)
     if is_time and model.time_unit not in YEARS:
         words = words.replace("years", f"{model.time_unit}s")
     name, long_name = f"delivered_{member.name}", f"{member.title}: {words}"
     rate = rate * years if is_time else rate
-    return Total(name, rate, long_name, words, is_extra=bool(member.pays_for))
+    return Total(name, rate, long_name, words, added_by=member if member.pays_for else None)
 
 
 def _person_time(model: Model) -> str:

@@ -11,7 +11,7 @@ from hivflow._interventions.infectiousness import (
     screened,
     with_less_transmission,
 )
-from hivflow._interventions.programme import IN_FORCE, Programme, Withheld, flow_words
+from hivflow._interventions.programme import Programme, Withheld, flow_words, in_force
 from hivflow._interventions.rewriting import rewritten, stratified
 from hivflow._model.expression import (
     ZERO,
@@ -51,7 +51,7 @@ def transformed(
     """
     members = sorted(sweep.members, key=lambda member: list(_ACTIONS).index(member.kind))
     programmes = [Programme(member, present) for member in members]
-    changes = [(p.member, p.strength * symbol(IN_FORCE)) for p in programmes if p.member.changed]
+    changes = [(p.member, p.level_of_change) for p in programmes if p.member.changed]
     if changes:
         model = with_changes(_with_settings(model, sweep), changes, fitted)
     links = tied(model, fitted)
@@ -64,6 +64,10 @@ def transformed(
         added = {programme.member.parameter("delivered"): Quantity(delivered)}
         model = replace(model, definitions={**model.definitions, **added})
     model = _finished(model, links)
+    if not changes:
+        _confirm_constant_population(
+            model, links.whole, (*fitted, *(a.parameter for a in sweep.axes))
+        )
     return Transformed(model, links.whole, _withheld(model, links))
 
 
@@ -76,7 +80,7 @@ def untransformed(model: Model, sweep: Sweep, fitted: tuple[str, ...] = ()) -> T
 
 
 def _with_settings(model: Model, sweep: Sweep) -> Model:
-    names = (IN_FORCE, *(axis.parameter for axis in sweep.axes))
+    names = (*map(in_force, sweep.members), *(axis.parameter for axis in sweep.axes))
     return replace(model, parameters={**model.parameters, **dict.fromkeys(names, Quantity(ZERO))})
 
 
@@ -97,6 +101,21 @@ def _finished(model: Model, links: Tied) -> Model:
                 each = mean + apply("step", -people) * each
             hazards[hazard(flow)] = Quantity(each)
     return replace(model, definitions={**model.definitions, **hazards})
+
+
+def _confirm_constant_population(changed: Model, whole: Model, varied: tuple[str, ...]) -> None:
+    def is_constant(model: Model) -> bool:
+        people = set(roles.in_groups(model, model.compartments))
+        flows = list(zip(model.flows, model.rates, strict=True))
+        entering = total(r for f, r in flows if f.target in people and f.source not in people)
+        leaving = total(r for f, r in flows if f.source in people and f.target not in people)
+        return trials(model, varied).equal(entering, leaving)
+
+    if is_constant(whole) and not is_constant(changed):
+        raise Withheld(
+            "The model's population is constant, and would not stay so. Give each flow of deaths "
+            "or infections a `name`, and write recruitment with those names."
+        )
 
 
 def _withheld(model: Model, links: Tied) -> dict[str, str]:
@@ -187,6 +206,8 @@ def _cure(model: Model, programme: Programme, whole: Model) -> tuple[Model, Expr
 
 def _vaccine(model: Model, programme: Programme, _: Model) -> tuple[Model, Expr]:
     groups, coverage = programme.member.groups, programme.level
+    if not any(flow.source for flow in roles.contacts(model)):
+        raise Withheld("No infection flow says who is at risk. Give each one a `from`.")
     eligible = roles.never_infected(model, groups)
     places = roles.onward(model, eligible, roles.never_infected(model))
     entering = {flow.name for flow in roles.entries(model, groups)}
@@ -210,7 +231,7 @@ def _change(model: Model, programme: Programme, whole: Model) -> tuple[Model, Ex
     """It is in the model already. What it delivers is time in force, unless it changes nothing."""
     [shift] = whole.inline([symbol(programme.member.parameter("shift"))])
     acts = 1 - apply("step", -apply("abs", shift))
-    return model, programme.strength * symbol(IN_FORCE) * acts
+    return model, programme.level_of_change * acts
 
 
 # In the order in which they are applied. With the cure before the vaccine, the immune are not

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from hivflow._errors import Place
 from hivflow._model.expression import symbols
 from hivflow._model.meaning import roles
+from hivflow._model.meaning.guards import remaining_guards
+from hivflow._model.meaning.hazards import joined
 from hivflow._model.meaning.transmission import attribution
 from hivflow._model.model import Model
 from hivflow._model.time_units import YEARS, rate_unit, standard
@@ -12,6 +14,7 @@ from hivflow._model.time_units import YEARS, rate_unit, standard
 
 def cautions(model: Model) -> Iterator[tuple[Place, str]]:
     yield from mixed_units(model)
+    yield from remaining_guards(model)
     for name in model.unlisted:
         what = "a reservoir or vector" if name in model.reservoirs else "infected"
         yield (
@@ -20,13 +23,14 @@ def cautions(model: Model) -> Iterator[tuple[Place, str]]:
             "List it there.",
         )
     at_risk = roles.never_infected(model)
+    model, people = joined(model), roles.in_groups(model, model.infected)
     for flow in model.flows:
-        is_unmarked = flow.kind == "other" and flow.source in at_risk
-        if is_unmarked and flow.target in model.infected and attribution(model, flow).sources:
+        is_unmarked = flow.kind == "other" and flow.source in {None, *at_risk}
+        if is_unmarked and flow.target in people and attribution(model, flow).sources:
             yield (
                 flow.place,
-                f"The infected cause the flow from {flow.source} to {flow.target}, but R0 and "
-                "interventions do not count it as infection. If it is, add `kind: infection`.",
+                f"The flow into {flow.target} grows with the infected, but R0 and interventions do "
+                "not count it as infection. If it is, at birth too, add `kind: infection`.",
             )
 
 

@@ -14,10 +14,11 @@ from hivflow._model.checks import check_model
 from hivflow._model.expression import ZERO, Expr
 from hivflow._model.groups import Binding, Groups, fill
 from hivflow._model.meaning.carriers import with_carriers
+from hivflow._model.meaning.guards import unguarded
 from hivflow._model.model import Flow, Model, Quantity
 from hivflow._model.parser import parse
 from hivflow._model.schema import Entry, ModelFile
-from hivflow._model.time_units import rate_unit, standard
+from hivflow._model.time_units import is_plain_rate, rate_unit, standard
 
 BUNDLED = Path(__file__).parents[1] / "models"
 _MOST_ANCESTORS = 20
@@ -36,7 +37,7 @@ def load_model(
     layers = _read_layers(path)
     model = _Builder(layers).build(path.stem)
     check_model(model, layers[-1].document)
-    return with_carriers(model)
+    return unguarded(with_carriers(model))
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,8 @@ class _Builder:
             description=own.description,
             source=self._inherited("source"),
             time_unit=standard(self._inherited("time_unit")) or _time_unit_of(parameters),
+            time_unit_is_guessed=not self._inherited("time_unit")
+            and not any(is_plain_rate(p.unit) for p in parameters.values()),
             groups=self._groups.labels,
             parameters=parameters,
             compartments=self._quantities("compartments"),

@@ -66,6 +66,7 @@ class Model:
     description: str = ""
     source: str = ""
     time_unit: str = "year"
+    time_unit_is_guessed: bool = False  # from no more than a unit such as `acts per month`
     files: Mapping[str, str] = field(default_factory=dict)  # where it was declared: SHA-256
 
     @cached_property
@@ -107,7 +108,11 @@ class Model:
     @cached_property
     def marked_rates(self) -> list[Expr]:
         """As `rates`, with each `infectious()` still in place."""
-        inlined = self._inlined_except((), keep_marks=True)
+        return self.marked(keep=())
+
+    def marked(self, keep: Collection[str]) -> list[Expr]:
+        """As `marked_rates`, but in terms of the names in `keep` too."""
+        inlined = self._inlined_except(keep, keep_marks=True)
         return substitute([flow.rate for flow in self.flows], inlined, keep_marks=True)
 
     @cached_property

@@ -11,6 +11,7 @@ from hivflow._model.expression import (
     Expr,
     evaluate_columns,
     replace_operations,
+    uses,
 )
 from hivflow._model.model import Model
 from hivflow._types import Floats
@@ -84,11 +85,13 @@ def units(model: Model) -> dict[str, str]:
     expressions = [output.expression for output in model.outputs.values()]
     found = _evaluate(model, expressions, {}, 0.0, population * shares)
     is_share = np.isclose(found.min(axis=0), 0) & np.isclose(found.max(axis=0), 1)
+    inlined = zip(model.outputs, model.inline(expressions), strict=True)
+    counts = {name for name, value in inlined if uses(value, "count")}
     stated = {name: q.unit for name, q in {**model.compartments, **model.observables}.items()}
     return {
         name: "share"
         if stated[name] in _SHARE_UNITS or (share and not stated[name])
-        else output.unit
+        else output.unit or (f"1/{model.time_unit}" if name in counts else "")
         for (name, output), share in zip(model.outputs.items(), is_share, strict=True)
     }
 

@@ -18,13 +18,19 @@ _SPELLINGS = {
     for spelling in (word, f"{word}s")
 }
 _RATE = re.compile(
-    r"(?:/|\bper )[\s(]*(?:[\d,]+ )?(?:person[- ])?([a-z]+)|([a-z]+)\s*(?:\^|\*\*)?\(?-1"
+    r"(?:/|\bper )(?=[\s(]*(?:[\d,]+ )?(?:person[- ])?([a-z]+))|([a-z]+)\s*(?:\^|\*\*)?\(?-1"
 )
 
 
 def standard(unit: str) -> str:
     """`Days` is `day`. What is no known unit stays as it is."""
     return _SPELLINGS.get(unit.strip().lower(), unit)
+
+
+def is_plain_rate(unit: str) -> bool:
+    """Whether it is that of a flow or of a rate per person, such as `people/day` or `1/day`."""
+    words = set(re.findall(r"[a-z]+", unit.lower())) - _SPELLINGS.keys()
+    return bool(rate_unit(unit)) and words <= {"per", "people", "person", "persons", "capita"}
 
 
 def rate_unit(unit: str) -> str | None:

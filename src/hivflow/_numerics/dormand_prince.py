@@ -84,7 +84,7 @@ def step(
         stages.append(substitute(slopes, at))
 
     floor = SMALLEST_SHARE * population
-    floors, held, latches, returned = [floor] * len(states), list(new), [], number(-1)
+    floors, held, latches = [floor] * len(states), list(new), []
     deepest, lost = troughs.floor * population, troughs.lost * population
     for name in troughs.followed:
         index, state = states.index(name), symbol(latch(name))
@@ -94,9 +94,12 @@ def step(
         floors[index] = if_nonnegative(_all(is_on, floor - least), least, floor)
         held[index] = if_nonnegative(_all(is_on, _LEAST - after), _LEAST, new[index])
         latches.append(if_nonnegative(_all(state, before - floor), 1, state))
-        # By multiplying, that is: new arrivals make a far greater leap.
-        returns = _all(is_on, lost - before, after - lost, 1e3 * before - after)
-        returned = if_nonnegative(returns, 1, returned)
+    before, after = (
+        total(values[states.index(n)] for n in troughs.summed) for values in (old, new)
+    )
+    is_on = largest([number(-1), *(symbol(latch(name)) for name in troughs.summed)]) - 1
+    # By multiplying, that is: new arrivals make a far greater leap.
+    returned = _all(is_on, lost - before, after - lost, 1e3 * before - after)
     errors = [
         _abs(estimate) / (rtol * (least + largest([_abs(before), _abs(after)])))
         for estimate, least, before, after in zip(advance(_ERROR), floors, old, new, strict=True)

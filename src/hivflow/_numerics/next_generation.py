@@ -4,14 +4,14 @@ New infections F and all other movements V of the infected are linearised where 
 infection, and R0 is the spectral radius of F V⁻¹.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from hivflow._model.derivatives import jacobian
-from hivflow._model.expression import ZERO, Expr, apply, evaluate_columns, fold, substitute
+from hivflow._model.expression import ZERO, Expr, evaluate_columns, fold, substitute
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.homes import clearing
 from hivflow._model.meaning.trials import trials
@@ -73,7 +73,7 @@ class Linearisation:
         )
         at_home = state @ (clearing(model)[structure.mask(model, model.infected)] > 0).T
         smallest = np.where(at_home > 0, at_home, state.sum(axis=1, keepdims=True)).min(axis=1)
-        trace = np.minimum(_TRACE_SHARE * smallest, _TRACE_PEOPLE)
+        trace = np.minimum(_TRACE_SHARE * np.where(smallest > 0, smallest, 1.0), _TRACE_PEOPLE)
         cases = dict(zip(self.compartments, trace * spread.T / spread.max(axis=1), strict=True))
         return {**known, **dict.fromkeys(model.infected, 1e-9 * trace), **cases}
 
@@ -85,8 +85,7 @@ class Linearisation:
 
 @lru_cache(maxsize=256)
 def linearisation(model: Model) -> Linearisation:
-    rates, is_limit = near_no_infection(model)
-    slopes = jacobian(rates, model.infected)
+    slopes, is_limit = jacobian(model.rates, model.infected), _is_singular(model)
     if is_limit:
         slopes = _lasting(model, slopes)
     else:
@@ -122,36 +121,29 @@ def assembled(
     return Linearisation(model, tuple(position), restricted(gains), restricted(moves), is_limit)
 
 
-@lru_cache(maxsize=256)
-def near_no_infection(model: Model) -> tuple[Sequence[Expr], bool]:
-    """The rates, and whether one has a 0/0 or a kink where nobody is infected.
+def _is_singular(model: Model) -> bool:
+    """Whether a rate has a 0/0 or a kink where nobody is infected."""
+    edges = []
 
-    A guard against 0/0, as in A / (I + A + 1e-9), is dropped: it would decide R0 by itself.
-    """
+    def visit(node: Expr, *infected: bool) -> bool:
+        if not infected:
+            return node.name in model.infected
+        first, last = node.args[0], node.args[-1]
+        if node.op in {"div", "div_or_zero"} and infected[-1]:
+            edges.append(last)
+        elif any(infected) and node.op in {"min", "max"}:
+            edges.append(first - last)
+        elif infected[0] and (node.op in {"abs", "step"} or (node.op == "pow" and last.value < 0)):
+            edges.append(first)
+        return any(infected)
+
+    fold(model.rates, visit)
+    if not edges:
+        return False
     some = trials(model)
-    none, absent = some.without(model.infected), dict.fromkeys(model.infected, ZERO)
-    singular = []
-
-    def vanishes(value: Expr) -> bool:
-        with np.errstate(all="ignore"):
-            return bool(np.median(np.abs(none(value) / some(value))) < 1e-6)
-
-    def visit(node: Expr, *args: tuple[Expr, bool]) -> tuple[Expr, bool]:
-        if not args:
-            return node, node.name in absent
-        operands, infected = (list(column) for column in zip(*args, strict=True))
-        first, last = operands[0], operands[-1]
-        if node.op in {"div", "div_or_zero"} and infected[-1] and vanishes(last):
-            singular.append(node)
-            if last.op == "add" and (none(last) > 0).all():
-                operands[-1] = last - substitute([last], absent)[0]
-        elif any(infected) and node.op in {"min", "max", "abs", "step", "pow"}:
-            edge = first - last if node.op in {"min", "max"} else first
-            if (node.op != "pow" or last.value < 0) and vanishes(edge):
-                singular.append(node)
-        return apply(node.op, *operands), any(infected)
-
-    return [rate for rate, _ in fold(model.rates, visit)], bool(singular)
+    with np.errstate(all="ignore"):
+        left = np.abs(some.without(model.infected)(*edges) / some(*edges))
+    return bool((np.median(left, axis=1) < 1e-12).any())
 
 
 def _lasting(model: Model, slopes: Entries) -> dict[tuple[int, int], Expr]:

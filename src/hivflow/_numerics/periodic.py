@@ -33,9 +33,9 @@ from hivflow._numerics.solve import solve
 from hivflow._numerics.system import initial_state, with_state
 from hivflow._types import Booleans, Floats, Integers
 
-_PERIOD = "the period"
+_PERIOD, _TREND = "the period", "the time of the trend"
 _MOST_MULTIPLES = 12  # of the longest period, within which the others must fit
-_PHASES = 128  # in the shortest period
+_PHASES = 128
 _MOST_PHASES = 4_096
 _STRETCH, _MOST_STRETCHES = 10, 400  # periods solved at a time, and how often
 _VALUES_AT_ONCE = 1_000_000
@@ -102,57 +102,78 @@ def cycle(model: Model, values: Mapping[str, Floats], time: float) -> Cycle | No
     """None if no draw's rates repeat themselves. Trends are held as they are at `time`."""
     if not is_periodic(model):
         return None
-    period, shortest = periods(model, values)
-    scaled = _in_periods(model, time)
+    period, scaled = periods(model, values), _in_periods(model, time)
     state = initial_state(model, values)
     known = with_state(model, values, state + 0.1 * state.sum(axis=1, keepdims=True))
     known[_PERIOD] = np.where(np.isfinite(period), period, 1.0)
-    first, *later = (
-        evaluate_columns(scaled.rates, known | {"t": phase}, len(state))
-        for phase in np.arange(16) * 0.618 % 1
-    )
-    forced = np.asarray((np.abs(np.array(later) - first) > 1e-12 * np.abs(first)).any(axis=(0, 2)))
-    if not forced.any():
+
+    def varies(periods_on: int) -> Booleans:
+        later = known | {_TREND: time + periods_on * known[_PERIOD]}
+        first, *others = (
+            evaluate_columns(scaled.rates, later | {"t": phase}, len(state))
+            for phase in np.arange(16) * 0.618 % 1
+        )
+        return np.asarray(
+            (np.abs(np.array(others) - first) > 1e-12 * np.abs(first)).any(axis=(0, 2))
+        )
+
+    # Part of one wave, as in a smooth scale-up, is a trend.
+    if not (forced := varies(0) & (varies(1) | varies(-1))).any():
         return None
-    waves = np.nan_to_num(period / shortest, nan=1.0)[forced].max()
-    # The midpoint rule places a jump only to within a step.
-    jumps = any(uses(rate, "step") for rate in scaled.rates)
-    count = _MOST_PHASES if jumps else min(_PHASES * round(waves), _MOST_PHASES)
     chosen = {name: column[forced] for name, column in {**values, _PERIOD: period}.items()}
-    return Cycle(scaled, chosen, forced, (np.arange(count) + 0.5) / count)
+    one = {name: column[forced][0] for name, column in known.items()} | {_TREND: time}
+    return Cycle(scaled, chosen, forced, _phases(scaled, one))
 
 
-def periods(model: Model, values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-    """For each draw, the period that all waves have in common or else NaN, and the shortest."""
+def _phases(scaled: Model, known: Mapping[str, Floats | float]) -> Floats:
+    """The midpoints of enough equal steps to give every rate's mean and spread over a period."""
+
+    def moments(count: int) -> Floats:
+        rates = evaluate_columns(
+            scaled.rates, {**known, "t": (np.arange(count) + 0.5) / count}, count
+        )
+        return np.array([rates.mean(axis=0), np.abs(np.diff(rates, axis=0)).sum(axis=0)])
+
+    (mean, spread), count = moments(4 * _MOST_PHASES), _PHASES
+    while count < _MOST_PHASES:
+        rough = moments(count)
+        if np.allclose(rough[0], mean, rtol=1e-5, atol=0) and (rough[1] >= 0.99 * spread).all():
+            break
+        count *= 2
+    return (np.arange(count) + 0.5) / count
+
+
+def periods(model: Model, values: Mapping[str, Floats]) -> Floats:
+    """For each draw, the period that all waves have in common, or else NaN."""
     speeds, draws = tangent(_angles(model), {"t": ONE}), draw_count(values)
     if not symbols(*speeds) <= model.parameters.keys():
-        return np.full(draws, np.nan), np.full(draws, np.nan)
+        return np.full(draws, np.nan)
     speed = np.abs(evaluate_columns(speeds, values, draws))
     with np.errstate(all="ignore"):
         longest = 2 * np.pi / np.where(speed > 0, speed, np.inf).min(axis=1)
         tried = longest[:, None] * np.arange(1, _MOST_MULTIPLES + 1)
         turns = tried[..., None] * speed[:, None] / (2 * np.pi)
         fits = (np.abs(turns - np.rint(turns)) <= 1e-5 * turns).all(axis=2) & (tried > 0)
-        common = np.where(fits.any(axis=1), longest * (1 + fits.argmax(axis=1)), np.nan)
-        return common, 2 * np.pi / speed.max(axis=1)
+        return np.where(fits.any(axis=1), longest * (1 + fits.argmax(axis=1)), np.nan)
 
 
 @lru_cache(maxsize=256)
 def _angles(model: Model) -> list[Expr]:
     waves = (node.args[0] for node in ordered(model.rates) if node.op in {"sin", "cos"})
-    return [angle for angle in waves if "t" in symbols(angle)]
+    # An angle that stops, as in cos(pi * min(1, t / 10)), eases a change in.
+    return [a for a in waves if "t" in symbols(a) and not uses(a, "min", "max", "step")]
 
 
 @lru_cache(maxsize=64)
 def _in_periods(model: Model, time: float) -> Model:
     def visit(node: Expr, *args: Expr) -> Expr:
-        if node.op in {"sin", "cos"}:
+        if node.op in {"sin", "cos"} and node.args[0] in _angles(model):
             return substitute([node], {"t": time + TIME * symbol(_PERIOD)})[0]
-        return apply(node.op, *args) if args else number(time) if node is TIME else node
+        return apply(node.op, *args) if args else symbol(_TREND) if node is TIME else node
 
     rates = zip(model.flows, fold(model.rates, visit), strict=True)
     flows = tuple(replace(flow, rate=rate * symbol(_PERIOD)) for flow, rate in rates)
-    parameters = {**model.parameters, _PERIOD: Quantity(ONE)}
+    parameters = {**model.parameters, _PERIOD: Quantity(ONE), _TREND: Quantity(number(time))}
     return replace(model, flows=flows, parameters=parameters, definitions={}, observables={})
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from hivflow._model.derivatives import jacobian
-from hivflow._model.expression import Expr, substitute, symbol
+from hivflow._model.expression import Expr, substitute, symbol, symbols
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.hazards import per_person
 from hivflow._model.meaning.homes import clearing
@@ -41,9 +41,10 @@ def disease_free(
     cleared = initial_state(model, values) @ clearing(model)
     found = settle(model, values, cleared, without_infection=True, judge_stability=False)
     steady = found.outcome == SETTLED
-    if structure.is_closed(model):
-        at_risk = structure.mask(model, {f.source for f in model.flows if f.kind == "infection"})
-        steady &= found.state @ at_risk >= 1e-9 * cleared @ at_risk
+    if structure.is_closed(model) and model.infected:
+        moved = steady & (np.abs(found.state - cleared).sum(axis=1) > 1e-6 * cleared.sum(axis=1))
+        if moved.any():
+            steady &= ~(r0_at(model, values, found.state) < 1e-9 * r0_at(model, values, cleared))
     state = np.where(steady[:, None], found.state, cleared)
     state[found.outcome == FAILED] = np.nan
     return DiseaseFree(state, steady)
@@ -88,19 +89,26 @@ def effective_r(model: Model, values: Draws, times: Floats, states: Floats) -> F
     return radii(_per_case(model), known, draws * count).reshape(draws, count)
 
 
+def _if_linear(model: Model, rate: Expr) -> dict[str, Expr]:
+    """What each case adds to a rate, if that is all there is to it, as in a net flow m (I - J)."""
+    names = [name for name in model.infected if name in symbols(rate)]
+    slopes = {names[column]: slope for (_, column), slope in jacobian([rate], names).items()}
+    return slopes if symbols(*slopes.values()).isdisjoint(model.infected) else {}
+
+
 @lru_cache(maxsize=256)
 def _per_case(model: Model) -> Linearisation:
     """F and V in any state, such that F x - V x is the change of the infected x, less imports."""
     entries: dict[tuple[int, str], Expr] = {}
     for index, flow in enumerate(model.flows):
-        if flow.source in model.infected:
+        if flow.kind != "infection" and (slopes := _if_linear(model, model.rates[index])):
+            entries |= {(index, name): slope for name, slope in slopes.items()}
+        elif flow.source in model.infected:
             entries[index, flow.source] = per_person(model, flow)
         elif flow.target in model.infected:
             found = attribution(model, flow)
             cases = {effective(name): symbol(name) for name in found.sources}
-            slopes = jacobian([found.caused], list(cases))
-            for (_, column), slope in zip(
-                slopes, substitute([*slopes.values()], cases), strict=True
-            ):
+            parts = jacobian([found.caused], list(cases))
+            for (_, column), slope in zip(parts, substitute([*parts.values()], cases), strict=True):
                 entries[index, found.sources[column]] = slope
     return assembled(model, entries)

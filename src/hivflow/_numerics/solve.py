@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 
 from hivflow import _limits
 from hivflow._errors import InputError
-from hivflow._model.expression import Expr, apply, replace_operations, substitute, symbol, symbols
+from hivflow._model.expression import (
+    Expr,
+    apply,
+    if_nonnegative,
+    replace_operations,
+    substitute,
+    symbol,
+    symbols,
+)
 from hivflow._model.model import Model, draw_count
 from hivflow._numerics import dormand_prince, stiff
 from hivflow._numerics.kernels import ode
@@ -124,6 +132,7 @@ def solve(
             rtol,
             longest_step,
             followed & follow_troughs,
+            np.isin(program.readout.states, program.troughs.summed),
             program.troughs,
         )
         if (path[:, people] < -dormand_prince.NEGATIVE_SHARE * population[draw]).any():
@@ -146,12 +155,20 @@ def _defined_below_zero(model: Model, changes: Sequence[Expr]) -> tuple[Expr, ..
     """A compartment may dip below zero within the tolerance, where S^0.9 would have no value."""
     clipped = {name: apply("max", symbol(name), 0) for name in model.head_counts}
 
+    def floored(base: Expr) -> Expr:
+        [inside] = substitute([base], clipped)
+        if inside is base:
+            return base
+        return if_nonnegative(
+            inside + dormand_prince.NEGATIVE_SHARE, apply("max", inside, 0), inside
+        )
+
     def power(base: Expr, exponent: Expr) -> Expr:
         is_whole = exponent.op == "number" and exponent.value.is_integer()
-        return (base if is_whole else substitute([base], clipped)[0]) ** exponent
+        return (base if is_whole else floored(base)) ** exponent
 
     def root(base: Expr) -> Expr:
-        return apply("sqrt", *substitute([base], clipped))
+        return apply("sqrt", floored(base))
 
     return tuple(replace_operations(changes, {"pow": power, "sqrt": root}))
 

@@ -6,8 +6,8 @@ from hivflow._errors import ComputationError
 from hivflow._model.derivatives import jacobian
 from hivflow._model.meaning import structure
 from hivflow._numerics.equilibrium import Equilibria
-from hivflow._numerics.next_generation import dense, linearisation, near_no_infection
-from hivflow._numerics.system import net_change, with_state
+from hivflow._numerics.next_generation import dense, linearisation
+from hivflow._numerics.system import slopes, with_state
 
 _NEAR_ONE = 1e-3
 _NEUTRAL = 1e-8  # of the largest eigenvalue; a closed population has one of zero
@@ -24,20 +24,15 @@ def confirm_r0(found: Equilibria, most_draws: int = 1_000) -> None:
     rows = rows[:: 1 + len(rows) // max(1, min(most_draws, _MOST_VALUES // size**2))]
     values = {name: column[rows] for name, column in found.values.items()}
     known = with_state(model, values, found.disease_free.state[rows])
-    entries = jacobian(net_change(model, near_no_infection(model)[0]), list(model.compartments))
-    matrix = dense(entries, size, linearisation(model).traced(known, len(rows)), len(rows))
-    # A population that grows by itself is unstable for reasons other than infection.
-    counted = structure.mask(model, structure.formerly_infected(model))
-    counted = counted | found.disease_free.steady[rows, None]
+    linear, entries = linearisation(model), jacobian(slopes(model), list(model.compartments))
+    matrix = dense(entries, size, linear.traced(known, len(rows)), len(rows))
     usable = np.isfinite(matrix).all(axis=(1, 2))
-    eigenvalues = np.linalg.eigvals(
-        np.where(counted[:, None] & counted[..., None], matrix, 0)[usable]
-    )
-    growth, r0 = eigenvalues.real.max(axis=1), found.r0[rows][usable]
-    noise = (
-        _NEUTRAL * np.abs(eigenvalues).max(axis=1) * (1e3 if linearisation(model).is_limit else 1)
-    )
-    wrong = np.where(r0 < 1, growth > noise, growth <= 0)
+    (eigenvalues, modes), r0 = np.linalg.eig(matrix[usable]), found.r0[rows][usable]
+    noise = np.abs(eigenvalues).max(axis=1, keepdims=True) * (1e-5 if linear.is_limit else _NEUTRAL)
+    # A population or a habit may grow by itself, with no infection in it.
+    has_infection = np.abs(modes[:, structure.mask(model, model.infected)]).max(axis=1) > 1e-5
+    invades = ((eigenvalues.real > noise) & has_infection).any(axis=1)
+    wrong = np.where(r0 < 1, invades, eigenvalues.real.max(axis=1) <= 0)
     if wrong.any():
         value = r0[wrong.argmax()]
         raise ComputationError(

@@ -29,28 +29,28 @@ def integrate(
     rtol: float,
     longest_step: float,
     followed: Booleans,
+    summed: Booleans,
     troughs: Troughs,
 ) -> tuple[Floats, Status]:
     """The states at the plan's times, (time, state), and how the solve ended.
 
-    The errors of the `followed` states stay relative in a trough.
+    The errors of the `followed` states stay relative in a trough of the `summed` ones.
     """
     from scipy.integrate import solve_ivp
 
-    evaluations = 0
+    evaluations, lowest = 0, np.nan
 
     def derivative(time: float, current: Floats, latest: float) -> Floats:
-        nonlocal evaluations
+        nonlocal evaluations, lowest
         evaluations += 1
         change = slope(np.concatenate([[min(time, latest)], current, parameters]))
         if evaluations > _EVALUATION_BUDGET or not np.isfinite(change).all():
             raise _GiveUp(Status.STEP_LIMIT if np.isfinite(change).all() else Status.NOT_FINITE)
-        if is_watched and evaluations % 7 == 0:  # often enough, as a trough takes many steps
-            was_sizeable[:] |= followed & (current > SMALLEST_SHARE * population)
-            rises = is_lost & (np.abs(current) > lost)
-            if (rises & (np.abs(change) < 1e3 * np.abs(current)) & (change * current > 0)).any():
-                raise _GiveUp(Status.UNDERFLOW)
-            is_lost[:] = was_sizeable & ~rises & (is_lost | (np.abs(current) < 0.1 * lost))
+        cases = float(current @ summed) if is_watched else 0.0
+        if cases > lost and lowest < 0.1 * lost and 0 < change @ summed < 1e3 * cases:
+            raise _GiveUp(Status.UNDERFLOW)
+        # NaN until there have been cases, and then the fewest since they were last above `lost`.
+        lowest = cases if cases > lost else min(lowest, cases)
         return change
 
     # LSODA's global error is larger than the explicit method's at the same tolerance.
@@ -59,7 +59,6 @@ def integrate(
     floor = np.where(followed, deepest, SMALLEST_SHARE) * population
     options = {"rtol": tight, "atol": tight * floor}
     lost, is_watched = max(troughs.lost, _DEEPEST) * population, followed.any()
-    was_sizeable, is_lost = followed & (state > 0), np.zeros_like(followed)
     path, begin = np.full((len(plan.times), len(state)), np.nan), plan.start
     for stop in np.unique(stops):
         inside = (plan.times >= begin) & (plan.times <= stop)

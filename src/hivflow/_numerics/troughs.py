@@ -15,6 +15,7 @@ class Troughs:
     """Depths are shares of the population."""
 
     followed: tuple[str, ...]
+    summed: tuple[str, ...]  # what is in a trough together
     floor: float  # errors are relative down to here
     lost: float  # a return from below here cannot be timed, and is a failure
 
@@ -23,16 +24,19 @@ def troughs(model: Model) -> Troughs:
     followed = tuple(
         name for name in model.head_counts if name in model.infected or not model.infected
     )
-    return Troughs(followed, *((1e-9, 1e-13) if _cancels(model) else (1e-240, 1e-230)))
-
-
-def _cancels(model: Model) -> bool:
-    """Whether rounding swamps a rate when infection is rare, as in 1 - S / N or 1 - exp(-x)."""
     rare = set(model.infected)
     if not rare:
         start = dict(zip(model.compartments, initial_state(model, model.resolve())[0], strict=True))
         largest = {max(names, key=start.__getitem__) for names in structure.populations(model)}
         rare = model.compartments.keys() - largest
+    depths = (1e-9, 1e-13) if _cancels(model, rare) else (1e-240, 1e-230)
+    # One stage may well drain and fill again, so it is all of them that can be lost.
+    active = rare - structure.tallies(model)
+    return Troughs(followed, tuple(name for name in followed if name in active), *depths)
+
+
+def _cancels(model: Model, rare: set[str]) -> bool:
+    """Whether rounding swamps a rate when infection is rare, as in 1 - S / N or 1 - exp(-x)."""
     flows = zip(model.flows, model.rates, strict=True)
     rates = [rate for flow, rate in flows if rare & {flow.source, flow.target}]
     points = trials(model)

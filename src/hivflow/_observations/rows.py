@@ -36,6 +36,7 @@ class Observation:
     source: str = ""
     when: When | None = field(default=None, compare=False)  # until a study has placed the row
     period: tuple[float, float] | None = None  # that it then covers, in the model's time
+    is_share: bool = False  # as the study's model says
 
 
 @dataclass(frozen=True)

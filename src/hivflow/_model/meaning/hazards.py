@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import ONE, Expr, apply, fold, symbol, symbols
 from hivflow._model.meaning.trials import agree, trials
@@ -33,34 +35,49 @@ def per_person(model: Model, flow: Flow) -> Expr:
 
 
 def joined(model: Model) -> Model:
-    """With an exit and an equal entry into an infected compartment as the one move that they are.
+    """With each entry into an infected compartment that is also an exit, or part of one, as a move.
 
     A model that is copied term by term from its differential equations has such pairs.
     """
-    flows, rates = dict(enumerate(model.flows)), model.rates
-    entries = [
-        index
-        for index, flow in flows.items()
-        if not flow.source
-        and (flow.target in model.infected or flow.kind == "infection")
-        and symbols(rates[index]) & model.compartments.keys()
-    ]
-    if not entries:
-        return model
-    values, aliases = trials(model)(*rates), {}
-    exits = [index for index, f in flows.items() if not f.target and f.kind != "disease_death"]
-    for index in entries:
-        entry = flows[index]
-        twins = (i for i in exits if i in flows and flows[i].source != entry.target)
-        if (twin := next((i for i in twins if agree(values[i], values[index])), None)) is None:
+    flows = dict(enumerate(model.flows))
+    rates, aliases = dict(enumerate(model.rates)), {}
+    for index, entry in enumerate(model.flows):
+        is_infected = entry.target in model.infected or entry.kind == "infection"
+        if entry.source or not is_infected or symbols(rates[index]).isdisjoint(model.compartments):
+            continue
+        exits = (i for i, f in flows.items() if not f.target and f.kind != "disease_death")
+        twins = (i for i in exits if flows[i].source != entry.target)
+        twin = next((i for i in twins if _holds(model, flows[i], rates[i], rates[index])), None)
+        if twin is None:
             continue
         leaving = flows.pop(twin)
-        kind = leaving.kind if entry.kind == "other" else entry.kind
-        name = entry.name or leaving.name
-        rate = model.marked_rates[index]
-        flows[index] = replace(entry, source=leaving.source, kind=kind, name=name, rate=rate)
-        if leaving.name not in {"", name}:
-            aliases[leaving.name] = Quantity(symbol(name))
-    if len(flows) == len(model.flows):
+        if leaving.name:
+            aliases[leaving.name] = Quantity(rates[twin])
+        kind = entry.kind
+        if trials(model).equal(rates[twin], rates[index]):
+            kind = leaving.kind if kind == "other" else kind
+        else:
+            rates[twin] -= rates[index]
+            flows[twin] = replace(leaving, rate=rates[twin], name="")
+        flows[index] = replace(
+            entry, source=leaving.source, kind=kind, rate=model.marked_rates[index]
+        )
+    if set(flows.values()) == set(model.flows):
         return model
-    return replace(model, flows=tuple(flows.values()), definitions={**model.definitions, **aliases})
+    joint = tuple(flow for _, flow in sorted(flows.items()))
+    return replace(model, flows=joint, definitions={**model.definitions, **aliases})
+
+
+def _holds(model: Model, leaving: Flow, whole: Expr, part: Expr) -> bool:
+    """Whether `part` is all of an exit, or all of it that depends on some parameter or case."""
+    points = trials(model)
+    if points.equal(whole, part):
+        return True
+    [emptied] = points.without([leaving.source or ""])(part)
+    if np.nan_to_num(emptied).any():
+        return False
+    causes = (
+        symbols(part) & symbols(whole) & {*model.parameters, *model.infected} - {leaving.source}
+    )
+    slopes = (points(*tangent([whole, part], {name: ONE})) for name in sorted(causes))
+    return any(agree(first, second) and np.nan_to_num(first).any() for first, second in slopes)

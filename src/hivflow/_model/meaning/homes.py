@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hivflow._model.expression import ONE, Expr, symbol, symbols, total
+from hivflow._model.expression import ONE, ZERO, Expr, symbol, symbols, total
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.hazards import per_person
 from hivflow._model.meaning.trials import trials
@@ -38,12 +38,15 @@ def shares(model: Model, name: str) -> dict[str, Expr]:
 
 @lru_cache(maxsize=256)
 def clearing(model: Model) -> Floats:
-    """The matrix that sends everybody who was ever infected home."""
+    """The matrix that sends all who were ever infected to their homes that start with people."""
     matrix: Floats = np.diag(~structure.mask(model, structure.formerly_infected(model))).astype(
         float
     )
     for row, name in enumerate(model.compartments):
         if found := homes(model).get(name):
+            found = tuple(
+                _narrowed([*found], lambda h: model.compartments[h].expression is not ZERO)
+            )
             matrix[row] = structure.mask(model, found) / len(found)
     return matrix
 
@@ -86,6 +89,7 @@ class _Search:
         while (
             self._settle((f.target, self._after(f)) for f in self._open_moves())
             or self._settle((name, self._of_group(name)) for name in self._model.compartments)
+            or self._settle((f.target, self._born_uninfected(f)) for f in self._unmarked_births())
             or self._settle((f.source, self._found.get(f.target or "", ())) for f in flows)
         ):
             pass
@@ -100,6 +104,11 @@ class _Search:
             listed = [home for home in self._uninfected if home in offered]
             self._found[name] = tuple(_narrowed(listed, self._of_group(name).__contains__))
         return bool(claimed)
+
+    def _unmarked_births(self) -> list[Flow]:
+        model = self._model
+        entries = (f for f in self._leaving.get(None, ()) if f.target not in model.reservoirs)
+        return [f for f in entries if symbols(*model.inline([f.rate])) & set(model.infected)]
 
     def _open_moves(self) -> list[Flow]:
         onward = (flow for name in self._found for flow in self._leaving.get(name, ()))
@@ -155,6 +164,13 @@ class _Search:
             )
             return any(alike(one, another) for one in ours for another in theirs)
 
+        def goes_back(flow: Flow) -> bool:
+            return any(f.target == flow.source for f in self._leaving.get(flow.target, ()))
+
+        # Testing may well move the infected to treatment and the uninfected to PrEP at one rate.
+        is_taken = any(other.target in found for found in self._found.values())
+        if is_taken or move.target in model.treated or goes_back(move) != goes_back(other):
+            return False
         return alike(move, other) or (
             leave_alike(move.target, other.target) and not leave_alike(move.target, other.source)
         )

@@ -1,4 +1,4 @@
-"""Which flows an expression equals: a sum of them, or one's rate per person."""
+"""Which flows an expression equals: a sum of them, or of their rates per person."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
-from hivflow._model.expression import INTEGRALS, ONE, Expr, remembered
+from hivflow._model.expression import INFECTIOUS, INTEGRALS, ONE, Expr, remembered, total
 from hivflow._model.meaning.hazards import per_person
 from hivflow._model.meaning.trials import Trials, agree
 from hivflow._model.model import Flow, Model
@@ -31,7 +31,7 @@ class Contents:
     symbols: frozenset[str] = frozenset()
     switches: frozenset[Expr] = frozenset()
     has_number: bool = False  # other than 1
-    has_integral: bool = False
+    has_value: bool = True  # in a state: it is no integral, and marks nothing
 
     @classmethod
     def of(cls, node: Expr, *operands: "Contents") -> "Contents":
@@ -42,7 +42,7 @@ class Contents:
             frozenset().union(*(each.symbols for each in operands)),
             own.union(*(each.switches for each in operands)),
             any(each.has_number for each in operands),
-            node.op in INTEGRALS or any(each.has_integral for each in operands),
+            node.op not in {*INTEGRALS, INFECTIOUS} and all(each.has_value for each in operands),
         )
 
 
@@ -57,8 +57,13 @@ class Identities:
         moving = [flow for flow in model.flows if flow.source]
         self._singles = [Reading((flow,)) for flow in model.flows]
         self._singles += [Reading((flow,), is_per_person=True) for flow in moving]
-        self._expressions = [*model.rates, *(per_person(model, flow) for flow in moving)]
-        self._table = points(*self._expressions)
+        hazards = {flow: per_person(model, flow) for flow in moving}
+        # A force of infection may be shared out over several flows from one compartment.
+        for source in dict.fromkeys(flow.source for flow in moving if flow.kind == "infection"):
+            shares = tuple(f for f in moving if f.source == source and f.kind == "infection")
+            self._singles += [Reading(shares, is_per_person=True)] * (len(shares) > 1)
+        sums = (total(map(hazards.__getitem__, r.flows)) for r in self._singles[len(model.flows) :])
+        self._table = points(*model.rates, *sums)
         self._values = dict(zip(model.flows, self._table, strict=False))
         self._keys = _keys(self._table)
         self._basis, self._terms = cache(self._independent), cache(self._possible_terms)
@@ -79,11 +84,14 @@ class Identities:
         # The trials may all be on one side of a switch, which must not be lost.
         return [reading for reading in found if inside.switches <= self._switches(reading)]
 
-    def multiples(self, expression: Expr) -> list[Flow]:
-        """The infection flows of which the expression is a constant multiple."""
-        [values], used = self._points(expression), self.contents(expression).symbols
-        flows = (flow for flow in self._terms(used) if flow.kind == "infection" and flow.source)
-        return [flow for flow in flows if _ratio(values, self._values[flow])]
+    def multiples(self, expression: Expr) -> list[tuple[Reading, float]]:
+        """The flows, and rates per person, of which it is a constant multiple, and by what."""
+        [values], table = self._points(expression), self._table
+        with np.errstate(all="ignore"):
+            crossed = values[0] * table[:, 1], values[1] * table[:, 0]
+            near = np.flatnonzero(~(np.abs(crossed[0] - crossed[1]) > 1e-6 * np.abs(crossed[0])))
+        found = ((self._singles[index], _ratio(values, table[index])) for index in near)
+        return [(reading, ratio) for reading, ratio in found if ratio and len(reading.flows) == 1]
 
     def _switches(self, reading: Reading) -> frozenset[Expr]:
         return frozenset().union(*(self.contents(self._rates[f]).switches for f in reading.flows))

@@ -32,7 +32,9 @@ def links(pairs: Iterable[tuple[str | None, str | None]]) -> dict[str, list[str]
 
 
 def is_closed(model: Model) -> bool:
-    return all(flow.source and flow.target for flow in model.flows)
+    """Whether nobody enters, and nobody leaves without having been infected."""
+    former = formerly_infected(model)
+    return all(flow.source and (flow.target or flow.source in former) for flow in model.flows)
 
 
 def is_used_up(model: Model) -> bool:

@@ -9,22 +9,27 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from itertools import combinations
 
+import numpy as np
+
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import (
     ONE,
     ZERO,
     Expr,
     apply,
+    number,
     remembered,
     substitute,
     symbol,
     symbols,
     total,
 )
-from hivflow._model.meaning import homes, roles, structure
+from hivflow._model.meaning import homes, roles
+from hivflow._model.meaning.doubts import Suspicion
 from hivflow._model.meaning.hazards import joined, per_person
 from hivflow._model.meaning.identities import Identities, Reading
-from hivflow._model.meaning.trials import agree, trials
+from hivflow._model.meaning.transmission import attribution
+from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Flow, Model, Quantity
 
 _MOST_FACTORS = 8
@@ -47,6 +52,7 @@ class Tied:
 
     model: Model
     whole: Model  # the same flows, each with its own rate written out
+    transmission: Model  # the same again, for `attribution`
     observables: Mapping[str, tuple[Doubt, ...]]
     entries: Mapping[Flow, tuple[Doubt, ...]]
 
@@ -71,7 +77,7 @@ def tied(model: Model, fitted: tuple[str, ...] = ()) -> Tied:
 @dataclass(frozen=True)
 class _Part:
     expression: Expr  # with its copies of flows replaced by their names
-    loose: frozenset[str] = frozenset()  # the symbols outside those copies
+    loose: frozenset[str] = frozenset()  # the symbols outside copies of marked flows
     doubts: tuple[Doubt, ...] = ()
 
 
@@ -90,13 +96,17 @@ class _Tying:
         count = min(len(summed) + 48, _MOST_TRIALS)
         self._points, self._actual = trials(model, None, count), trials(model, fitted, count)
         self._identities = Identities(model, self._points, summed)
-        self._by_chance = Identities(model, self._actual, summed)
-        self._tie_observable = self._tying(lambda _: True, _named, is_strict=True)
+        present, fixed = (
+            Identities(model, p, summed) for p in (self._actual, trials(model, (), count))
+        )
+        self._suspicion = Suspicion(model, list(self._marked), present, fixed)
+        self._tie_observable = self._tying(lambda _: True, _named, is_observable=True)
         self._contents = self._identities.contents
         self._copies, self._near_misses = cache(self._find_copies), cache(self._find_near_misses)
 
     def result(self) -> Tied:
         model = self._model
+        transmission = self._with_deaths_given()
         parts = {flow: self._flow(flow) for flow in model.flows}
         observed = {name: self._observable(q.expression) for name, q in model.observables.items()}
         rates = self._replacing_the_dead({flow: part.expression for flow, part in parts.items()})
@@ -111,7 +121,13 @@ class _Tying:
             },
         )
         entries = {flow: part.doubts for flow, part in parts.items() if not flow.source}
-        return Tied(following, model, {n: part.doubts for n, part in observed.items()}, entries)
+        return Tied(
+            following,
+            model,
+            transmission,
+            {n: part.doubts for n, part in observed.items()},
+            entries,
+        )
 
     def _written(self, expression: Expr) -> Expr:
         """Without definitions, but with the names of flows."""
@@ -125,14 +141,64 @@ class _Tying:
             return self._as_flows(readings[0], _named) if readings else _Part(root)
         return self._with_leftovers(self._tie_observable(root), self._marked)
 
+    @cached_property
+    def _infecting(self) -> dict[Flow, Expr]:
+        """Each flow's rate with its marks. In an infection, deaths and progression go by name."""
+        model, decline = self._model, roles.decline(self._model)
+        names = {flow.name for flow in decline}
+        inlined = model.marked(keep=names)
+
+        def allowed(reading: Reading) -> bool:
+            # With bare numbers, a weight on a stage could equal its death rate by chance.
+            named = (symbols(self._rates[f]) - model.compartments.keys() for f in reading.flows)
+            return not reading.is_per_person and set(reading.flows) <= set(decline) and all(named)
+
+        tie = self._tying(allowed, _named)
+        return {
+            flow: tie(rate).expression if flow.kind == "infection" and decline else own
+            for flow, rate, own in zip(model.flows, inlined, model.marked_rates, strict=True)
+        }
+
+    def _with_deaths_given(self) -> Model:
+        """The model in which to ask who causes an infection: what it takes from deaths is given."""
+        model, rates = self._model, self._infecting
+        given = {
+            f.name: self._rates[f]
+            for f in roles.decline(model)
+            if f.name in symbols(*rates.values())
+        }
+        if not given:
+            return model
+        sizes = {
+            name: Quantity(number(np.median(self._actual(rate)))) for name, rate in given.items()
+        }
+        flows = tuple(replace(flow, rate=rate, name="") for flow, rate in rates.items())
+        found = replace(
+            model,
+            flows=flows,
+            parameters={**model.parameters, **sizes},
+            definitions={},
+            observables={},
+        )
+        # Transmission that is in proportion to deaths is still caused by the infected.
+        for own, flow in zip(model.flows, flows, strict=True):
+            if own.kind == "infection" and own.source and not attribution(found, flow).sources:
+                [marked] = substitute([flow.rate], given, keep_marks=True)
+                if marked is not flow.rate:
+                    rates[own] = marked
+                    return self._with_deaths_given()
+        return found
+
     def _flow(self, flow: Flow) -> _Part:
         if flow in self._marked:
-            return _Part(self._rates[flow])
+            return _Part(substitute([self._infecting[flow]], {})[0])
         # Those who would have been born infected are added to the uninfected births apart.
         ignored = self._births if flow.target in self._uninfected else []
         of_births = symbols(*(self._rates[birth] for birth in ignored))
         followed = dict.fromkeys(other for other in self._marked if other not in ignored)
-        [root] = substitute([self._written(flow.rate)], {b.name: self._rates[b] for b in ignored})
+        [root] = substitute(
+            [self._written(flow.rate)], {b.name: self._infecting[b] for b in ignored}
+        )
 
         def allowed(reading: Reading) -> bool:
             if any(
@@ -152,13 +218,16 @@ class _Tying:
             return symbol(flow.name) if flow in followed else self._rates[flow]
 
         part = self._tying(allowed, term)(root)
-        return self._with_leftovers(replace(part, loose=part.loose - of_births), followed)
+        doubts = tuple(doubt for doubt in part.doubts if doubt.flow not in ignored)
+        return self._with_leftovers(
+            _Part(part.expression, part.loose - of_births, doubts), followed
+        )
 
     def _tying(
         self,
         allowed: Callable[[Reading], bool],
         term: Callable[[Flow], Expr],
-        is_strict: bool = False,
+        is_observable: bool = False,
     ) -> Callable[[Expr], _Part]:
         """From the leaves up, so that the largest copy of a flow prevails."""
 
@@ -170,7 +239,9 @@ class _Tying:
                         part = _combined(op, [part, tie(factor)])
                     return part
             part = _combined(node.op, inner) if inner else _Part(node, frozenset([node.name]))
-            return replace(part, doubts=(*part.doubts, *self._near_misses(node, is_strict)))
+            if part.expression is not node:  # a copy inside it explains any likeness
+                return part
+            return replace(part, doubts=(*part.doubts, *self._near_misses(node, is_observable)))
 
         tie = remembered(visit)
         return tie
@@ -178,14 +249,17 @@ class _Tying:
     def _as_flows(self, readings: Sequence[Reading], term: Callable[[Flow], Expr]) -> _Part:
         def written(reading: Reading) -> Expr:
             if reading.is_per_person:
-                return symbol(hazard(reading.flows[0]))
+                return total(symbol(hazard(flow)) for flow in reading.flows)
             return total(map(term, reading.flows))
 
         first, *rivals = map(written, readings)
         named = next(
             (f for r in readings for f in r.flows if f in self._marked), readings[0].flows[0]
         )
-        return _Part(first, doubts=tuple(Doubt(first, rival, named) for rival in rivals))
+        loose = symbols(
+            *(self._rates[f] for f in readings[0].flows if f.source and f not in self._marked)
+        )
+        return _Part(first, frozenset(loose), tuple(Doubt(first, rival, named) for rival in rivals))
 
     def _find_copies(self, node: Expr) -> list[tuple[list[_Factor], list[Reading]]]:
         """Each product of the node's factors that equals flows, and the rest; largest first."""
@@ -202,69 +276,27 @@ class _Tying:
         plain = [
             index
             for index, (factor, _) in enumerate(factors)
-            if not (inside := self._contents(factor)).has_integral
+            if (inside := self._contents(factor)).has_value
             and inside.symbols.isdisjoint(self._names)
         ]
-        # A single factor of several is looked at as a node of its own.
-        for size in range(len(plain), 1 if len(factors) > 1 else 0, -1):
+        for size in range(len(plain), 0, -1):
             for chosen in combinations(plain, size):
+                if size == 1 < len(factors) and factors[chosen[0]][1] == "mul":
+                    continue  # it is looked at as a node of its own
                 kept = ONE
                 for factor, op in sorted((factors[i] for i in chosen), key=lambda f: f[1] == "div"):
                     kept = apply(op, kept, factor)
                 if self._contents(kept).symbols:
                     yield kept, [f for index, f in enumerate(factors) if index not in chosen]
 
-    def _find_near_misses(self, node: Expr, is_strict: bool) -> list[Doubt]:
-        """Flows that the node equals only at the present values, or but for some number."""
-        flows = []
-        for kept, _ in self._products(node):
-            if not self._contents(kept).symbols.isdisjoint(self._model.compartments):
-                flows += self._by_chance.multiples(kept)
-                flows += (
-                    [f for r in self._by_chance.readings(kept) for f in r.flows]
-                    if is_strict
-                    else []
-                )
-        return [self._unchanged(flow) for flow in flows if flow in self._marked]
+    def _find_near_misses(self, node: Expr, is_observable: bool) -> list[Doubt]:
+        products = (kept for kept, _ in self._products(node))
+        flows = (f for kept in products for f in self._suspicion.resembled(kept, is_observable))
+        return list(map(self._unchanged, flows))
 
     def _with_leftovers(self, part: _Part, flows: Iterable[Flow]) -> _Part:
-        """With a doubt for each flow whose own rate constants are left in the expression."""
-        loose = self._behind(part.loose)
-        if not (suspects := loose - self._shared):
-            return part
-        doubts = [
-            self._unchanged(flow)
-            for flow in flows
-            if suspects & self._behind(symbols(self._rates[flow]))
-            for raising, factors in [self._rate_constants(flow)]
-            if suspects & raising and factors <= loose
-        ]
-        return replace(part, doubts=(*part.doubts, *doubts))
-
-    def _behind(self, names: frozenset[str] | set[str]) -> set[str]:
-        """The free parameters among `names`, and those from which the others are computed."""
-        inputs = {name: symbols(p.expression) for name, p in self._model.parameters.items()}
-        return {name for name in structure.reachable(names, inputs) if inputs.get(name) == set()}
-
-    @cached_property
-    def _shared(self) -> set[str]:
-        others = (r for flow, r in self._rates.items() if flow.source and flow not in self._marked)
-        return self._behind(symbols(*others))
-
-    def _rate_constants(self, flow: Flow) -> tuple[set[str], set[str]]:
-        """The parameters that raise the infected's part of a flow, and those it scales with."""
-        rate, free = self._rates[flow], self._behind(set(self._model.parameters))
-        rate -= substitute([rate], dict.fromkeys(self._model.infected, ZERO))[0]
-        [usual], raising, factors = self._points(rate), set(), set()
-        for name in self._behind(symbols(rate)):
-            given = {other: self._points.values[other] for other in free}
-            values = self._model.resolve(given | {name: given[name] / 2})
-            [halved] = self._points.at(values)(rate)
-            if (halved < usual * (1 - 1e-9)).any() and not (halved > usual * (1 + 1e-9)).any():
-                raising.add(name)
-            if agree(2 * halved, usual):
-                factors.add(name)
-        return raising, factors
+        doubted = self._suspicion.left_over(part.expression, part.loose, flows)
+        return replace(part, doubts=(*part.doubts, *map(self._unchanged, doubted)))
 
     def _unchanged(self, flow: Flow) -> Doubt:
         return Doubt(symbol(flow.name), self._rates[flow], flow)
@@ -307,6 +339,8 @@ def _factors(node: Expr) -> list[_Factor]:
                 (factor.args[1], op if factor.op == "mul" else inverse),
                 (factor.args[0], op),
             ]
+        elif factor.op == "sub" and factor.args[0] is ZERO:
+            pending += [(factor.args[1], op), (number(-1), op)]
         else:
             factors.append((factor, op))
     return factors

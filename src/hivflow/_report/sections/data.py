@@ -79,15 +79,19 @@ def row_cells(results: Results, row: Row) -> list[Cell]:
     value: Cell = Measurement(row["value"], row["lower"], row["upper"], row["unit"])
     if row["censored"]:
         value = f"{row['censored']}{number(row['value'], row['unit'], digits=6)}"
-    return [results.label(row["observable"]), results.when(row["time"]), value]
+    return [results.label(row["observable"]), _when(results, row), value]
+
+
+def _when(results: Results, row: Row) -> str:
+    start, end = row.get("period_start", np.nan), row.get("period_end", np.nan)
+    if not end - start > 0 or end - start == 1:
+        return results.when(row["time"])
+    return f"{results.when(start)} to {results.when(end)}"
 
 
 def row_words(results: Results, row: Row) -> str:
     value = number(row["value"], row["unit"], digits=6)
-    return (
-        f"{results.label(row['observable'])} ({results.when(row['time'])}: "
-        f"{row['censored']}{value})"
-    )
+    return f"{results.label(row['observable'])} ({_when(results, row)}: {row['censored']}{value})"
 
 
 def write_fit(results: Results, page: Writer) -> None:

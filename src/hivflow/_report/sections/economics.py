@@ -149,7 +149,7 @@ def write_costs(results: Results, page: Writer) -> None:
 
 def _ratio(cost: np.ndarray, averted: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        return np.asarray(cost / np.maximum(averted, 0))
+        return np.where(np.median(averted) < 0, np.nan, cost / np.maximum(averted, 0))
 
 
 def _write_value_of_information(results: Results, decisions: xr.Dataset, page: Writer) -> None:

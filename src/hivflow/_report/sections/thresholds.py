@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hivflow._interventions.thresholds import ranked
 from hivflow._report.results import Results
 from hivflow._report.sweeps import Point, SweepResult
 from hivflow._report.writer import Cell
@@ -40,10 +41,10 @@ def thresholds(
         )
         if defined < 0.975:
             aim += f" (in the {defined:.0%} of draws where the question arises)"
-        # Where less is more, what cannot be reached lies below all that can.
-        falls = bool((needed < sweep.data.get("idle_level", 0)).any())
-        ranked = np.where(falls & np.isinf(needed), -np.inf, needed)
-        yield aim, Estimate.of(ranked, sweep.unit(sweep.grid[0])), float(np.isfinite(needed).mean())
+        idle = np.asarray(sweep.data.get("idle_level", 0.0))
+        in_order = ranked(draws.sel(goal=goal).values, idle)
+        estimate = Estimate.of(in_order[~np.isnan(in_order)], sweep.unit(sweep.grid[0]))
+        yield aim, estimate, float(np.isfinite(needed).mean())
 
 
 def threshold_rows(results: Results, sweep: SweepResult, held: Point) -> Iterator[list[Cell]]:
