@@ -91,7 +91,8 @@ class Suspicion:
         """Sex acts or births may share a flow's constants, but count everybody alike."""
         model = self._model
         [value] = replace_operations([expression], dict.fromkeys(INTEGRALS, lambda rate: rate))
-        points = trials(model)
+        unmarked = {f.name: rate for f, rate in self._rates.items() if f not in self._marked}
+        [value], points = substitute([value], unmarked), trials(model)
         points = points.at(dict.fromkeys(symbols(value) - points.values.keys(), 1.0))
         for name in model.infected:
             home = homes.shares(model, name)

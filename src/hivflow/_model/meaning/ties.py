@@ -4,17 +4,13 @@ When an intervention changes a flow, all that is tied to it follows. What may de
 cannot be tied to it carries a `Doubt`, so that it is withheld if that flow changes.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
-from itertools import combinations
 
 import numpy as np
 
-from hivflow._model.derivatives import tangent
 from hivflow._model.expression import (
-    ONE,
-    ZERO,
     Expr,
     apply,
     number,
@@ -24,17 +20,17 @@ from hivflow._model.expression import (
     symbols,
     total,
 )
-from hivflow._model.meaning import homes, roles
+from hivflow._model.meaning import roles
 from hivflow._model.meaning.doubts import Suspicion
 from hivflow._model.meaning.hazards import joined, per_person
 from hivflow._model.meaning.identities import Identities, Reading
+from hivflow._model.meaning.products import Factor, products
+from hivflow._model.meaning.replacement import replacing_the_dead
 from hivflow._model.meaning.transmission import attribution
 from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Flow, Model, Quantity
 
-_MOST_FACTORS = 8
 _MOST_TRIALS = 400
-_Factor = tuple[Expr, str]  # with `mul` or `div`
 
 
 @dataclass(frozen=True)
@@ -109,7 +105,8 @@ class _Tying:
         transmission = self._with_deaths_given()
         parts = {flow: self._flow(flow) for flow in model.flows}
         observed = {name: self._observable(q.expression) for name, q in model.observables.items()}
-        rates = self._replacing_the_dead({flow: part.expression for flow, part in parts.items()})
+        rates = {flow: part.expression for flow, part in parts.items()}
+        rates |= replacing_the_dead(model, rates, self._actual)
         hazards = {hazard(f): Quantity(per_person(model, f)) for f in model.flows if f.source}
         following = replace(
             model,
@@ -261,37 +258,21 @@ class _Tying:
         )
         return _Part(first, frozenset(loose), tuple(Doubt(first, rival, named) for rival in rivals))
 
-    def _find_copies(self, node: Expr) -> list[tuple[list[_Factor], list[Reading]]]:
+    def _find_copies(self, node: Expr) -> list[tuple[list[Factor], list[Reading]]]:
         """Each product of the node's factors that equals flows, and the rest; largest first."""
         found = []
-        for kept, rest in self._products(node):
+        for kept, rest in products(node, self._is_plain):
             if readings := self._identities.readings(kept):
                 found.append((rest, readings))
         return found
 
-    def _products(self, node: Expr) -> Iterator[tuple[Expr, list[_Factor]]]:
-        factors = _factors(node)
-        if len(factors) > _MOST_FACTORS:
-            factors = [(node, "mul")]
-        plain = [
-            index
-            for index, (factor, _) in enumerate(factors)
-            if (inside := self._contents(factor)).has_value
-            and inside.symbols.isdisjoint(self._names)
-        ]
-        for size in range(len(plain), 0, -1):
-            for chosen in combinations(plain, size):
-                if size == 1 < len(factors) and factors[chosen[0]][1] == "mul":
-                    continue  # it is looked at as a node of its own
-                kept = ONE
-                for factor, op in sorted((factors[i] for i in chosen), key=lambda f: f[1] == "div"):
-                    kept = apply(op, kept, factor)
-                if self._contents(kept).symbols:
-                    yield kept, [f for index, f in enumerate(factors) if index not in chosen]
+    def _is_plain(self, factor: Expr) -> bool:
+        inside = self._contents(factor)
+        return inside.has_value and inside.symbols.isdisjoint(self._names)
 
     def _find_near_misses(self, node: Expr, is_observable: bool) -> list[Doubt]:
-        products = (kept for kept, _ in self._products(node))
-        flows = (f for kept in products for f in self._suspicion.resembled(kept, is_observable))
+        parts = (kept for kept, _ in products(node, self._is_plain))
+        flows = (f for kept in parts for f in self._suspicion.resembled(kept, is_observable))
         return list(map(self._unchanged, flows))
 
     def _with_leftovers(self, part: _Part, flows: Iterable[Flow]) -> _Part:
@@ -301,49 +282,9 @@ class _Tying:
     def _unchanged(self, flow: Flow) -> Doubt:
         return Doubt(symbol(flow.name), self._rates[flow], flow)
 
-    def _replacing_the_dead(self, rates: dict[Flow, Expr]) -> dict[Flow, Expr]:
-        """Entries follow the deaths that they make up for together, though none equals them."""
-        model = self._model
-        entries = [
-            flow for flow in model.flows if not flow.source and flow.target in self._uninfected
-        ]
-        loose = {flow: rates[flow] for flow in entries}
-        tied_names = (*self._names, *(hazard(flow) for flow in model.flows if flow.source))
-        points = self._actual.at(dict.fromkeys(tied_names, 0.0))
-        for source in model.infected:
-            deaths = [f for f in model.flows if f.source == source and f.kind == "disease_death"]
-            if not (deaths := [flow for flow in deaths if not flow.target]):
-                continue
-            infection = {source: ONE} | {h: -s for h, s in homes.shares(model, source).items()}
-            extra = tangent(list(loose.values()), infection)
-            risk = total(per_person(model, flow) for flow in deaths)
-            if total(extra) is not ZERO and points.equal(total(extra), risk):
-                change = total(symbol(flow.name) - self._rates[flow] for flow in deaths)
-                for flow, share in zip(loose, extra, strict=True):
-                    rates[flow] += share / risk * change
-        return rates
-
 
 def _named(flow: Flow) -> Expr:
     return symbol(flow.name)
-
-
-def _factors(node: Expr) -> list[_Factor]:
-    factors: list[_Factor] = []
-    pending = [(node, "mul")]
-    while pending and len(factors) <= _MOST_FACTORS:
-        factor, op = pending.pop()
-        if factor.op in {"mul", "div"}:
-            inverse = "div" if op == "mul" else "mul"
-            pending += [
-                (factor.args[1], op if factor.op == "mul" else inverse),
-                (factor.args[0], op),
-            ]
-        elif factor.op == "sub" and factor.args[0] is ZERO:
-            pending += [(factor.args[1], op), (number(-1), op)]
-        else:
-            factors.append((factor, op))
-    return factors
 
 
 def _combined(op: str, parts: Sequence[_Part]) -> _Part:
