@@ -1,5 +1,7 @@
 """The intervention `change`."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -167,3 +169,32 @@ def test_a_cut_saves_money_and_does_harm(study, posterior):
 def test_a_mistake_is_refused_with_its_line(study, settings, message):
     with pytest.raises(InputError, match=rf"line \d+.*{message}"):
         study(model=CASCADE, interventions={"x": settings})
+
+
+SUPPRESSION = """
+    parameters: {{e: 0.9, target: 0.8}}
+    compartments: {{{order}}}
+    infected: [I, A]
+    flows:
+      - {{to: S, rate: 200}}
+      - {{from: S, to: I, rate: 0.3 * S * (I + (1 - e) * A) / (S + I + A), kind: infection}}
+      - {{from: I, to: A, rate: {starting}}}
+      - {{from: I, rate: 0.12 * I}}
+      - {{from: S, rate: 0.02 * S}}
+      - {{from: A, rate: 0.02 * A}}
+"""
+ORDERS = [", ".join(order) for order in permutations(["S: 9000", "I: 900", "A: 100"])]
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_a_threshold_stays_within_what_keeps_a_flow_forwards(swept, order):
+    model = SUPPRESSION.format(order=order, starting="0.2 * I")
+    result = swept(model=model, interventions={"more": change("e", value=[0.9, 1])}).squeeze()
+    assert_allclose(result.threshold.sel(goal="r0_below_1"), 1 - (0.32 / 0.3 - 1) / 10, rtol=1e-5)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_a_net_flow_may_turn(swept, order):
+    model = SUPPRESSION.format(order=order, starting="0.5 * (target * (I + A) - A)")
+    result = swept(model=model, interventions={"cut": change("target", value=[0.1])}).squeeze()
+    assert result.infections_averted < 0

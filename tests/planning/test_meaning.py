@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.stats import gamma
 
-from hivflow._errors import InputError
+from hivflow._errors import ComputationError, InputError
+from hivflow._model.expression import evaluate
 from hivflow._model.load import load_model
 
 SIS = """
@@ -428,3 +429,81 @@ def test_check_says_how_each_intervention_acts(cli, study, tmp_path):
 def test_a_mark_in_the_wrong_place_is_refused_with_its_line(write, old, new, message):
     with pytest.raises(InputError, match=rf"line \d+.*{message}"):
         load_model(write("m.yaml", sis().replace(old, new)))
+
+
+RESPONSIVE = """
+    parameters: {{beta: 0.6, alpha: 4, n: 1.5, mu: 0.02}}
+    compartments: {{S: 9900, I: 100, A: 0}}
+    infected: [I, A]
+    treated: A
+    definitions: {{N: S + I + A, P: (I + A) / N}}
+    flows:
+      - {{to: S, rate: {births}}}
+      - {{from: S, to: I, rate: beta * exp(-alpha * P^n) * S * (I + 0.1 * A) / N, kind: infection}}
+      - {{from: I, to: A, rate: 0.15 * I}}
+      - {{from: I, rate: 0.1 * I, kind: disease_death}}
+      - {{from: S, rate: mu * S}}
+      - {{from: I, rate: mu * I}}
+      - {{from: A, rate: mu * A}}
+"""
+
+
+@pytest.mark.parametrize("births", ["200", "0.025 * N"])
+def test_risk_that_falls_with_a_power_of_prevalence_leaves_r_as_it_is(treated, births):
+    result = treated(RESPONSIVE.format(births=births), mortality_reduction=0)
+    later = 0.1 * 0.15 / 0.02
+    assert_allclose(result.baseline_r0, 0.6 * (1 + later) / 0.27, rtol=1e-5)
+    assert_allclose(result.r0, 0.6 * (0.55 + later) / 0.27, rtol=1e-5)
+
+
+def test_a_rewritten_model_that_loses_r0_is_an_error(treated, monkeypatch):
+    monkeypatch.setattr("hivflow._numerics.next_generation._is_singular", lambda _: False)
+    with pytest.raises(ComputationError, match="reaches nobody"):
+        treated(RESPONSIVE.format(births=200))
+
+
+@pytest.mark.parametrize(
+    ("seen", "named"),
+    [
+        ("(beta * S_a * I / N) / (delta * I_b)", "new_a / aids_b"),
+        ("beta * S_a * I / N * I_b * delta", "new_a * aids_b"),
+        ("delta * I_a / I_b / delta", "aids_a / aids_b"),
+    ],
+)
+def test_a_ratio_or_product_of_two_flows_follows_both(treated, seen, named):
+    result = treated(sis(seen=seen, named=named), groups=["b"])
+    assert_allclose(result.endemic_seen, result.endemic_named, equal_nan=False)
+
+
+def test_a_weight_beside_a_rate_of_bare_numbers_is_pointed_out(treated):
+    notes = [treated(sis(death=d, seen="3 * I")).notes for d in ("0.1 * I_<g>", "delta * I_<g>")]
+    assert ["The effect on seen may be wrong" in each for each in notes] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("parameter", "rate", "unit"),
+    [
+        ("acts/month", "y * 12 * x", "year"),
+        ("per day", "x * y * 365", "year"),
+        ("USD/day", "y", "year"),
+        ("1/day", "x / (365 * y)", "day"),
+    ],
+)
+def test_a_unit_that_the_rates_convert_or_never_use_is_not_the_models(
+    tmp_path, parameter, rate, unit
+):
+    (path := tmp_path / "model.yaml").write_text(
+        f"parameters: {{x: {{value: 8, unit: {parameter}}}, y: 2}}\n"
+        f"compartments: {{S: 1}}\nflows: [{{to: S, rate: {rate}}}]"
+    )
+    assert load_model(path).time_unit == unit
+
+
+def test_a_guard_that_is_a_parameter_can_still_be_set(tmp_path):
+    (path := tmp_path / "model.yaml").write_text(
+        "parameters: {K: 1.0e-6}\ncompartments: {S: 900, I: 100}\ninfected: I\n"
+        "flows: [{from: S, to: I, rate: I * I / (I + K), kind: infection}]"
+    )
+    model = load_model(path)
+    [rate] = evaluate(model.rates, {"I": [1e-9, 100], "K": [1e-6, 300]})
+    assert_allclose(rate, [1e-9, 25])

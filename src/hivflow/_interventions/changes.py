@@ -8,7 +8,7 @@ import numpy as np
 from hivflow._config.sweeps import Member
 from hivflow._interventions.programme import in_force
 from hivflow._interventions.rewriting import rewritten
-from hivflow._model.expression import Expr, evaluate_columns, substitute, symbol, symbols
+from hivflow._model.expression import Expr, evaluate, evaluate_columns, substitute, symbol, symbols
 from hivflow._model.model import Model, Quantity, draw_count
 from hivflow._types import Booleans, Floats
 
@@ -74,32 +74,44 @@ class Levels:
 
 
 class Limits:
-    """Which changes a model can take: none may pass a bound, or make a flow negative."""
+    """Which changes a model can take: none may pass a bound, or run a flow backwards.
+
+    A net flow may turn, so a flow counts as backwards only if it draws on an empty target.
+    """
 
     def __init__(self, model: Model, members: Sequence[Member], times: Floats) -> None:
         """`model` has the changes of the `members`, and is tried at the `times`."""
         self._model, self._members = model, [member for member in members if member.changed]
         self._times = times if "t" in symbols(*model.rates) else times[:1]
-        # Under one person in all, and so below any capacity at which a net flow would turn.
-        shares = np.random.default_rng(0).dirichlet(np.ones(len(model.compartments)))
-        self._state = dict(zip(model.compartments, shares / 2, strict=True))
+        self._off = dict.fromkeys(map(in_force, self._members), 0.0)
+        self._rates = [
+            substitute([rate], {flow.target: 1e-24 * symbol(flow.target)} if flow.target else {})[0]
+            for flow, rate in zip(model.flows, model.rates, strict=True)
+            if symbols(rate) & self._off.keys()
+        ]
+        # Each compartment in turn holds nearly everybody, and they are fewer than any capacity.
+        used = sorted(symbols(*self._rates) & model.compartments.keys())
+        self._states = dict(zip(used, 1e-9 + np.eye(len(used))[..., None] / 2, strict=True))
 
     def allow(self, rows: Mapping[str, Floats]) -> Booleans:
-        model = self._model
-        values = model.resolve(rows)
-        count, off = draw_count(values), dict.fromkeys(map(in_force, self._members), 0.0)
-        bounded = [m for m in self._members if m.changed in model.parameters]
-        reached = model.inline([symbol(member.parameter("result")) for member in bounded])
-        declared = [model.parameters[member.changed] for member in bounded]
-        lower = [parameter.lower for parameter in declared]
-        upper = [min(p.upper, 1.0 if p.unit == "share" else np.inf) for p in declared]
-        allowed = np.ones(count, dtype=bool)
-        for time in self._times:
-            known = {**values, **self._state, "t": time}
-            before, after = (evaluate_columns(model.rates, k, count) for k in (known | off, known))
-            allowed &= ~((before >= 0) & ~(after >= -1e-12 * before)).any(axis=1)
-            inputs = evaluate_columns(reached, known, count)
-            allowed &= ((lower <= inputs + 1e-12) & (inputs - 1e-12 <= upper)).all(axis=1)
+        model, values = self._model, self._model.resolve(rows)
+        allowed, times = np.ones(draw_count(values), dtype=bool), {self._times[-1]}
+        for member in self._members:
+            result = model.inline([symbol(member.parameter("result"))])
+            known = {**values, "t": self._times[:, None]}
+            before, after, _ = np.broadcast_arrays(
+                *evaluate(result, known | self._off), *evaluate(result, known), known["t"]
+            )
+            times.add(self._times[np.nansum(np.abs(after - before), axis=1).argmax()])
+            if declared := model.parameters.get(member.changed):
+                upper = min(declared.upper, 1.0 if declared.unit == "share" else np.inf)
+                allowed &= ((declared.lower <= after + 1e-12) & (after - 1e-12 <= upper)).all(0)
+        for time in times:
+            state = {**values, **self._states, "t": time}
+            rates = (evaluate(self._rates, each) for each in (state | self._off, state))
+            for before, after in zip(*rates, strict=True):
+                backwards = (before >= 0) & ~(after >= -1e-12 * before)
+                allowed &= ~np.atleast_2d(backwards).any(axis=0)
         return allowed
 
     def furthest(self, rows: Mapping[str, Floats], lever: str, idle: Floats, end: Floats) -> Floats:

@@ -8,7 +8,8 @@ from hivflow._interventions.applied import applied
 from hivflow._interventions.infectiousness import contacts_of
 from hivflow._interventions.programme import flow_words
 from hivflow._interventions.totals import homeless_dead
-from hivflow._model.expression import symbol
+from hivflow._interventions.transforms import Transformed
+from hivflow._model.expression import Expr, ordered, symbol, symbols
 from hivflow._model.meaning import homes, roles, structure
 from hivflow._model.meaning.transmission import attribution
 from hivflow._model.meaning.trials import trials
@@ -55,6 +56,7 @@ def reservations(study: Study, sweep: Sweep) -> Iterator[str]:
             f"Life-years are withheld: the dead of {listed(homeless)} have no uninfected "
             "counterpart. Give the flow by which people get there a `from`."
         )
+    yield from _on_bare_numbers(study, outcome.lasting)
     for member in sweep.members:
         if member.kind == "treatment":
             yield from _on_treatment(model, member)
@@ -67,6 +69,37 @@ def reservations(study: Study, sweep: Sweep) -> Iterator[str]:
                     f"not, list it as `treated` or mark {flow_words(move)} as "
                     "`kind: progression`, whichever is true."
                 )
+
+
+def _on_bare_numbers(study: Study, outcome: Transformed) -> Iterator[str]:
+    """Without a parameter to go by, a multiple of a flow looks like any weight on its people."""
+    model = study.model
+    flows = zip(outcome.tied.flows, outcome.tied.rates, strict=True)
+    bare = {
+        f: rate
+        for f, rate in flows
+        if f.kind != "other" and not symbols(rate) & {*model.parameters}
+    }
+    changed = [flow for flow, rate in bare.items() if _is_changed(outcome.model, flow, rate)]
+    people = symbols(*map(bare.__getitem__, changed)) & set(model.infected)
+    names = {flow.name for flow in model.flows}
+    weighted = [
+        name
+        for name, observable in model.observables.items()
+        for written in model.inline([observable.expression], keep=names)
+        if symbols(written) & people and name not in outcome.withheld
+        if any(node.op == "number" and node.value not in {1, 100} for node in ordered([written]))
+    ]
+    if weighted:
+        yield (
+            f"The effect on {listed(weighted)} may be wrong, since a multiple of a rate of bare "
+            f"numbers cannot be told from a weight. Give {_arrows(changed)} a parameter, or a "
+            "`name` for observables to use."
+        )
+
+
+def _is_changed(changed: Model, flow: Flow, rate: Expr) -> bool:
+    return not trials(changed).equal(*changed.inline([symbol(flow.name), rate]))
 
 
 def _on_treatment(model: Model, member: Member) -> Iterator[str]:
@@ -162,7 +195,7 @@ def _following(study: Study, sweep: Sweep) -> list[str]:
         flow.target or ""
         for flow, rate in entries.items()
         if flow.target not in changed.reservoirs
-        if not trials(changed).equal(*changed.inline([symbol(flow.name), rate]))
+        if _is_changed(changed, flow, rate)
     )
     return list(dict.fromkeys(found))
 

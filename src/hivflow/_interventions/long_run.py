@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hivflow._errors import ComputationError
 from hivflow._model.derivatives import jacobian
-from hivflow._model.expression import evaluate_columns, symbols
+from hivflow._model.expression import ZERO, evaluate_columns, substitute, symbols
 from hivflow._model.meaning import roles, structure
 from hivflow._model.model import Model
 from hivflow._numerics.equilibrium import Equilibria, equilibria
@@ -43,6 +44,18 @@ class Controlled:
             found, r0=np.where(found.forced, found.r0, self._r(found.values, found.disease_free))
         )
 
+    def confirm_unchanged(self, baseline: Equilibria, parameters: Mapping[str, Floats]) -> None:
+        """Raise unless R at no coverage is the R0 of the model as it was written."""
+        own = Controlled(self.original, self.original, self.time).r(parameters)
+        own = np.broadcast_to(own, baseline.r0.shape)
+        wrong = np.abs(baseline.r0 - own) > 1e-3 * own + 1e-6
+        if wrong.any():
+            raise ComputationError(
+                f"{self.original.name}: R0 is {own[wrong][0]:.4g}, but comes out as "
+                f"{baseline.r0[wrong][0]:.4g} under an intervention that reaches nobody. Put "
+                "`infectious()` around the sources in each infection rate."
+            )
+
     def _r(self, values: Mapping[str, Floats], clear: DiseaseFree) -> Floats:
         state = clear.state.copy()
         rows = ~clear.steady & np.isfinite(state).all(axis=1)
@@ -60,7 +73,8 @@ class Controlled:
         wholes = model.inline(output_expressions(model, roles.never_infected(self.original)))
         members = np.array([structure.mask(model, symbols(whole)) for whole in wholes], float)
         free = np.flatnonzero(members.any(axis=0))
-        equations = list(zip(model.compartments, slopes(model), strict=True))
+        uninfected = substitute(slopes(model), dict.fromkeys(model.infected, ZERO))
+        equations = list(zip(model.compartments, uninfected, strict=True))
         names, changes = zip(*(equations[index] for index in free), strict=True)
         same_whole, identity = (members.T @ members)[np.ix_(free, free)], np.eye(len(names))
         for _ in range(_STEPS):

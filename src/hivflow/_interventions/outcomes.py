@@ -53,6 +53,7 @@ class Outcomes:
     def baseline(self) -> dict[str, xr.Variable]:
         """What happens without the interventions."""
         found = self._baseline(1)
+        self._controlled.confirm_unchanged(found, self.parameters)
         variables = {
             f"baseline_{name}": _described("draw", values, f"{words}, baseline", units)
             for name, (values, words, units) in self._levels(found).items()

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from hivflow._errors import Place
-from hivflow._model.expression import symbols
 from hivflow._model.meaning import roles
 from hivflow._model.meaning.guards import remaining_guards
 from hivflow._model.meaning.hazards import joined
@@ -14,6 +13,13 @@ from hivflow._model.time_units import YEARS, rate_unit, standard
 
 def cautions(model: Model) -> Iterator[tuple[Place, str]]:
     yield from mixed_units(model)
+    if model.time_unit_is_guessed and model.time_unit != "year":
+        name, parameter = next((n, p) for n, p in model.parameters.items() if rate_unit(p.unit))
+        yield (
+            parameter.place,
+            f"The model is taken to run in {model.time_unit}s because {name} is in "
+            f"{parameter.unit}. Life-years and costs rest on that, so state `time_unit`.",
+        )
     yield from remaining_guards(model)
     for name in model.unlisted:
         what = "a reservoir or vector" if name in model.reservoirs else "infected"
@@ -36,11 +42,7 @@ def cautions(model: Model) -> Iterator[tuple[Place, str]]:
 
 def mixed_units(model: Model) -> Iterator[tuple[Place, str]]:
     """Nothing is converted, since a file may do that itself."""
-    used = symbols(*model.rates)
-    for name in reversed(model.parameter_order):
-        if name in used:
-            used |= symbols(model.parameters[name].expression)
-    units = {name: p.unit for name, p in model.parameters.items() if name in used}
+    units = {name: model.parameters[name].unit for name in model.rate_parameters}
     others = [
         name
         for name, unit in units.items()

@@ -11,14 +11,15 @@ from hivflow._errors import InputError, Place, Problems, unknown
 from hivflow._files.schema import validate
 from hivflow._files.yaml import Document, read_yaml
 from hivflow._model.checks import check_model
-from hivflow._model.expression import ZERO, Expr
+from hivflow._model.expression import ZERO, Expr, ordered
 from hivflow._model.groups import Binding, Groups, fill
 from hivflow._model.meaning.carriers import with_carriers
 from hivflow._model.meaning.guards import unguarded
+from hivflow._model.meaning.products import factors_of
 from hivflow._model.model import Flow, Model, Quantity
 from hivflow._model.parser import parse
 from hivflow._model.schema import Entry, ModelFile
-from hivflow._model.time_units import is_plain_rate, rate_unit, standard
+from hivflow._model.time_units import is_a_year, is_plain_rate, rate_unit, standard
 
 BUNDLED = Path(__file__).parents[1] / "models"
 _MOST_ANCESTORS = 20
@@ -37,6 +38,9 @@ def load_model(
     layers = _read_layers(path)
     model = _Builder(layers).build(path.stem)
     check_model(model, layers[-1].document)
+    is_settled = model.time_unit == "year" or any(layer.content.time_unit for layer in layers)
+    if not (is_settled or _bears_out_time_unit(model)):
+        model = replace(model, time_unit="year")
     return unguarded(with_carriers(model))
 
 
@@ -85,6 +89,19 @@ def _time_unit_of(parameters: Mapping[str, Quantity]) -> str:
     """The one in which the rates are given, as in `1/day`, and else the year."""
     stated = {unit for p in parameters.values() if (unit := rate_unit(p.unit))}
     return stated.pop() if len(stated) == 1 else "year"
+
+
+def _bears_out_time_unit(model: Model) -> bool:
+    """Whether the rates use a parameter in that unit, and do not convert it as `12 * acts` does."""
+    used = {name: model.parameters[name] for name in model.rate_parameters}
+    timed = {name for name, parameter in used.items() if rate_unit(parameter.unit)}
+    for node in ordered([*model.rates, *(parameter.expression for parameter in used.values())]):
+        above = [factor for factor, op in factors_of(node) if op == "mul"]
+        if any(factor.name in timed for factor in above) and any(
+            factor.op == "number" and is_a_year(factor.value, model.time_unit) for factor in above
+        ):
+            return False
+    return bool(timed)
 
 
 class _Builder:

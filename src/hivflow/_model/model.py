@@ -133,6 +133,15 @@ class Model:
         """The parameters, each after those that its default is computed from."""
         return dependency_order({name: p.expression for name, p in self.parameters.items()})
 
+    @cached_property
+    def rate_parameters(self) -> list[str]:
+        """Those on which a flow's rate depends."""
+        used = symbols(*self.rates)
+        for name in reversed(self.parameter_order):
+            if name in used:
+                used |= symbols(self.parameters[name].expression)
+        return [name for name in self.parameters if name in used]
+
     def resolve(self, given: Draws | None = None) -> dict[str, Floats]:
         """Every parameter as an array over the draws; those not given follow their defaults."""
         values = {name: self._as_draws(name, value) for name, value in (given or {}).items()}

@@ -27,6 +27,11 @@ def standard(unit: str) -> str:
     return _SPELLINGS.get(unit.strip().lower(), unit)
 
 
+def is_a_year(count: float, unit: str) -> bool:
+    """Whether so many of a unit are a year, as 12 months and 365 days are."""
+    return abs(count * YEARS.get(unit, 0.0) - 1) < 0.005
+
+
 def is_plain_rate(unit: str) -> bool:
     """Whether it is that of a flow or of a rate per person, such as `people/day` or `1/day`."""
     words = set(re.findall(r"[a-z]+", unit.lower())) - _SPELLINGS.keys()

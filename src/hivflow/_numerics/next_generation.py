@@ -142,7 +142,8 @@ def _is_singular(model: Model) -> bool:
         return False
     some = trials(model)
     with np.errstate(all="ignore"):
-        left = np.abs(some.without(model.infected)(*edges) / some(*edges))
+        none, usual = some.without(model.infected)(*edges), some(*edges)
+        left = np.abs(np.where(np.isfinite(none), none, 0.0) / usual)
     return bool((np.median(left, axis=1) < 1e-12).any())
 
 

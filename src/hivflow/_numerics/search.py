@@ -68,6 +68,8 @@ class Search:
             state = np.column_stack([run.outputs[name][run.ok, -1] for name in names])
             done = self._burnt_out(draws, state)
             draws, state = draws[~done], state[~done]
+            done = self._out_of_bounds(draws, state)
+            draws, state = draws[~done], state[~done]
             found = self._settle(draws, state)
             if not self._model.infected:
                 # Steady states may form a family, as after an outbreak. The one reached counts.
@@ -83,6 +85,15 @@ class Search:
         unbounded = (found.outcome == NO_POPULATION) & (not structure.is_closed(self._model))
         self.status[draws[unbounded]] = LongRun.NO_STEADY_POPULATION
         return np.asarray(found.stable | found.spirals_out | unbounded)
+
+    def _out_of_bounds(self, draws: Integers, state: Floats) -> Booleans:
+        """The population has exploded or vanished."""
+        alive = ~structure.mask(self._model, structure.tallies(self._model))
+        start = self._clear[draws] @ alive
+        beyond = (state @ alive > 1e15 * np.maximum(start, 1.0)) | (state @ alive < 1e-12 * start)
+        beyond &= not structure.is_closed(self._model)
+        self.status[draws[beyond]] = LongRun.NO_STEADY_POPULATION
+        return np.asarray(beyond)
 
     def _burnt_out(self, draws: Integers, state: Floats) -> Booleans:
         """The infection is gone and, unlike in the trough between two waves, cannot return."""

@@ -85,14 +85,20 @@ class _Guards:
         return float(bottom[0]) if is_count else 0.0
 
     def is_negligible(self, node: Expr) -> bool:
-        is_floor = node.args[-1].op == "max" and self._cases > 0 if node.args else False
-        most = self._cases if is_floor else max(1e-5 * self._cases, 1e-9 * self._people)
-        return 0 < self.size(node) <= most
+        return 0 < self.size(node) <= self._most(node.args[-1])
 
     def removed(self, divisor: Expr) -> Expr:
-        if divisor.op in {"add", "max"}:
-            for cases, guard in (divisor.args, divisor.args[::-1]):
-                if symbols(*self._model.inline([guard])).isdisjoint(self._model.compartments):
-                    return cases
+        """A guard that is a parameter comes back when that is set to a size that matters."""
         absent = dict.fromkeys(self._model.infected, ZERO)
-        return divisor - substitute(self._model.inline([divisor]), absent)[0]
+        [guard] = substitute(self._model.inline([divisor]), absent)
+        cases = divisor - guard
+        if divisor.op in {"add", "max"}:
+            for part, other in (divisor.args, divisor.args[::-1]):
+                if symbols(*self._model.inline([other])).isdisjoint(self._model.compartments):
+                    cases = part
+        matters = 1 - apply("step", self._most(divisor) - guard)
+        return cases + matters * (divisor - cases) if symbols(guard) else cases
+
+    def _most(self, divisor: Expr) -> float:
+        is_floor = divisor.op == "max" and self._cases > 0
+        return self._cases if is_floor else max(1e-5 * self._cases, 1e-9 * self._people)

@@ -11,7 +11,7 @@ _MOST_FACTORS = 8
 
 def products(node: Expr, is_usable: Callable[[Expr], bool]) -> Iterator[tuple[Expr, list[Factor]]]:
     """Each product of usable factors, the largest first, with the factors that it leaves."""
-    factors = _factors(node)
+    factors = factors_of(node)
     if len(factors) > _MOST_FACTORS:
         factors = [(node, "mul")]
     usable = [index for index, (factor, _) in enumerate(factors) if is_usable(factor)]
@@ -19,14 +19,23 @@ def products(node: Expr, is_usable: Callable[[Expr], bool]) -> Iterator[tuple[Ex
         for chosen in combinations(usable, size):
             if size == 1 < len(factors) and factors[chosen[0]][1] == "mul":
                 continue  # it is looked at as a node of its own
-            kept = ONE
-            for factor, op in sorted((factors[i] for i in chosen), key=lambda f: f[1] == "div"):
-                kept = apply(op, kept, factor)
+            kept = product([factors[index] for index in chosen])
             if kept.op != "number":
                 yield kept, [f for index, f in enumerate(factors) if index not in chosen]
 
 
-def _factors(node: Expr) -> list[Factor]:
+def product(factors: list[Factor]) -> Expr:
+    result = ONE
+    for factor, op in sorted(factors, key=lambda f: f[1] == "div"):
+        result = apply(op, result, factor)
+    return result
+
+
+def inverted(factors: list[Factor]) -> list[Factor]:
+    return [(factor, "div" if op == "mul" else "mul") for factor, op in factors]
+
+
+def factors_of(node: Expr) -> list[Factor]:
     factors: list[Factor] = []
     pending = [(node, "mul")]
     while pending and len(factors) <= _MOST_FACTORS:
@@ -39,6 +48,6 @@ def _factors(node: Expr) -> list[Factor]:
             ]
         elif factor.op == "sub" and factor.args[0] is ZERO:
             pending += [(factor.args[1], op), (number(-1), op)]
-        else:
+        elif factor is not ONE:
             factors.append((factor, op))
     return factors

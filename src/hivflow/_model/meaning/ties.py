@@ -24,7 +24,7 @@ from hivflow._model.meaning import roles
 from hivflow._model.meaning.doubts import Suspicion
 from hivflow._model.meaning.hazards import joined, per_person
 from hivflow._model.meaning.identities import Identities, Reading
-from hivflow._model.meaning.products import Factor, products
+from hivflow._model.meaning.products import Factor, inverted, product, products
 from hivflow._model.meaning.replacement import replacing_the_dead
 from hivflow._model.meaning.transmission import attribution
 from hivflow._model.meaning.trials import trials
@@ -228,13 +228,21 @@ class _Tying:
     ) -> Callable[[Expr], _Part]:
         """From the leaves up, so that the largest copy of a flow prevails."""
 
+        def times(part: _Part, factors: list[Factor]) -> _Part:
+            """The other factors may hold another flow, as in a ratio of two."""
+            for op, others in (("mul", factors), ("div", inverted(factors))):
+                for rest, readings in self._copies(product(others)) if len(others) > 1 else []:
+                    if usable := list(filter(allowed, readings)):
+                        part = _combined(op, [part, self._as_flows(usable, term)])
+                        return times(part, rest if op == "mul" else inverted(rest))
+            for factor, op in factors:
+                part = _combined(op, [part, tie(factor)])
+            return part
+
         def visit(node: Expr, *inner: _Part) -> _Part:
             for rest, readings in self._copies(node):
                 if usable := list(filter(allowed, readings)):
-                    part = self._as_flows(usable, term)
-                    for factor, op in rest:
-                        part = _combined(op, [part, tie(factor)])
-                    return part
+                    return times(self._as_flows(usable, term), rest)
             part = _combined(node.op, inner) if inner else _Part(node, frozenset([node.name]))
             if part.expression is not node:  # a copy inside it explains any likeness
                 return part
