@@ -7,8 +7,8 @@ from pathlib import Path
 from measure import cpu_seconds, hardware, print_table
 
 import hivflow
-from hivflow._config.load import load_config
 from hivflow._model.load import load_model
+from hivflow._study.load import load_config
 from workflow import SMALL_STUDY
 
 CHAIN = """

@@ -13,10 +13,10 @@ import numpy as np
 from sampler_studies import Oscillator
 from sampler_targets import Funnel, Ridge, TwoModes, Wave
 
-from hivflow._config.load import load_config
-from hivflow._config.sampler import SamplerSettings
 from hivflow._inference.fit import fit, needs_sampler, stored_draws
 from hivflow._inference.sampler.run import Sampler
+from hivflow._study.load import load_config
+from hivflow._study.sampler import SamplerSettings
 
 
 def known(target, seed):

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from scipy import optimize, special, stats
 
-from hivflow._config.settings import StudySettings
-from hivflow._config.study import Study
+from hivflow._engine.trajectories import solve
 from hivflow._errors import Place
 from hivflow._model.load import load_model
-from hivflow._numerics.solve import solve
 from hivflow._observations.rows import Observation, ObservationFile
+from hivflow._study.settings import StudySettings
+from hivflow._study.study import Study
 
 SIMULATED = Place("simulated")
 TRUCKING = load_model("trucking_switch").with_values(

@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from hivflow._config.load import load_config
-from hivflow._config.study import Study
 from hivflow._files import datasets
-from hivflow._interventions.sweep import merge_sweep, sweep_chunk
+from hivflow._study.load import load_config
+from hivflow._study.study import Study
+from hivflow._sweeps.sweep import merge_sweep, sweep_chunk
 
 MEDIANS = {
     "beta_drivers": 0.43,
@@ -94,7 +94,7 @@ def main(folder: Path) -> None:
     print("|---|---|---|---|---|---|")
     for size, keys in SWEEPS.items():
         study = study_in(folder, keys)
-        count = study.settings.chunk_count("vaccine", study)
+        count = study.chunk_count("vaccine")
         jobs = [alone(chunk_job, folder, size, index) for index in range(count)]
         jobs.append(alone(merge_job, folder, size, count))
         _, seconds, peaks = zip(*jobs, strict=True)

@@ -7,12 +7,12 @@ from pathlib import Path
 from PIL import Image
 
 from hivflow._describe.dataset import describe
-from hivflow._describe.tables import markdown
 from hivflow._describe.text import as_markdown
 from hivflow._model.load import bundled_models, load_model
 from hivflow._papers.check import claims
 from hivflow._report.figures.diagram import diagram_figure
 from hivflow._report.figures.saving import save_figure
+from hivflow._text_tables import markdown
 
 DOCS = Path(__file__).parent
 MARK = "<!-- The rest of this page is written by `python docs/generate.py`. -->"

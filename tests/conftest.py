@@ -1,12 +1,18 @@
+import json
 import os
 import shutil
 import textwrap
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 
 from hivflow._cli import main
+from hivflow._model.load import load_model
+from hivflow._study.load import load_config
+from hivflow._sweeps.sweep import merge_sweep, sweep_chunk
 
 REPOSITORY = Path(__file__).parents[1]
 
@@ -65,8 +71,6 @@ def sis_file(write):
 @pytest.fixture
 def declare(write):
     """Load a model from its text."""
-    from hivflow._model.load import load_model
-
     return lambda text: load_model(write("model.yaml", text))
 
 
@@ -82,3 +86,49 @@ def require():
         return path
 
     return find
+
+
+@pytest.fixture
+def study(write, sis_file):
+    """A checked study with these keys, by default of the SIS model. A model can be its text."""
+
+    def load(model="sis.yaml", **keys):
+        if "\n" in model:
+            model = write("own.yaml", model).name
+        config = json.dumps({"studies": {"test": {"model": model, **keys}}}, indent=1)
+        return load_config(write("config.yaml", config)).studies["test"]
+
+    return load
+
+
+@pytest.fixture
+def posterior():
+    """A posterior that consists of the given draws."""
+
+    def build(**draws):
+        variables = {
+            name: (("chain", "draw"), np.atleast_2d(np.asarray(values, float)))
+            for name, values in (draws or {"r0": [1]}).items()
+        }
+        return xr.DataTree.from_dict({"posterior": xr.Dataset(variables)})
+
+    return build
+
+
+@pytest.fixture
+def swept(study, posterior):
+    """The last sweep of a study with these keys, over the given draws."""
+
+    def run(draws=None, **keys):
+        draws = draws or {}
+        priors = {
+            name: {"dist": "uniform", "lower": 0.99 * min(values), "upper": max(values)}
+            for name, values in draws.items()
+        }
+        made = study(priors=priors, **keys)
+        name = made.sweep_names[-1]
+        indices = range(made.chunk_count(name))
+        chunks = (sweep_chunk(made, posterior(**draws), name, index) for index in indices)
+        return merge_sweep(made, name, chunks)
+
+    return run

@@ -8,13 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hivflow._engine import (
+    RTOL,
+    Status,
+    Trajectories,
+    names,
+    remedy,
+    simulate_events,
+    solve,
+    tally,
+    usable_cores,
+)
 from hivflow._errors import HivflowWarning, InputError
 from hivflow._model import load, model
 from hivflow._model.cautions import mixed_units
-from hivflow._numerics.parallel import usable_cores
-from hivflow._numerics.solve import RTOL, Trajectories, solve
-from hivflow._numerics.status import Status, names, remedy, tally
-from hivflow._numerics.stochastic import simulate_events
 from hivflow._types import Draws
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from hivflow._files.text import sha256
 
 _PACKAGE = Path(__file__).parent
 # The code behind every number.
-ENGINE = ("_config", "_files", "_model", "_numerics", "_observations", "_draws.py", "_seeds.py")
+ENGINE = ("_study", "_distributions", "_files", "_model", "_engine", "_observations", "_seeds.py")
 _LIBRARIES = ("numpy", "scipy", "numba", "emcee", "SALib", "arviz-stats", "xarray", "matplotlib")
 
 

@@ -9,11 +9,11 @@ from scipy.special import lambertw
 
 from hivflow import InputError
 from hivflow._dynamics.analysis import analyze
+from hivflow._engine.equilibrium import equilibria
 from hivflow._errors import Place
 from hivflow._model.expression import evaluate
 from hivflow._model.load import load_model
 from hivflow._model.parser import parse
-from hivflow._numerics.equilibrium import equilibria
 
 
 def of(name, **values):

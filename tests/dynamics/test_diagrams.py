@@ -9,17 +9,17 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
-from hivflow._config.load import load_config
 from hivflow._dynamics.analysis import analyze
 from hivflow._dynamics.bifurcation import bifurcation
 from hivflow._dynamics.course import r_over_time, switch_times
 from hivflow._dynamics.orbits import convergence, phase_portrait
 from hivflow._dynamics.stage import dynamics
+from hivflow._engine.trajectories import solve
 from hivflow._files.datasets import load, save
 from hivflow._model.load import load_model
-from hivflow._numerics.solve import solve
 from hivflow._report.figures import dynamics as figures
 from hivflow._report.style import house_style
+from hivflow._study.load import load_config
 
 # Rosenzweig and MacArthur's predator and prey, whose Hopf point is at K = 1 + 2 m / (1 - m).
 CYCLES = """

@@ -7,11 +7,11 @@ import pytest
 
 from hivflow._dynamics.analysis import analyze
 from hivflow._dynamics.variants import BOOST, with_boost
+from hivflow._engine.reproduction import disease_free, r0
+from hivflow._engine.system import frozen, slopes, with_state
 from hivflow._model.expression import evaluate_columns
 from hivflow._model.load import bundled_models, load_model
 from hivflow._model.meaning import structure
-from hivflow._numerics.reproduction import disease_free, r0
-from hivflow._numerics.system import frozen, slopes, with_state
 from hivflow._seeds import generator
 
 DRAWS = 100

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from hivflow._config.load import load_config
 from hivflow._inference.sampler import ensemble, run
+from hivflow._study.load import load_config
 
 # The proofs run the same targets as the benchmarks, only for less long.
 sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))

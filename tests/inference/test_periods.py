@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hivflow._config.load import load_config
 from hivflow._errors import InputError
 from hivflow._inference.fit import fit
 from hivflow._inference.predictor import Predictor
+from hivflow._study.load import load_config
 
 # Events come at the rate t - zero, so a period holds its length times the rate at its middle.
 RAMP = """

@@ -9,9 +9,9 @@ import pytest
 from sampler_studies import SURVEY_SIZE, Oscillator
 from scipy import special
 
-from hivflow._config.load import load_config
 from hivflow._inference.fit import fit, stored_draws
 from hivflow._inference.sampler import run
+from hivflow._study.load import load_config
 
 SCHOOL = """
 parameters: {beta: 2, gamma: 0.4}

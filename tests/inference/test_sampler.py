@@ -6,13 +6,13 @@ import pytest
 from sampler_targets import KnownTarget, Ridge, TwoModes, Wave
 from scipy import stats
 
-from hivflow._config.sampler import SamplerSettings
 from hivflow._errors import ComputationError
 from hivflow._inference.sampler import checkpoints, run
 from hivflow._inference.sampler.diagnostics import Diagnostics, as_chain
 from hivflow._inference.sampler.mixture import fit_mixture
 from hivflow._inference.sampler.moves import Density, Moves, Tally, walk
 from hivflow._inference.sampler.run import Sampler
+from hivflow._study.sampler import SamplerSettings
 
 QUICK = SamplerSettings(target_ess=400)
 
@@ -34,7 +34,7 @@ def normal_after(move, steps):
 def test_each_move_keeps_a_known_target_even_with_a_poor_mixture(name):
     skewed = np.random.default_rng(2).exponential(size=(500, 3)) * [0.7, 1, 2] - 1
     skewed[:, 1] += 0.2 * skewed[:, 0] ** 2 + 0.3 * skewed[:, 0] * skewed[:, 2]
-    move, _ = Moves.imitating(skewed).weighted()[name]
+    move, _ = Moves.fitted_to(skewed).weighted()[name]
     assert normal_after(move, steps=40) > 0.01
 
 

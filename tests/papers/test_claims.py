@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import fsolve
 
+from hivflow._engine.stochastic import simulate_events
 from hivflow._files.datasets import load, save
 from hivflow._model.load import load_model
-from hivflow._numerics.stochastic import simulate_events
 from hivflow._papers import kribs_zaleta
 from hivflow._papers.check import check_papers
 from hivflow._papers.lee import expected_deaths

@@ -3,14 +3,14 @@
 import pytest
 import xarray as xr
 
-from hivflow._config.load import load_config
 from hivflow._inference.fit import fit
-from hivflow._interventions.sweep import merge_sweep, sweep_chunk
 from hivflow._projection.project import project
 from hivflow._report.results import Results
 from hivflow._report.sections.interventions import best_sentence, enough_sentences
 from hivflow._report.sections.projections import threshold_sentence
 from hivflow._report.sweeps import SweepResult
+from hivflow._study.load import load_config
+from hivflow._sweeps.sweep import merge_sweep, sweep_chunk
 
 MODEL = """
 parameters: {{b: 1}}

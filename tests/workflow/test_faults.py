@@ -61,7 +61,7 @@ def test_editing_the_code_of_a_stage_reruns_that_stage(again, tmp_path):
     shutil.copy(REPOSITORY / "Snakefile", tmp_path / "code")
     for name in ("workflow", "profiles"):
         shutil.copytree(REPOSITORY / name, tmp_path / "code" / name)
-    with (package / "_interventions/sweep.py").open("a") as source:
+    with (package / "_sweeps/sweep.py").open("a") as source:
         source.write("# edited\n")
     pending = again.pending(env={**os.environ, "PYTHONPATH": str(package.parent)})
     assert "the clinic/interventions/condom.nc" in pending

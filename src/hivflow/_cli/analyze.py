@@ -129,7 +129,7 @@ def _reported(name: str, dataset: "xr.Dataset", out: Path | None) -> list[dict[s
 
 
 def _lines(rows: list[dict[str, Any]]) -> list[str]:
-    from hivflow._describe.tables import aligned
+    from hivflow._text_tables import aligned
 
     def cells(row: Mapping[str, Any]) -> list[str]:
         return [f"{cell:.7g}" if isinstance(cell, float) else str(cell) for cell in row.values()]

@@ -12,8 +12,8 @@ import click
 @click.option("--config", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key.")
 def command(configfile: Path, overrides: tuple[str, ...]) -> None:
     """Check the config, its models and its data, and say how each intervention will act."""
-    from hivflow._config.load import load_config
-    from hivflow._interventions.explain import actions, reservations
+    from hivflow._study.load import load_config
+    from hivflow._sweeps.explain import actions, reservations
 
     config = load_config(configfile, overrides)
     for warning in config.warnings:
@@ -24,7 +24,7 @@ def command(configfile: Path, overrides: tuple[str, ...]) -> None:
             f"priors {len(study.settings.priors)}"
         )
         said = set()
-        for sweep in map(study.sweep, study.settings.sweep_names(study.model)):
+        for sweep in map(study.sweep, study.sweep_names):
             click.echo(f"  {sweep.name}: {' '.join(actions(study, sweep))}")
             for line in reservations(study, sweep):
                 if line not in said:

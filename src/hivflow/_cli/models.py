@@ -17,10 +17,10 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 def command(name: str | None, latex: bool, diagram: Path | None, sbml_path: Path | None) -> None:
     """List the bundled models, or show one. NAME may also be a model file."""
     from hivflow._describe.sbml import sbml
-    from hivflow._describe.tables import aligned
     from hivflow._describe.text import as_latex, as_text
     from hivflow._files.atomic import write_file
     from hivflow._model.load import bundled_models, load_model
+    from hivflow._text_tables import aligned
 
     if name is None:
         if latex or diagram or sbml_path:

@@ -9,8 +9,8 @@ import click
 @click.argument("kind", type=click.Choice(["config", "model"]))
 def command(kind: str) -> None:
     """Print the JSON Schema of a config or model file, for editors."""
-    from hivflow._config.settings import ConfigFile
     from hivflow._model.schema import ModelFile
+    from hivflow._study.settings import ConfigFile
 
     schema = (ConfigFile if kind == "config" else ModelFile).model_json_schema()
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}

@@ -28,12 +28,9 @@ def command(
     """Print a model's trajectory as CSV."""
     import numpy as np
 
+    from hivflow._engine import Status, remedy, simulate_events, solve, tally, usable_cores
     from hivflow._model.cautions import cautions
     from hivflow._model.load import load_model
-    from hivflow._numerics.parallel import usable_cores
-    from hivflow._numerics.solve import solve
-    from hivflow._numerics.status import Status, remedy, tally
-    from hivflow._numerics.stochastic import simulate_events
 
     if not stochastic and (runs, seed) != (None, None):
         raise InputError("--runs and --seed apply to stochastic runs. Add --stochastic.")

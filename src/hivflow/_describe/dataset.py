@@ -9,11 +9,10 @@ import xarray as xr
 
 from hivflow._describe.equations import equations, parameter_rows
 from hivflow._describe.layout import positions
-from hivflow._describe.notation import latex, latex_name, plain
+from hivflow._engine import initial_state, linearisation
 from hivflow._model.expression import ONE, Expr, apply, symbol, total
 from hivflow._model.model import Flow, Model
-from hivflow._numerics.next_generation import linearisation
-from hivflow._numerics.system import initial_state
+from hivflow._model.notation import latex, latex_name, plain
 
 _LONGEST_LABEL = 34  # characters of plain text
 

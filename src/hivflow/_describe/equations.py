@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from hivflow._describe.notation import latex, latex_name, plain
 from hivflow._model.expression import ZERO, Expr, symbol, symbols
 from hivflow._model.meaning.structure import reachable
 from hivflow._model.model import Model
+from hivflow._model.notation import latex, latex_name, plain
 
 _LINE = 75  # characters of plain text after which an equation's LaTeX starts a new line
 

@@ -4,9 +4,9 @@ import textwrap
 from itertools import groupby
 
 from hivflow._describe.equations import equations, parameter_rows
-from hivflow._describe.notation import plain
-from hivflow._describe.tables import aligned, markdown, rounded
 from hivflow._model.model import Model
+from hivflow._model.notation import plain
+from hivflow._text_tables import aligned, markdown, rounded
 
 _PARAMETER_HEADER = ("Parameter", "Value", "Unit", "Meaning")
 _COMPARTMENT_HEADER = ("Compartment", "Initial value", "Meaning")

@@ -12,16 +12,19 @@ from hivflow._dynamics.final_size import final_size
 from hivflow._dynamics.formula import r0_formula
 from hivflow._dynamics.landscape import Equilibrium, Landscape, landscape
 from hivflow._dynamics.notes import notes
-from hivflow._dynamics.parts import generation_matrix, r0_parts
+from hivflow._engine import (
+    LongRun,
+    cycle,
+    elasticities,
+    frozen,
+    generation_matrix,
+    outputs_at,
+    r0,
+    r0_parts,
+)
 from hivflow._errors import HivflowWarning, InputError
 from hivflow._model.model import Model, draw_count
 from hivflow._model.probes import value_problems
-from hivflow._numerics.elasticity import elasticities
-from hivflow._numerics.equilibrium import outputs_at
-from hivflow._numerics.periodic import cycle
-from hivflow._numerics.reproduction import r0
-from hivflow._numerics.status import LongRun
-from hivflow._numerics.system import frozen
 
 _STEP = 1e-3
 

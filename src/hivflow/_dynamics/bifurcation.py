@@ -13,13 +13,11 @@ from hivflow._dynamics.continuation import Range
 from hivflow._dynamics.labels import leading_outputs, output_coordinates, stacked, words
 from hivflow._dynamics.roots import crossings
 from hivflow._dynamics.variants import in_terms_of
+from hivflow._engine import elasticities, outputs_at, r0, steady_outputs
 from hivflow._errors import InputError, unknown
 from hivflow._model.expression import symbols
 from hivflow._model.model import Model
 from hivflow._model.probes import value_problems
-from hivflow._numerics.elasticity import elasticities
-from hivflow._numerics.equilibrium import outputs_at, steady_outputs
-from hivflow._numerics.reproduction import r0
 from hivflow._types import Floats
 
 _JUST_ABOVE_ZERO = 1e-5  # of the range

@@ -9,13 +9,9 @@ import numpy as np
 from hivflow._dynamics.continuation import Range, Tracer
 from hivflow._dynamics.field import Field, growth, without_dust
 from hivflow._dynamics.roots import crossings
+from hivflow._engine import Equilibria, LongRun, disease_free, equilibria, linearisation, r0, settle
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
-from hivflow._numerics.equilibrium import Equilibria, equilibria
-from hivflow._numerics.next_generation import linearisation
-from hivflow._numerics.reproduction import disease_free, r0
-from hivflow._numerics.status import LongRun
-from hivflow._numerics.steady import settle
 from hivflow._types import Booleans, Floats
 
 # Each step of a branch solves a dense system and finds its eigenvalues.

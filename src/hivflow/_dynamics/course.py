@@ -11,12 +11,9 @@ from hivflow._dynamics.labels import stacked, time_coordinate, words
 from hivflow._dynamics.roots import crossings
 from hivflow._dynamics.switches import comparison, switches
 from hivflow._dynamics.variants import CLOCK, with_clock, with_outputs
+from hivflow._engine import Status, effective_r, r0, schedule, solve, tally
 from hivflow._errors import ComputationError, InputError
 from hivflow._model.model import Model
-from hivflow._numerics.reproduction import effective_r, r0
-from hivflow._numerics.schedule import schedule
-from hivflow._numerics.solve import solve
-from hivflow._numerics.status import Status, tally
 from hivflow._types import Floats
 
 _SCANNED_TIMES = 2_001

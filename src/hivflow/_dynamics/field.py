@@ -3,12 +3,11 @@
 import numpy as np
 
 from hivflow._dynamics.variants import in_terms_of
+from hivflow._engine import compiled, slopes
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import evaluate_columns
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
-from hivflow._numerics.native import compiled
-from hivflow._numerics.system import slopes
 from hivflow._types import Floats
 
 _NO_PARAMETER = "no parameter"

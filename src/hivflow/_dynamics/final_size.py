@@ -5,14 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivflow._dynamics.variants import with_outputs
+from hivflow._engine import Equilibria, LongRun, initial_state, outputs_at, settle, solve
 from hivflow._model.expression import apply, total
 from hivflow._model.meaning import structure
-from hivflow._numerics.equilibrium import Equilibria, outputs_at
-from hivflow._numerics.kernels.steady import SETTLED
-from hivflow._numerics.solve import solve
-from hivflow._numerics.status import LongRun
-from hivflow._numerics.steady import settle
-from hivflow._numerics.system import initial_state
 from hivflow._types import Floats
 
 _HORIZONS = (1e1, 1e2, 1e3, 1e4, 1e5, 1e6)
@@ -61,7 +56,7 @@ def final_size(found: Equilibria) -> FinalSize | None:
 
 def _afterwards(found: Equilibria, end: Floats) -> dict[str, float]:
     rest = settle(found.model, found.values, end[None], without_infection=True)
-    state = np.where(rest.outcome[:, None] == SETTLED, rest.state, np.nan)
+    state = np.where(rest.is_settled[:, None], rest.state, np.nan)
     if found.status[0] == LongRun.BURNT_OUT and not found.disease_free.steady[0]:
         state = found.state  # tallies keep filling after the outbreak, which `settle` cannot see
     levels = outputs_at(found.model, found.values, state)

@@ -12,16 +12,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from hivflow._describe.notation import latex_name, logistic_argument
-from hivflow._dynamics.parts import generation_matrix
 from hivflow._dynamics.switches import on_present_branches
+from hivflow._engine import Equilibria, generation_matrix, linearisation, slopes, with_state
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import ZERO, Expr, apply, fold, substitute, total
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.homes import clearing
-from hivflow._numerics.equilibrium import Equilibria
-from hivflow._numerics.next_generation import linearisation
-from hivflow._numerics.system import slopes, with_state
+from hivflow._model.notation import latex_name, logistic_argument
 
 Symbolic = Any
 _Matrix = list[list[Symbolic]]

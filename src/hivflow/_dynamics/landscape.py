@@ -11,11 +11,15 @@ from hivflow._dynamics.continuation import Range
 from hivflow._dynamics.field import Field, growth, without_dust
 from hivflow._dynamics.switches import sides
 from hivflow._dynamics.variants import BOOST, with_boost
+from hivflow._engine import (
+    Equilibria,
+    confirm_r0,
+    equilibria,
+    linearisation,
+    outputs_at,
+    with_state,
+)
 from hivflow._model.model import Model
-from hivflow._numerics.equilibrium import Equilibria, equilibria, outputs_at
-from hivflow._numerics.next_generation import linearisation
-from hivflow._numerics.stability import confirm_r0
-from hivflow._numerics.system import with_state
 from hivflow._types import Floats
 
 _LOWEST_R0 = 1e-3

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hivflow._dynamics.landscape import Landscape
+from hivflow._engine import LongRun, periods
 from hivflow._model.cautions import cautions
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
-from hivflow._numerics.periodic import periods
-from hivflow._numerics.status import LongRun
 
 _BY_STATUS = {
     LongRun.BURNT_OUT: "There is no endemic state: an outbreak passes, and leaves a final size.",

@@ -15,14 +15,11 @@ from hivflow._dynamics.labels import (
     words,
 )
 from hivflow._dynamics.landscape import Equilibrium, Landscape, landscape
+from hivflow._engine import LongRun, initial_state, solve, steady_outputs
 from hivflow._errors import InputError, unknown
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.homes import clearing
 from hivflow._model.model import Model
-from hivflow._numerics.equilibrium import steady_outputs
-from hivflow._numerics.solve import solve
-from hivflow._numerics.status import LongRun
-from hivflow._numerics.system import initial_state
 from hivflow._seeds import generator
 from hivflow._types import Floats
 

@@ -6,8 +6,6 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from hivflow._config.study import Study
-from hivflow._draws import origin
 from hivflow._dynamics.bifurcation import bifurcation, telling_parameter
 from hivflow._dynamics.course import r_over_time, switch_times
 from hivflow._dynamics.formula import r0_formula
@@ -15,13 +13,13 @@ from hivflow._dynamics.labels import output_coordinates, words
 from hivflow._dynamics.landscape import Landscape, landscape
 from hivflow._dynamics.notes import notes
 from hivflow._dynamics.orbits import convergence, phase_portrait
-from hivflow._dynamics.parts import r0_parts
 from hivflow._dynamics.summaries import shortcomings
 from hivflow._dynamics.switches import switches
+from hivflow._engine import LongRun, r0_parts, steady_outputs
 from hivflow._errors import HivflowError
 from hivflow._model.model import Model
-from hivflow._numerics.equilibrium import steady_outputs
-from hivflow._numerics.status import LongRun
+from hivflow._study.draws import origin
+from hivflow._study.study import Study
 
 _TIMES, _STARTS = 201, 32
 

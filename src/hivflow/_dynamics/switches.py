@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from hivflow._describe.notation import plain
 from hivflow._model.expression import ONE, ZERO, Expr, apply, evaluate, fold, ordered, symbols
 from hivflow._model.model import Model
+from hivflow._model.notation import plain
 from hivflow._types import Draws
 
 _SWITCHES = {"min", "max", "abs", "step"}

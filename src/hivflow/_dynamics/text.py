@@ -4,9 +4,9 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from hivflow._describe.tables import aligned, rounded
 from hivflow._model.model import Model
 from hivflow._model.probes import units
+from hivflow._text_tables import aligned, rounded
 
 _MOST_EIGENVALUES, _MOST_ELASTICITIES = 8, 3
 

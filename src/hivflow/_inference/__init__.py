@@ -1,1 +1,1 @@
-"""Fitting: priors, likelihoods, the sampler, and the checks on its result."""
+"""Bayesian fitting: the posterior, its sampler, and the checks on the result."""

@@ -9,9 +9,7 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from hivflow._config.likelihoods import check_row
-from hivflow._config.settings import StudySettings
-from hivflow._config.study import Study
+from hivflow._distributions.likelihoods import check_row
 from hivflow._inference.fit import stored_draws
 from hivflow._inference.posterior import with_r0
 from hivflow._inference.predictive import Prediction
@@ -19,6 +17,8 @@ from hivflow._inference.predictor import Predictor
 from hivflow._inference.revisions import changed_rows
 from hivflow._inference.summary import STATISTICS, summarise, variable
 from hivflow._observations.rows import Observation
+from hivflow._study.settings import StudySettings
+from hivflow._study.study import Study
 
 # Among some dozens of numbers, two standard errors would flag a false move in most updates.
 _STANDARD_ERRORS = 3

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from hivflow._engine import RTOL
 from hivflow._inference.posterior import Posterior
 from hivflow._inference.sampler.diagnostics import as_chain
 from hivflow._inference.sampler.run import Sample
 from hivflow._inference.summary import variable
-from hivflow._numerics.solve import RTOL
 
 _NOTABLE_FAILURES = 0.001  # as a share of the proposals after warm-up
 _NOTABLE_SOLVER_ERROR = 0.1

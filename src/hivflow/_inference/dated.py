@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivflow._config.counts import is_one_year
-from hivflow._config.periods import integrals
+from hivflow._engine import solve
 from hivflow._model.expression import apply, replace_operations
 from hivflow._model.model import Model, Quantity
-from hivflow._numerics.solve import solve
 from hivflow._observations.rows import Observation
+from hivflow._study.counts import is_one_year
+from hivflow._study.periods import integrals
 from hivflow._types import Floats, Integers
 
 

@@ -11,7 +11,6 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from hivflow import _limits
-from hivflow._config.study import Study
 from hivflow._errors import ComputationError, InputError
 from hivflow._fingerprint import ENGINE, code_fingerprint, fingerprint
 from hivflow._inference.checks import checks, warnings_of
@@ -25,6 +24,7 @@ from hivflow._inference.sampler.run import Sampler
 from hivflow._inference.summary import labels, summarise, variable
 from hivflow._model.model import draw_count
 from hivflow._seeds import generator
+from hivflow._study.study import Study
 
 __all__ = ["checkpoint_path", "compare", "fit", "needs_sampler", "run_ensemble", "stored_draws"]
 

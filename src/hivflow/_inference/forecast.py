@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from hivflow._config.study import Study
 from hivflow._errors import InputError
 from hivflow._inference.fit import fit, stored_draws
 from hivflow._inference.predictive import Prediction, describe_rows
 from hivflow._inference.predictor import Predictor
 from hivflow._inference.summary import variable
 from hivflow._observations.rows import Observation
+from hivflow._study.study import Study
 
 _OUTSIDE_95 = 0.05
 

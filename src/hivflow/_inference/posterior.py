@@ -4,14 +4,14 @@ from collections import Counter
 
 import numpy as np
 
-from hivflow._config.study import Study
-from hivflow._draws import of_model
+from hivflow._engine import r0
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.sampler.diagnostics import varies
 from hivflow._inference.space import ParameterSpace
 from hivflow._model.model import draw_count
-from hivflow._numerics.reproduction import r0
 from hivflow._seeds import generator
+from hivflow._study.draws import of_model
+from hivflow._study.study import Study
 from hivflow._types import Floats
 
 _TRIAL_DRAWS = 1_000

@@ -1,4 +1,4 @@
-"""The rows of data, and how they compare with data that the model makes."""
+"""Prior and posterior predictive checks of the rows of data (Gelman et al. 2013, ch. 6)."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from hivflow._inference.precision import stated_interval
+from hivflow._distributions.precision import stated_interval
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.summary import STATISTICS, intervals, variable
 from hivflow._seeds import generator

@@ -5,16 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hivflow._config.likelihoods import default_likelihood
-from hivflow._config.study import Study
-from hivflow._draws import of_model
+from hivflow._distributions.likelihoods import default_likelihood
+from hivflow._distributions.likelihoods.base import Setting
+from hivflow._engine import RTOL, LongRun, Status, equilibria, names
 from hivflow._inference.dated import DatedRows
-from hivflow._inference.likelihoods import NOISES, Setting
 from hivflow._model.model import draw_count
-from hivflow._numerics.equilibrium import equilibria
-from hivflow._numerics.solve import RTOL
-from hivflow._numerics.status import LongRun, Status, names
 from hivflow._observations.rows import Observation
+from hivflow._study.draws import of_model
+from hivflow._study.study import Study
 from hivflow._types import Booleans, Floats
 
 Values = Mapping[str, Floats]  # by parameter, over the draws
@@ -31,8 +29,8 @@ class Predictor:
         for index, (row, likelihood) in enumerate(zip(rows, self.likelihoods, strict=True)):
             alike.setdefault((likelihood.dist, likelihood.setting, row.censored), []).append(index)
         self._blocks = [
-            (np.array(indices), NOISES[dist]([rows[index] for index in indices]), setting)
-            for (dist, setting, _), indices in alike.items()
+            (np.array(each), self.likelihoods[each[0]].noise([rows[i] for i in each]), setting)
+            for (_, setting, _), each in alike.items()
         ]
         # The values as replicates can equal them: a share of whole cases, a 0 with a logit.
         self.observed, self.log_resolution = np.empty((2, len(rows)))

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from hivflow._config.priors import Prior
-from hivflow._inference.priors import distribution
+from hivflow._distributions.priors import Prior
+from hivflow._distributions.truncated import Distribution
 from hivflow._types import Floats
 
 
@@ -14,7 +14,7 @@ class ParameterSpace:
     """Points are (count, dimension). Their columns are in the order of the names, sorted."""
 
     def __init__(self, priors: Mapping[str, Prior]) -> None:
-        self.distributions = {name: distribution(priors[name]) for name in sorted(priors)}
+        self.distributions = {name: Distribution(priors[name]) for name in sorted(priors)}
 
     def values(self, points: Floats) -> dict[str, Floats]:
         columns = zip(self.distributions.items(), points.T, strict=True)

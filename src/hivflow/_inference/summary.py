@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from hivflow._config.study import Study
-from hivflow._draws import of_model
+from hivflow._engine import equilibria, solve
 from hivflow._inference.predictor import Values
 from hivflow._inference.sampler.diagnostics import varies
 from hivflow._model.model import draw_count
-from hivflow._numerics.equilibrium import equilibria
-from hivflow._numerics.solve import solve
+from hivflow._study.draws import of_model
+from hivflow._study.study import Study
 from hivflow._types import Floats
 
 STATISTICS = {"median": 0.5, "lower": 0.025, "upper": 0.975}

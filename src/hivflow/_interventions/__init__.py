@@ -1,1 +1,1 @@
-"""Interventions as transformations of a model, their sweeps, and the choice among them."""
+"""Interventions as transformations of a model."""

@@ -1,34 +1,15 @@
 """How interventions that make the infected less infectious change the flows that they cause."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from hivflow._interventions.programme import Programme, Withheld, flow_words
+from hivflow._interventions.kinds import KINDS
+from hivflow._interventions.programme import Programme, Withheld, flow_words, screened
 from hivflow._model.expression import ONE, Expr, symbol, total
 from hivflow._model.meaning import homes, roles
 from hivflow._model.meaning.ties import Tied
 from hivflow._model.meaning.transmission import attribution
 from hivflow._model.model import Flow, Model
-
-
-def screened(name: str) -> str:
-    """The symbol for a compartment's people, the diagnosed weighted by their infectiousness."""
-    return f"screened {name}"
-
-
-def contacts_of(model: Model, groups: tuple[str, ...]) -> list[Flow]:
-    """The infections of people in the `groups`."""
-
-    def group(flow: Flow) -> str | None:
-        return model.group_of(flow.source or "") or model.group_of(flow.target or "")
-
-    return [flow for flow in roles.contacts(model) if not groups or group(flow) in groups]
-
-
-def diagnosable(model: Model, groups: tuple[str, ...]) -> list[str]:
-    """Where those who are diagnosed in the `groups` can be."""
-    people = roles.in_groups(model, model.infected)
-    return roles.onward(model, roles.in_groups(model, people, groups), people)
 
 
 def with_less_transmission(tied: Tied, programmes: Sequence[Programme]) -> Model:
@@ -38,12 +19,12 @@ def with_less_transmission(tied: Tied, programmes: Sequence[Programme]) -> Model
     twins = dict(zip(whole.flows, tied.transmission.flows, strict=True))
     for flow in (*roles.contacts(whole), *births, *roles.shedding(whole)):
         factors = dict.fromkeys(whole.infected, ONE)
-        for name, factor in _factors(whole, flow, programmes):
-            factors[name] *= factor
-        tests = (p for p in programmes if p.member.kind == "screening" and p.residual is not ONE)
-        aware = {
-            n for p in tests for n in diagnosable(whole, p.member.groups) if flow not in births
-        }
+        aware: set[str] = set()
+        for programme in programmes:
+            kind = KINDS[programme.member.kind]
+            aware.update(kind.diagnosed(whole, flow, programme))
+            for name, factor in kind.infectiousness(whole, flow, programme).items():
+                factors[name] *= factor
         if (after := _weakened(tied.transmission, twins[flow], factors, aware)) is None:
             continue
         before, rates[flow.name] = rates[flow.name], after
@@ -53,27 +34,6 @@ def with_less_transmission(tied: Tied, programmes: Sequence[Programme]) -> Model
     return replace(
         tied.model, flows=tuple(replace(f, rate=rates[f.name]) for f in tied.model.flows)
     )
-
-
-def _factors(
-    model: Model, flow: Flow, programmes: Sequence[Programme]
-) -> Iterator[tuple[str, Expr]]:
-    """Each compartment that a programme reaches, and what is left of its part in a flow."""
-    is_birth = flow in roles.births(model)
-    for programme in programmes:
-        kind, groups = programme.member.kind, programme.member.groups
-        if kind == "treatment":
-            # Riskier sex does not add to transmission at birth.
-            left = 1 - programme.level * programme["efficacy"] if is_birth else programme.average
-            yield from ((name, left) for name in roles.untreated(model, groups))
-        # A protected contact protects both partners, so other groups gain as well.
-        elif (
-            kind == "condom"
-            and flow in roles.contacts(model)
-            and flow not in contacts_of(model, groups)
-        ):
-            reached = roles.in_groups(model, model.infected, groups)
-            yield from ((name, programme.average) for name in reached)
 
 
 def _weakened(

@@ -1,17 +1,25 @@
-"""One intervention's settings as expressions, and the refusal of one that cannot be applied."""
+"""One intervention's settings as expressions, its refusal, and words for what it acts on."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from hivflow._config.sweeps import Member
 from hivflow._errors import HivflowError
+from hivflow._interventions.member import Member
 from hivflow._model.expression import ONE, TIME, ZERO, Expr, apply, symbol
-from hivflow._model.model import Flow
+from hivflow._model.meaning.transmission import attribution
+from hivflow._model.model import Flow, Model
+from hivflow._wording import listed
 
 
 def in_force(member: Member) -> str:
     """A parameter of the transformed model. At 0, as in the baseline, a `change` is off."""
     return member.parameter("in force")
+
+
+def screened(name: str) -> str:
+    """The symbol for a compartment's people, the diagnosed weighted by their infectiousness."""
+    return f"screened {name}"
 
 
 class Withheld(HivflowError):
@@ -64,3 +72,20 @@ def flow_words(flow: Flow) -> str:
     ends = [f"{word} {end}" for word, end in (("from", flow.source), ("to", flow.target)) if end]
     line = f", line {flow.place.line}" if flow.place.line else ""
     return f"the flow {' '.join(ends)} ({PurePath(flow.place.file).name}{line})"
+
+
+def arrows(flows: Iterable[Flow]) -> str:
+    def arrow(flow: Flow) -> str:
+        outside = "death" if flow.kind == "disease_death" else "outside"
+        return f"{flow.source or 'outside'} → {flow.target or outside}"
+
+    return listed(dict.fromkeys(map(arrow, flows)))
+
+
+def on_transmission(model: Model, flows: list[Flow], reached: list[str]) -> str:
+    caused = [flow for flow in flows if set(attribution(model, flow).sources) & set(reached)]
+    if not caused:
+        return "They transmit in no flow, so their infectiousness changes nothing."
+    is_declared = all(attribution(model, flow).is_declared for flow in caused)
+    basis = "as infectious() marks it" if is_declared else "as found from the equations"
+    return f"Lowers their part in {arrows(caused)}, {basis}."

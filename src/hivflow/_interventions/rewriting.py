@@ -1,11 +1,11 @@
-"""Splitting compartments in two, which leaves a model's behaviour as it is."""
+"""The edits from which interventions are built: stratifying compartments and changing flows."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from hivflow._model.expression import ONE, ZERO, Expr, substitute, symbol
+from hivflow._model.expression import ONE, ZERO, Expr, substitute, symbol, total
 from hivflow._model.meaning.hazards import per_person
-from hivflow._model.model import Model, Quantity
+from hivflow._model.model import Flow, Model, Quantity
 
 Rewrite = Callable[[Sequence[Expr]], list[Expr]]
 
@@ -72,3 +72,16 @@ def stratified(model: Model, names: Collection[str], mark: str, risk: Expr = ONE
         observables=rewritten(observables, whole),
     )
     return Strata(split, plain, marked)
+
+
+def head_count(compartments: Iterable[str]) -> Expr:
+    return total(map(symbol, compartments))
+
+
+def with_rates(model: Model, rates: Mapping[Flow, Expr]) -> Model:
+    flows = (replace(flow, rate=rates.get(flow, flow.rate)) for flow in model.flows)
+    return replace(model, flows=tuple(flows))
+
+
+def move(source: str, target: str, rate_per_person: Expr) -> Flow:
+    return Flow(source, target, rate_per_person * symbol(source))

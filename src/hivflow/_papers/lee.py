@@ -7,8 +7,8 @@ import numpy as np
 from hivflow._dynamics.bifurcation import bifurcation
 from hivflow._dynamics.course import switch_times
 from hivflow._dynamics.orbits import convergence, phase_portrait
+from hivflow._engine import simulate_events
 from hivflow._model.model import Model
-from hivflow._numerics.stochastic import simulate_events
 from hivflow._papers.tools import Redrawing, bundled, course, lines, long_run, r0, threshold
 from hivflow._papers.verdicts import Result
 from hivflow._types import Floats

@@ -4,8 +4,7 @@ import numpy as np
 
 from hivflow._dynamics.bifurcation import bifurcation
 from hivflow._dynamics.landscape import landscape
-from hivflow._dynamics.parts import r0_parts
-from hivflow._numerics.equilibrium import equilibria
+from hivflow._engine import equilibria, r0_parts
 from hivflow._papers.tools import Redrawing, bundled, course, lines, r0, r0_elasticities, threshold
 from hivflow._papers.verdicts import Result
 

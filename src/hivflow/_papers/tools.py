@@ -8,13 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from hivflow import _engine
 from hivflow._dynamics.roots import crossings
+from hivflow._engine import equilibria, solve
 from hivflow._errors import ComputationError
 from hivflow._model.load import load_model
 from hivflow._model.model import Model
-from hivflow._numerics import elasticity, reproduction
-from hivflow._numerics.equilibrium import equilibria
-from hivflow._numerics.solve import solve
 from hivflow._types import Draws, Floats
 
 
@@ -32,18 +31,18 @@ def bundled(name: str) -> Model:
 
 
 def r0(model: Model, **values: float) -> float:
-    return float(reproduction.r0(model, values)[0])
+    return float(_engine.r0(model, values)[0])
 
 
 def r0_elasticities(model: Model, names: Sequence[str], **values: float) -> list[float]:
-    row = elasticity.elasticities(model, values, outputs=[]).r0[0]
+    row = _engine.elasticities(model, values, outputs=[]).r0[0]
     return [float(row[list(model.parameters).index(name)]) for name in names]
 
 
 def threshold(model: Model, parameter: str) -> float:
     """The value at which R0 is 1."""
     grid = np.geomspace(1e-4, 1e3, 50)
-    [root] = crossings(lambda values: reproduction.r0(model, {parameter: values}) - 1, grid)
+    [root] = crossings(lambda values: _engine.r0(model, {parameter: values}) - 1, grid)
     return root
 
 

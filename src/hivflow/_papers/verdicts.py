@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hivflow._describe.tables import rounded
 from hivflow._files.schema import Section
+from hivflow._text_tables import rounded
 
 _APPROXIMATELY = 0.01
 _CAUSE_MATCHES = 0.001

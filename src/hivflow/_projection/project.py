@@ -7,17 +7,24 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from hivflow._config.study import Study
-from hivflow._draws import of_model, origin, select_draws
+from hivflow._engine import (
+    LongRun,
+    Status,
+    confirm_r0,
+    effective_r,
+    equilibria,
+    names,
+    r0,
+    remedy,
+    solve,
+    tally,
+)
 from hivflow._errors import ComputationError
 from hivflow._model.expression import symbols
 from hivflow._model.model import Model, draw_count
 from hivflow._model.probes import units
-from hivflow._numerics.equilibrium import equilibria
-from hivflow._numerics.reproduction import effective_r, r0
-from hivflow._numerics.solve import solve
-from hivflow._numerics.stability import confirm_r0
-from hivflow._numerics.status import LongRun, Status, names, remedy, tally
+from hivflow._study.draws import of_model, origin, select_draws
+from hivflow._study.study import Study
 from hivflow._types import Floats
 
 

@@ -1,6 +1,5 @@
 """Collects a chapter's blocks, and writes each figure and table to its own files."""
 
-import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
@@ -10,17 +9,21 @@ from matplotlib.figure import Figure
 from hivflow._files.atomic import write_file
 from hivflow._files.tables import csv_text
 from hivflow._report.document import Block, Bullets, Picture, Section, Table, Text
+from hivflow._report.figures.saving import save_figure
 from hivflow._wording import Estimate, capital, number
 
 Cell = str | float | Estimate
-_DPI = 160
 _MOST_ROWS_SHOWN = 150
 _MOST_ROWS_UNFOLDED = 16
 
 
 class Writer:
-    def __init__(self, folder: Path, stamp: str = "") -> None:
-        """`stamp` goes on every figure and table, so that it stays with one that is copied."""
+    def __init__(self, folder: Path | None, stamp: str = "") -> None:
+        """`stamp` goes on every figure and table, so that it stays with one that is copied.
+
+        Without a `folder` nothing is written, and the figures are kept in `figures`.
+        """
+        self.figures: dict[str, Figure] = {}
         self._folder, self._stamp = folder, stamp
         self._sections: list[Section] = []
 
@@ -47,11 +50,12 @@ class Writer:
         """`alt` says what the figure shows to one who cannot see it; by default the caption."""
         if self._stamp:
             figure.suptitle(self._stamp, color="#b3261e", weight="bold")
-        for suffix, metadata in (("png", {"Software": None}), ("svg", {"Date": None})):
-            content = io.BytesIO()
-            figure.savefig(content, format=suffix, dpi=_DPI, metadata=metadata)
-            write_file(self._folder / "figures" / f"{stem}.{suffix}", content.getvalue())
-            figure.set_layout_engine(None)  # laying out is half the work, and is done
+        if self._folder is None:
+            figure.draw_without_rendering()  # ticks take their look from the style in force
+            self.figures[stem] = figure
+        else:
+            folder = self._folder / "figures"
+            save_figure(lambda: figure, folder / f"{stem}.png", folder / f"{stem}.svg")
         self.add(Picture(stem=stem, caption=caption, alt=alt or caption))
 
     def table(
@@ -75,7 +79,8 @@ class Writer:
             columns["Warning"] = [self._stamp] * len(cells)
         # The byte-order mark makes Excel read the file as UTF-8.
         text = "\ufeff" + csv_text(columns, zip(*columns.values(), strict=True))
-        write_file(self._folder / "tables" / f"{stem}.csv", text)
+        if self._folder:
+            write_file(self._folder / "tables" / f"{stem}.csv", text)
         if len(cells) > _MOST_ROWS_SHOWN:
             caption += f" The first {_MOST_ROWS_SHOWN} of {len(cells):,} rows; the file has all."
         shown = [[_words(cell, infinite) for cell in row] for row in cells[:_MOST_ROWS_SHOWN]]

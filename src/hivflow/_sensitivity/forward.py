@@ -1,4 +1,4 @@
-"""Exact elasticities of projections, by solving for the state's derivatives beside the state."""
+"""Elasticities of projections by forward sensitivity equations (Dickinson and Gelinas 1976)."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,8 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from hivflow._config.study import Study
-from hivflow._draws import origin
+from hivflow._engine import (
+    Changes,
+    change_of,
+    elasticities,
+    output_expressions,
+    parameter_changes,
+    slopes,
+    solve,
+)
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import (
     INTEGRALS,
@@ -21,10 +28,9 @@ from hivflow._model.expression import (
     symbols,
 )
 from hivflow._model.model import Flow, Model, Quantity
-from hivflow._numerics.elasticity import Changes, change_of, elasticities, parameter_changes
-from hivflow._numerics.solve import solve
-from hivflow._numerics.system import output_expressions, slopes
 from hivflow._sensitivity import outputs
+from hivflow._study.draws import origin
+from hivflow._study.study import Study
 from hivflow._types import Floats
 
 # The derivatives' equations are linear, so scaling them is exact. It makes their tolerance one of

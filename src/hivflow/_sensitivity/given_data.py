@@ -7,15 +7,15 @@ import xarray as xr
 from scipy import stats
 from scipy.linalg import orth
 
-from hivflow._config.study import Study
-from hivflow._draws import select_draws
-from hivflow._sensitivity import outputs
-from hivflow._sensitivity.estimators import (
+from hivflow._estimators import (
     is_well_known,
     jackknife_half_width,
     projected_on,
     smooth_basis,
 )
+from hivflow._sensitivity import outputs
+from hivflow._study.draws import select_draws
+from hivflow._study.study import Study
 from hivflow._types import Floats
 
 # With fewer, the intervals are too wide for any ranking.

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
-from hivflow._config.study import Study
-from hivflow._draws import of_model, select_draws
+from hivflow._engine import elasticities
 from hivflow._model.expression import ordered
 from hivflow._model.model import Model
-from hivflow._numerics.elasticity import elasticities
 from hivflow._sensitivity import outputs
 from hivflow._sensitivity.forward import projected_elasticities
+from hivflow._study.draws import of_model, select_draws
+from hivflow._study.study import Study
 from hivflow._types import Floats
 
 # Draws × parameters² in one batch: each draw has the change of every parameter for every other.

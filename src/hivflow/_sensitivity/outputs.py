@@ -5,11 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from hivflow._config.study import Study
-from hivflow._draws import origin
+from hivflow._engine import equilibria, solve, steady_outputs
 from hivflow._model.model import draw_count
-from hivflow._numerics.equilibrium import equilibria, steady_outputs
-from hivflow._numerics.solve import solve
+from hivflow._study.draws import origin
+from hivflow._study.study import Study
 from hivflow._types import Booleans, Floats, Integers
 
 RTOL = 1e-8

@@ -13,13 +13,13 @@ import xarray as xr
 from SALib.analyze import sobol as salib
 from scipy.stats import qmc
 
-from hivflow._config.sensitivity import SCRAMBLES
-from hivflow._config.study import Study
+from hivflow._distributions.truncated import Distribution
 from hivflow._errors import ComputationError
-from hivflow._inference.priors import Distribution, distribution
+from hivflow._estimators import is_well_known, jackknife_half_width
 from hivflow._seeds import generator
 from hivflow._sensitivity import outputs
-from hivflow._sensitivity.estimators import is_well_known, jackknife_half_width
+from hivflow._study.sensitivity import SCRAMBLES
+from hivflow._study.study import Study
 from hivflow._types import Floats
 
 _FRACTIONS = (8, 4, 2, 1)  # running estimates use one part in this many of the samples
@@ -29,7 +29,7 @@ _LONG_NAMES = {"S1": "first-order", "ST": "total", "S2": "second-order"}
 def sobol_chunk(study: Study, index: int) -> xr.Dataset:
     """The analyses of every `chunks`-th scramble."""
     settings = study.settings.sensitivity
-    inputs = {name: distribution(prior) for name, prior in settings.inputs(study).items()}
+    inputs = {name: Distribution(prior) for name, prior in study.sobol_inputs.items()}
     if not inputs:
         return xr.Dataset()
     scrambles = range(index, SCRAMBLES, settings.chunks)
@@ -112,7 +112,7 @@ def _indices(blocks: Floats, count: int) -> xr.Dataset:
 def merge_sobol(study: Study, chunks: Iterable[xr.Dataset]) -> xr.Dataset:
     """The contents of sobol.nc."""
     settings = study.settings.sensitivity
-    inputs = settings.inputs(study)
+    inputs = study.sobol_inputs
     if not inputs:
         return _without_inputs(study).assign_attrs(samples=0, evaluations=0)
     parts = _scrambles(chunks)
@@ -192,7 +192,7 @@ def _notes(study: Study, parts: xr.Dataset, status: np.ndarray) -> list[str]:
     notes = []
     examples = [row for row in parts["example"].values if not np.isnan(row).any()]
     if examples:
-        names = study.settings.sensitivity.inputs(study)
+        names = study.sobol_inputs
         listing = ", ".join(f"{n} = {v:.6g}" for n, v in zip(names, examples[0], strict=True))
         notes.append(
             f"One run without a value had {listing}. Narrow the ranges to avoid such runs."

@@ -9,12 +9,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from hivflow._config.load import Reader
-from hivflow._config.settings import StudySettings
-from hivflow._config.study import Study
 from hivflow._errors import Place, Problems
 from hivflow._files.atomic import write_file
 from hivflow._files.text import sha256
+from hivflow._study.load import Reader
+from hivflow._study.settings import StudySettings
+from hivflow._study.study import Study
 
 # Beside Snakemake's own record of what made each result, so that the two are lost together.
 _FOLDER = Path(".snakemake", "hivflow")

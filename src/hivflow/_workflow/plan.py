@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from hivflow._config.load import Config, load_config
-from hivflow._config.study import Study
 from hivflow._errors import HivflowError, InputError, unknown
 from hivflow._fingerprint import ENGINE, code_fingerprint
+from hivflow._study.load import Config, load_config
+from hivflow._study.study import Study
 from hivflow._workflow.bundle import CONFIG_VARIABLE
 from hivflow._workflow.guard import stop
 from hivflow._workflow.job import Job, input_hashes, mark_as_changed, receipt
@@ -20,7 +20,7 @@ from hivflow._workflow.job import Job, input_hashes, mark_as_changed, receipt
 _PROJECTION_KEYS = {"horizon", "project_from", "draws", "headline"}
 _SWEEP_KEYS = _PROJECTION_KEYS | {"halve", "costs", "sweep_chunks"}
 _SAMPLING = ("_inference",)
-_SENSITIVITY = ("_sensitivity", "_projection", "_inference/priors.py")
+_SENSITIVITY = ("_sensitivity", "_projection", "_estimators.py")
 _REPORT = ("_report", "_workflow/reporting.py", "_describe", "_wording.py", "_version.py")
 # For each stage, its own code and the keys that it reads beside those of the fit. A chunk or an
 # ensemble has the description of the whole.
@@ -28,13 +28,16 @@ _STAGES: dict[str, tuple[tuple[str, ...], set[str]]] = {
     "fit": (_SAMPLING, set()),
     "forecast": (_SAMPLING, {"holdout_after"}),
     "project": (
-        ("_projection", "_dynamics", "_describe/notation.py"),
+        ("_projection", "_dynamics", "_text_tables.py"),
         _PROJECTION_KEYS | {"compare"},
     ),
     "sensitivity": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),
     "sobol": (_SENSITIVITY, _PROJECTION_KEYS | {"sensitivity"}),
-    "sweep": (("_interventions", "_projection", "_wording.py"), _SWEEP_KEYS),
-    "decisions": (("_interventions", "_sensitivity"), _SWEEP_KEYS | {"interventions", "packages"}),
+    "sweep": (("_interventions", "_sweeps", "_projection", "_wording.py"), _SWEEP_KEYS),
+    "decisions": (
+        ("_interventions", "_sweeps", "_sensitivity"),
+        _SWEEP_KEYS | {"interventions", "packages"},
+    ),
     "chapter": (_REPORT, set()),
     "papers": (("_papers", "_dynamics", "_describe", "models"), set()),
     "papers_chapter": (_REPORT, set()),
@@ -110,12 +113,12 @@ class Plan:
 
     def sweep_chunks(self, wildcards: Any) -> list[str]:
         study = self._study(wildcards)
-        count = study.settings.chunk_count(wildcards.name, study)
+        count = study.chunk_count(wildcards.name)
         return _chunks(study, f"sweep_{wildcards.name}.", count)
 
     def sweeps(self, wildcards: Any) -> list[str]:
         study = self._study(wildcards)
-        names = study.settings.sweep_names(study.model)
+        names = study.sweep_names
         return [f"results/{study.name}/interventions/{name}.nc" for name in names]
 
     def datasets(self, wildcards: Any) -> list[str]:
@@ -153,7 +156,7 @@ class Plan:
                 yield stage, "", ""
                 continue
             for name, study in self._config.studies.items():
-                sweeps = study.settings.sweep_names(study.model) if stage == "sweep" else [""]
+                sweeps = study.sweep_names if stage == "sweep" else [""]
                 yield from ((stage, name, sweep) for sweep in sweeps)
 
     def _job(self, stage: str, study_name: str, name: str) -> Job:

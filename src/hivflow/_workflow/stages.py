@@ -12,11 +12,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from hivflow._config.study import Study
 from hivflow._errors import InputError
 from hivflow._files import datasets
 from hivflow._files.atomic import write_file
 from hivflow._fingerprint import package_versions
+from hivflow._study.study import Study
 from hivflow._version import __version__
 from hivflow._workflow import history
 from hivflow._workflow.job import Job
@@ -130,14 +130,14 @@ def sobol(task: Task) -> None:
 
 
 def sweep_chunk(task: Task) -> None:
-    from hivflow._interventions.sweep import sweep_chunk
+    from hivflow._sweeps.sweep import sweep_chunk
 
     task.save(sweep_chunk(task.study, task.posterior, task.job.name, task.index))
 
 
 def sweep(task: Task) -> None:
-    from hivflow._interventions.explain import reservations
-    from hivflow._interventions.sweep import merge_sweep, sweep_chunk
+    from hivflow._sweeps.explain import reservations
+    from hivflow._sweeps.sweep import merge_sweep, sweep_chunk
 
     study, name = task.study, task.job.name
     chunks = task.parts() if task.inputs[1:] else [sweep_chunk(study, task.posterior, name, 0)]
@@ -148,7 +148,7 @@ def sweep(task: Task) -> None:
 
 
 def decisions(task: Task) -> None:
-    from hivflow._interventions.decisions import decisions
+    from hivflow._sweeps.decisions import decisions
 
     sweeps = {part.attrs["name"]: part for part in task.parts(lazily=True)}
     task.save(decisions(task.study, task.posterior, sweeps))

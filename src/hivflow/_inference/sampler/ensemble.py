@@ -62,7 +62,7 @@ class Ensemble:
         starts = np.concatenate([points[:_STARTS], points[values.argsort()[-_STARTS:]]])
         modes = find_modes(lambda at: density(at)[0], starts, points.std(axis=0))
         recorded = np.empty((0, walkers, target.dimension + 1))
-        moves, modes = Moves.imitating(points), modes or fit_mixture(points)
+        moves, modes = Moves.fitted_to(points), modes or fit_mixture(points)
         return cls(seed, points, values, moves, modes, recorded, warm_up=tally)
 
     @property

@@ -1,4 +1,4 @@
-"""A mixture of Student t distributions that imitates a cloud of points, to propose moves from."""
+"""A Student t mixture, fitted by expectation-maximisation, as a Metropolis-Hastings proposal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -51,7 +51,7 @@ class Mixture:
         return peak + np.log(total), shares / total, distances
 
     def jump(self, points: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
-        """Independent draws, and the log Hastings ratios."""
+        """Proposals of the independence sampler, and the log Hastings ratios."""
         chosen = random.choice(len(self.weights), len(points), p=self.weights)
         freedom = self.freedom[chosen]
         spread = np.sqrt(freedom / random.chisquare(freedom))

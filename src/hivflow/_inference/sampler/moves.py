@@ -14,7 +14,7 @@ import numpy as np
 
 from hivflow._inference.sampler.mixture import Mixture, fit_mixture
 from hivflow._inference.sampler.target import Target
-from hivflow._inference.sampler.warp import Warp, fit_warp
+from hivflow._inference.sampler.transport import TransportMap, fit_transport_map
 from hivflow._types import Floats
 
 _Proposal = Callable[[Floats, np.random.RandomState], tuple[Floats, Floats]]
@@ -24,34 +24,40 @@ _EVOLUTION_SHARE = 0.15
 
 @dataclass(frozen=True)
 class Moves:
-    """Jumps and slides from an imitation of the target; differential evolution needs none."""
+    """Metropolis-Hastings proposals, the first two from a mixture behind a transport map.
 
-    warp: Warp
-    mixture: Mixture  # in the warp's straightened coordinates
+    A `jump` is an independence sampler (Tierney 1994), a `slide` a preconditioned Crank-Nicolson
+    step (Cotter et al. 2013), and `evolution` is differential evolution (ter Braak 2006).
+    """
+
+    transport: TransportMap
+    mixture: Mixture  # in the transport's straightened coordinates
     stride: float = 0.7
     evolution_scale: float = 1.0
     jump_share: float = 0.4
 
     @classmethod
-    def imitating(cls, points: Floats) -> "Moves":
-        warp = fit_warp(points)
-        return cls(warp, fit_mixture(warp.straighten(points)[0]))
+    def fitted_to(cls, points: Floats) -> "Moves":
+        transport = fit_transport_map(points)
+        return cls(transport, fit_mixture(transport.straighten(points)[0]))
 
     def refitted(self, points: Floats, memberships: Floats) -> "Moves":
-        warp = fit_warp(points)
+        transport = fit_transport_map(points)
         return replace(
-            self, warp=warp, mixture=fit_mixture(warp.straighten(points)[0], memberships)
+            self,
+            transport=transport,
+            mixture=fit_mixture(transport.straighten(points)[0], memberships),
         )
 
     def locate(self, points: Floats) -> tuple[Floats, Floats]:
-        """The imitation's log density, and the points' memberships of its components."""
-        straight, log_jacobian = self.warp.straighten(points)
+        """The proposal's log density, and the points' memberships of its components."""
+        straight, log_jacobian = self.transport.straighten(points)
         log_density, memberships, _ = self.mixture.locate(straight)
         return log_density + log_jacobian, memberships
 
     def weighted(self) -> dict[str, tuple[Any, float]]:
-        jump = partial(self._warped, self.mixture.jump)
-        slide = partial(self._warped, partial(self.mixture.slide, stride=self.stride))
+        jump = partial(self._transported, self.mixture.jump)
+        slide = partial(self._transported, partial(self.mixture.slide, stride=self.stride))
         gamma = self.evolution_scale * 2.38 / np.sqrt(2 * self.mixture.means.shape[1])
         return {
             "jump": (emcee.moves.MHMove(jump), self.jump_share),
@@ -66,13 +72,13 @@ class Moves:
         length = getattr(self, key) * math.exp(2 * (acceptance - _WANTED_ACCEPTANCE))
         return replace(self, **{key: min(max(length, 1e-3), 1.0)})
 
-    def _warped(
+    def _transported(
         self, propose: _Proposal, points: Floats, random: np.random.RandomState
     ) -> tuple[Floats, Floats]:
-        straight, log_jacobian = self.warp.straighten(points)
+        straight, log_jacobian = self.transport.straighten(points)
         moved, log_ratio = propose(straight, random)
-        proposed = self.warp.bend(moved)
-        return proposed, log_ratio + log_jacobian - self.warp.straighten(proposed)[1]
+        proposed = self.transport.bend(moved)
+        return proposed, log_ratio + log_jacobian - self.transport.straighten(proposed)[1]
 
 
 def jump_to(mixture: Mixture) -> object:

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hivflow._config.sampler import SamplerSettings
 from hivflow._inference.sampler.checkpoints import Checkpoint, checkpoint_path
 from hivflow._inference.sampler.diagnostics import Diagnostics, as_chain, varies
 from hivflow._inference.sampler.ensemble import POPULATION, Ensemble
 from hivflow._inference.sampler.mixture import blend, fit_mixture
 from hivflow._inference.sampler.target import Target
 from hivflow._seeds import derive_seed
+from hivflow._study.sampler import SamplerSettings
 from hivflow._types import Floats
 
 _log = logging.getLogger(__name__)

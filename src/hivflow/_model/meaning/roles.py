@@ -29,10 +29,15 @@ def never_infected(model: Model, groups: Collection[str] = ()) -> list[str]:
     return in_groups(model, (name for name in model.compartments if name not in former), groups)
 
 
-def contacts(model: Model) -> list[Flow]:
-    """The infection flows that prevention acts on: all but the `births`."""
+def contacts(model: Model, groups: tuple[str, ...] = ()) -> list[Flow]:
+    """The infection flows that prevention acts on: all but the `births`, in any `groups`."""
     infections = [flow for flow in model.flows if flow.kind == "infection"]
-    return [flow for flow in infections if flow.source] or infections
+    return [
+        flow
+        for flow in [flow for flow in infections if flow.source] or infections
+        if not groups
+        or (model.group_of(flow.source or "") or model.group_of(flow.target or "")) in groups
+    ]
 
 
 def births(model: Model) -> list[Flow]:

@@ -1,4 +1,4 @@
-"""A figure as a file that somebody named."""
+"""A figure as a file."""
 
 import io
 from collections.abc import Callable
@@ -10,15 +10,20 @@ from hivflow._errors import Place
 from hivflow._files.atomic import write_file
 from hivflow._report.style import house_style
 
-# Without a date, the same figure is the same file.
-_METADATA = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+_DPI = 160
+# Without a date or a version, the same figure is the same file.
+_METADATA = {".png": {"Software": None}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
-def save_figure(draw: Callable[[], Figure], path: Path) -> None:
-    suffix = path.suffix.lower()
-    if suffix not in _METADATA:
-        raise Place(str(path)).error(f"unknown format. End the name in {', '.join(_METADATA)}.")
-    content = io.BytesIO()
+def save_figure(draw: Callable[[], Figure], *paths: Path) -> None:
+    """Draw it in the house style, and save it in the format that each path's suffix names."""
+    for path in paths:
+        if path.suffix.lower() not in _METADATA:
+            raise Place(str(path)).error(f"unknown format. End the name in {', '.join(_METADATA)}.")
     with house_style():
-        draw().savefig(content, format=suffix[1:], dpi=150, metadata=_METADATA[suffix])
-    write_file(path, content.getvalue())
+        figure = draw()
+        for path in paths:
+            suffix, content = path.suffix.lower(), io.BytesIO()
+            figure.savefig(content, format=suffix[1:], dpi=_DPI, metadata=_METADATA[suffix])
+            write_file(path, content.getvalue())
+            figure.set_layout_engine(None)  # laying out is half the work, and is done

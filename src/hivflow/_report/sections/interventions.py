@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivflow._interventions.explain import NOBODY_TREATED
+from hivflow._interventions.kinds.treatment import NOBODY_TREATED
 from hivflow._report.figures import interventions as figures
 from hivflow._report.results import Results, lines
 from hivflow._report.sections.one_intervention import outcomes_at, write_sweep

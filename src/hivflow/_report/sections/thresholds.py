@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hivflow._interventions.thresholds import ranked
 from hivflow._report.results import Results
 from hivflow._report.sweeps import Point, SweepResult
 from hivflow._report.writer import Cell
+from hivflow._sweeps.thresholds import ranked
 from hivflow._wording import Estimate, unit_words
 
 THRESHOLD_HEADER = ("Intervention", "Goal", "Needed", "Probability that it can be reached")

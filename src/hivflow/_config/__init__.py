@@ -1,1 +1,0 @@
-"""The config file: its schema, and the studies that it describes."""

@@ -1,0 +1,1 @@
+"""Priors and likelihoods, each with its keys, its mathematics and its words in one class."""

@@ -1,0 +1,82 @@
+"""Counts of events: the Poisson, and the negative binomial for overdispersion."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import scipy
+
+from hivflow._distributions.likelihoods.base import (
+    LEAST_DISPERSION,
+    Family,
+    Noise,
+    NumberOrName,
+    Setting,
+    last_below,
+    unusable_bound,
+    within,
+)
+from hivflow._observations.rows import Observation
+from hivflow._types import Floats
+
+
+class _Count(Family):
+    def noise(self, rows: Sequence[Observation]) -> Noise:
+        return _CountNoise(rows)
+
+    def problem(self, row: Observation, subject: str) -> str | None:
+        if row.value < 0 or not (row.censored or float(row.value).is_integer()):
+            return (
+                f"{subject} needs a count, but the value is {row.value:g}. "
+                "Give a whole number of 0 or more, or choose lognormal or normal."
+            )
+        return unusable_bound(row, math.inf)
+
+
+class Poisson(_Count):
+    dist: Literal["poisson"] = "poisson"
+
+
+class NegativeBinomial(_Count):
+    setting_key = "dispersion"
+
+    dist: Literal["negative_binomial"] = "negative_binomial"
+    dispersion: NumberOrName
+    """A count with mean m has the variance m + dispersion m²."""
+
+
+class _CountNoise(Noise):
+    """Negative binomial, or Poisson where the dispersion is the number 0."""
+
+    def __init__(self, rows: Sequence[Observation]) -> None:
+        super().__init__(rows)
+        self._split = last_below(self.observed, self.censored)
+        self._log_factorial = scipy.special.gammaln(self.observed + 1)
+
+    def _in_range(self, expected: Floats) -> Floats:
+        return within(expected, 0, 1e15)  # NumPy draws no larger count
+
+    def _log_density(self, expected: Floats, setting: Setting) -> Floats:
+        k = self.observed
+        if not np.any(setting):
+            return np.asarray(scipy.special.xlogy(k, expected) - expected - self._log_factorial)
+        size = 1 / np.maximum(setting, LEAST_DISPERSION)
+        ways = scipy.special.gammaln(k + size) - scipy.special.gammaln(size) - self._log_factorial
+        return np.asarray(
+            ways + scipy.special.xlogy(k, expected / size) - (k + size) * np.log1p(expected / size)
+        )
+
+    def _log_tail(self, expected: Floats, setting: Setting) -> Floats:
+        size = 1 / np.maximum(setting, LEAST_DISPERSION)
+        law, *shapes = (
+            (scipy.stats.nbinom, size, size / (size + expected))
+            if np.any(setting)
+            else (scipy.stats.poisson, expected)
+        )
+        return np.asarray((law.logcdf if self.censored == "<" else law.logsf)(self._split, *shapes))
+
+    def _draw(self, expected: Floats, setting: Setting, random: np.random.Generator) -> Floats:
+        size = 1 / np.maximum(setting, LEAST_DISPERSION)
+        means = np.minimum(random.gamma(size, expected / size), 1e18)
+        return np.asarray(random.poisson(means), dtype=float)

@@ -1,0 +1,219 @@
+"""The `priors` of a study: what is believed about a parameter before the data."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+import scipy
+from pydantic import Field, model_validator
+
+from hivflow._files.schema import Number, Section
+from hivflow._types import Floats
+
+# A prior may put one part in 10,000 where the model cannot go: this many standard deviations.
+_FAR = 3.7
+_Positive = Annotated[Number, Field(gt=0)]
+
+
+class _Prior(Section):
+    natural_range: ClassVar[tuple[float, float]] = (0.0, math.inf)
+
+    lower: Number | None = None
+    """Values below this are ruled out."""
+    upper: Number | None = None
+    """Values above this are ruled out."""
+    reason: str = ""
+    """Where the prior comes from. The report prints it."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value that the prior allows."""
+        low, high = self.natural_range
+        return (
+            low if self.lower is None else max(low, self.lower),
+            high if self.upper is None else min(high, self.upper),
+        )
+
+    def describe(self) -> str:
+        low, high = self.support
+        lower = f", at least {_plain(low)}" if low > self.natural_range[0] else ""
+        upper = f", at most {_plain(high)}" if high < self.natural_range[1] else ""
+        return self._family() + lower + upper
+
+    @property
+    def probable_range(self) -> tuple[float, float]:
+        """The support, with an infinite end replaced by a point that is hardly ever passed."""
+        low, high = self.support
+        far = self._far(low, high)
+        return (low if math.isfinite(low) else far[0]), (high if math.isfinite(high) else far[1])
+
+    def law(self) -> Any:
+        """The frozen SciPy distribution, before truncation."""
+        raise NotImplementedError
+
+    def log_kernel(self, x: Floats, log_x: Floats, log_rest: Floats) -> Floats:
+        """The log density up to a constant, given also log(x) and log(1 - x) without rounding."""
+        raise NotImplementedError
+
+    def _family(self) -> str:
+        raise NotImplementedError
+
+    def _far(self, low: float, high: float) -> tuple[float, float]:
+        return low, high
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError(
+                f"lower ({self.lower:g}) must be below upper ({self.upper:g}). Swap them, "
+                'or give a fixed value under "set".'
+            )
+        if self.support[0] >= self.support[1]:
+            low, high = self.natural_range
+            raise ValueError(
+                f"these bounds leave no value: this distribution lies between {low:g} and "
+                f"{high:g}. Change the bounds, or choose another dist."
+            )
+        return self
+
+
+class NormalPrior(_Prior):
+    natural_range = (-math.inf, math.inf)
+
+    dist: Literal["normal"]
+    mean: Number
+    sd: _Positive
+
+    def _family(self) -> str:
+        return f"normal with mean {_plain(self.mean)} and standard deviation {_plain(self.sd)}"
+
+    def law(self) -> Any:
+        return scipy.stats.norm(self.mean, self.sd)
+
+    def log_kernel(self, x: Floats, log_x: Floats, log_rest: Floats) -> Floats:
+        return -0.5 * ((x - self.mean) / self.sd) ** 2
+
+    def _far(self, low: float, high: float) -> tuple[float, float]:
+        return min(self.mean, high) - _FAR * self.sd, max(self.mean, low) + _FAR * self.sd
+
+
+class LognormalPrior(_Prior):
+    dist: Literal["lognormal"]
+    median: _Positive
+    sigma: _Positive
+    """The standard deviation of the natural logarithm."""
+
+    def _family(self) -> str:
+        return f"log-normal with median {_plain(self.median)} and sigma {_plain(self.sigma)}"
+
+    def law(self) -> Any:
+        return scipy.stats.lognorm(self.sigma, scale=self.median)
+
+    def log_kernel(self, x: Floats, log_x: Floats, log_rest: Floats) -> Floats:
+        return -0.5 * (np.log(x / self.median) / self.sigma) ** 2 - np.log(x)
+
+    def _far(self, low: float, high: float) -> tuple[float, float]:
+        return low, max(self.median, low) * math.exp(min(_FAR * self.sigma, 100))
+
+
+class UniformPrior(_Prior):
+    natural_range = (-math.inf, math.inf)
+
+    dist: Literal["uniform"]
+    lower: Number
+    upper: Number
+
+    def describe(self) -> str:
+        return f"uniform from {_plain(self.lower)} to {_plain(self.upper)}"
+
+    def law(self) -> Any:
+        return scipy.stats.uniform(self.lower, self.upper - self.lower)
+
+    def log_kernel(self, x: Floats, log_x: Floats, log_rest: Floats) -> Floats:
+        return np.zeros_like(x)
+
+
+class LoguniformPrior(_Prior):
+    dist: Literal["loguniform"]
+    lower: _Positive
+    upper: _Positive
+
+    def describe(self) -> str:
+        return f"uniform on a logarithmic scale from {_plain(self.lower)} to {_plain(self.upper)}"
+
+    def law(self) -> Any:
+        return scipy.stats.loguniform(self.lower, self.upper)
+
+    def log_kernel(self, x: Floats, log_x: Floats, log_rest: Floats) -> Floats:
+        return -np.log(x)
+
+
+class ExponentialPrior(_Prior):
+    dist: Literal["exponential"]
+    rate: _Positive
+    """One over the mean."""
+
+    def _family(self) -> str:
+        return f"exponential with mean {_plain(1 / self.rate)}"
+
+    def law(self) -> Any:
+        return scipy.stats.expon(scale=1 / self.rate)
+
+    def log_kernel(self, x: Floats, log_x: Floats, log_rest: Floats) -> Floats:
+        return -self.rate * x
+
+    def _far(self, low: float, high: float) -> tuple[float, float]:
+        return low, low + 9.2 / self.rate
+
+
+class GammaPrior(_Prior):
+    dist: Literal["gamma"]
+    shape: _Positive
+    rate: _Positive
+    """The mean is shape / rate."""
+
+    def _family(self) -> str:
+        return f"gamma with mean {_plain(self.shape / self.rate)} and shape {_plain(self.shape)}"
+
+    def law(self) -> Any:
+        return scipy.stats.gamma(self.shape, scale=1 / self.rate)
+
+    def log_kernel(self, x: Floats, log_x: Floats, log_rest: Floats) -> Floats:
+        return (self.shape - 1) * log_x - self.rate * x
+
+    def _far(self, low: float, high: float) -> tuple[float, float]:
+        return low, low + (self.shape + _FAR * math.sqrt(self.shape) + 4.5) / self.rate
+
+
+class BetaPrior(_Prior):
+    natural_range = (0.0, 1.0)
+
+    dist: Literal["beta"]
+    a: _Positive
+    b: _Positive
+
+    def _family(self) -> str:
+        mean = self.a / (self.a + self.b)
+        return f"beta({_plain(self.a)}, {_plain(self.b)}) with mean {_plain(mean)}"
+
+    def law(self) -> Any:
+        return scipy.stats.beta(self.a, self.b)
+
+    def log_kernel(self, x: Floats, log_x: Floats, log_rest: Floats) -> Floats:
+        return (self.a - 1) * log_x + (self.b - 1) * log_rest
+
+
+Prior = Annotated[
+    NormalPrior
+    | LognormalPrior
+    | UniformPrior
+    | LoguniformPrior
+    | ExponentialPrior
+    | GammaPrior
+    | BetaPrior,
+    Field(discriminator="dist"),
+]
+
+
+def _plain(number: float) -> str:
+    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e15 else f"{number:.6g}"

@@ -1,0 +1,202 @@
+"""The loop of the ODE solver. Each lane has its own time and step size.
+
+A step maps one frame, (rows, lanes), to another, and the two then change places. It accepts or
+rejects itself, so what is left here is to interpolate, and to see to the lanes that ask for it.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from hivflow._engine.kernels.cache import kernel
+from hivflow._engine.kernels.calls import call, helper
+from hivflow._engine.status import Status
+from hivflow._types import Floats, Integers
+
+LANES = 8
+# The rows of a frame. From STATE on come the state, its slope and the interpolant's four terms for
+# each state. The settings and then the parameters come last.
+TIME, STEP, SIGNAL, STATE = range(4)
+STOP, LONGEST_STEP, RTOL, POPULATION, PARAMETERS = range(5)
+# A step's signals. At a stop or after a step of no length, the next step has to be chosen anew.
+CARRY_ON, RESTART, STUCK, NEGATIVE, UNDERFLOW = range(5)
+_RUNNING = -1
+_OK, _NOT_FINITE, _NEGATIVE, _STEP_LIMIT = (int(status) for status in list(Status)[:4])
+_UNDERFLOW = int(Status.UNDERFLOW)
+
+
+@helper
+def _first_step(frame: Floats, size: int, lane: int, population: float) -> float:
+    fastest = 1e-9 * population
+    for row in range(size):
+        fastest = max(fastest, abs(frame[STATE + size + row, lane]))
+    return min(0.1, 0.01 * population / fastest)
+
+
+@partial(helper, fused=True)
+def _interpolate(
+    old: Floats, new: Floats, times: Floats, cursors: np.ndarray, path: Floats
+) -> None:
+    """Fill in `path` at the times that the lanes have just passed. `times` ends in infinity.
+
+    How many that is cannot be predicted, so lanes are queued by arithmetic instead of branches.
+    """
+    size, next_time, queue = path.shape[1], cursors[0], cursors[1]
+    waiting = 0
+    for lane in range(LANES):
+        queue[waiting] = lane
+        waiting += times[next_time[lane]] <= new[TIME, lane]
+    while waiting:
+        served, waiting = waiting, 0
+        for position in range(served):
+            lane = queue[position]
+            index = next_time[lane]
+            fraction = (times[index] - old[TIME, lane]) / (old[STEP, lane] + 1e-300)
+            rest = 1.0 - fraction
+            for row in range(size):
+                first = STATE + 2 * size + 4 * row
+                inner = new[first + 2, lane] + rest * new[first + 3, lane]
+                change = new[first, lane] + rest * (new[first + 1, lane] + fraction * inner)
+                path[index, row, lane] = old[STATE + row, lane] + fraction * change
+            next_time[lane] = index + 1
+            queue[waiting] = lane
+            waiting += times[index + 1] <= new[TIME, lane]
+
+
+@helper
+def _attend(old: Floats, new: Floats, lane: int, size: int, stops: Floats) -> int:
+    """Act on a lane's signal, and return its status."""
+    settings, now = STATE + 6 * size, new[TIME, lane]
+    if new[SIGNAL, lane] == UNDERFLOW:
+        return _UNDERFLOW
+    if new[SIGNAL, lane] != RESTART:
+        return _NOT_FINITE if new[SIGNAL, lane] == STUCK else _NEGATIVE
+    if now >= stops[-1]:
+        return _OK
+    stop = new[settings + STOP, lane]
+    if now < stop:
+        first = _first_step(new, size, lane, new[settings + POPULATION, lane])
+        new[STEP, lane] = min(first, new[settings + LONGEST_STEP, lane], stop - now)
+    else:
+        index = 0
+        while stops[index] <= now:
+            index += 1
+        old[settings + STOP, lane] = new[settings + STOP, lane] = stops[index]
+        new[STEP, lane] = 0.0  # which gives the slope after the break
+    return _RUNNING
+
+
+@helper
+def _advance(
+    step: int,
+    old: Floats,
+    new: Floats,
+    stops: Floats,
+    times: Floats,
+    budget: int,
+    cursors: np.ndarray,
+    path: Floats,
+    status: Integers,
+) -> None:
+    """Run a block, with a row of `stops` and a `status` for each draw, to the last time."""
+    running = len(status)
+    status[:] = _RUNNING
+    for _ in range(budget):
+        call(step, old, new)
+        _interpolate(old, new, times, cursors, path)
+        for lane in range(len(status)):
+            if new[SIGNAL, lane] != CARRY_ON and status[lane] == _RUNNING:
+                status[lane] = _attend(old, new, lane, path.shape[1], stops[lane])
+                running -= status[lane] != _RUNNING
+        if not running:
+            return
+        old, new = new, old
+    for lane in range(len(status)):
+        if status[lane] == _RUNNING:
+            status[lane] = _STEP_LIMIT
+
+
+@helper
+def _observe(
+    observe: int, path: Floats, times: Floats, reported: Integers, seen: Floats, observed: Floats
+) -> None:
+    size = path.shape[1]
+    for column in range(len(reported)):
+        now, later = reported[column, 0], reported[column, 1]
+        seen[0] = times[now]
+        for row in range(size):
+            for lane in range(LANES):
+                seen[1 + row, lane] = path[now, row, lane]
+        for row in range(size if later != now else 0):
+            for lane in range(LANES):
+                seen[1 + size + row, lane] = path[later, row, lane]
+        call(observe, seen, observed[column])
+
+
+@kernel(
+    "void(i8, i8, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8[::1], i8[:, ::1], i8, i8, "
+    "f8[:, :, ::1], i8[::1])"
+)
+def integrate(
+    step: int,
+    observe: int,
+    initial: Floats,
+    constants: Floats,
+    stops: Floats,
+    start: float,
+    times: Floats,
+    reported: Integers,
+    budget: int,
+    first_draw: int,
+    results: Floats,
+    statuses: Integers,
+) -> None:
+    """Fill `statuses`, and `results` (output, draw, reported time) from `first_draw` on.
+
+    `constants` has each draw's settings and parameters, and `stops` its breaks after `start` in
+    order and then the last time. `times` ends in infinity. Each row of `reported` has the index in
+    `times` of a reported time, and that at which a count from then ends.
+    """
+    size, count = initial.shape[1], constants.shape[1]
+    settings = STATE + 6 * size
+    # Rows that straddle cache lines are slow to load, and numba aligns to half a line.
+    memory = np.empty((2 * (settings + count) + 1) * LANES)
+    aligned = memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - LANES]
+    frames = aligned.reshape((2, settings + count, LANES))
+    path = np.empty((len(times), size, LANES))
+    seen = np.empty((1 + 2 * size + count - PARAMETERS, LANES))
+    observed = np.empty((len(reported), len(results), LANES))
+    cursors = np.empty((2, LANES), np.uint32)
+    for block in range(0, len(initial), LANES):
+        end = min(block + LANES, len(initial))
+        for lane in range(LANES):
+            draw = min(block + lane, end - 1)
+            cursors[0, lane], frames[0, TIME, lane], frames[0, STEP, lane] = 0, start, 0.0
+            for row in range(size):
+                frames[0, STATE + row, lane] = initial[draw, row]
+                frames[0, STATE + size + row, lane] = 0.0
+            for row in range(count):
+                frames[0, settings + row, lane] = frames[1, settings + row, lane] = constants[
+                    draw, row
+                ]
+            for row in range(count - PARAMETERS):
+                seen[1 + 2 * size + row, lane] = constants[draw, PARAMETERS + row]
+        _advance(
+            step,
+            frames[0],
+            frames[1],
+            stops[block:end],
+            times,
+            budget,
+            cursors,
+            path,
+            statuses[block:end],
+        )
+        _observe(observe, path, times, reported, seen, observed)
+        for output in range(len(results)):
+            for lane in range(end - block):
+                row_of_results = results[output, first_draw + block + lane]
+                for column in range(len(reported)):
+                    row_of_results[column] = observed[column, output, lane]
+                if statuses[block + lane] != _OK:
+                    row_of_results[:] = np.nan

@@ -1,0 +1,212 @@
+"""Steady states by pseudo-transient continuation (Kelley and Keyes 1998).
+
+Implicit Euler steps grow into Newton's, and deflation removes the disease-free root.
+"""
+
+import numpy as np
+
+from hivflow._engine.kernels.cache import kernel
+from hivflow._engine.kernels.calls import call, helper
+from hivflow._types import Booleans, Floats, Integers
+
+SETTLED, EXTINCT, NO_POPULATION, FAILED = range(4)
+_ITERATIONS = 1000
+_TOLERANCE = 1e-13  # of the net flow into a compartment, as a share of the flows through it
+_ROUNDING = 4e-15
+_EXTINCT_SHARE = 1e-12
+
+
+@helper
+def _solve(matrix: Floats, vector: Floats) -> bool:
+    """Gaussian elimination in place. True if the determinant is positive."""
+    size, positive = len(vector), True
+    for column in range(size):
+        pivot = column
+        for row in range(column + 1, size):
+            if abs(matrix[row, column]) > abs(matrix[pivot, column]):
+                pivot = row
+        if pivot != column:
+            positive = not positive
+            vector[pivot], vector[column] = vector[column], vector[pivot]
+            for k in range(column, size):
+                matrix[pivot, k], matrix[column, k] = matrix[column, k], matrix[pivot, k]
+        if not abs(matrix[column, column]) > 0.0:
+            return False
+        positive = positive == (matrix[column, column] > 0.0)
+        for row in range(column + 1, size):
+            if matrix[row, column] != 0.0:
+                factor = matrix[row, column] / matrix[column, column]
+                vector[row] -= factor * vector[column]
+                for k in range(column + 1, size):
+                    matrix[row, k] -= factor * matrix[column, k]
+    for row in range(size - 1, -1, -1):
+        for k in range(row + 1, size):
+            vector[row] -= matrix[row, k] * vector[k]
+        vector[row] /= matrix[row, row]
+    return positive
+
+
+@helper
+def _unless_rounding(value: float, magnitude: float) -> float:
+    return value if abs(value) > _ROUNDING * magnitude else 0.0
+
+
+@helper
+def _implicit_step(
+    jacobian: Floats,
+    change: Floats,
+    throughput: Floats,
+    components: Integers,
+    deflated: Booleans,
+    infected: float,
+    step: float,
+    matrix: Floats,
+    vector: Floats,
+) -> None:
+    """Fill in the linear system of one step.
+
+    Dividing the equations of the `deflated` compartments by their total, `infected`, removes the
+    disease-free root.
+    """
+    size = len(vector)
+    for row in range(size):
+        vector[row] = _unless_rounding(change[row], throughput[row])
+        for column in range(size):
+            matrix[row, column] = -jacobian[row, column]
+            if deflated[row] and deflated[column]:
+                matrix[row, column] += change[row] / infected
+        matrix[row, row] += 1.0 / step
+    # One row of each set of connected compartments becomes their sum, cleared of rounding, so
+    # that a closed population keeps its size however long the step is. The busiest row can best
+    # bear the rounding of the others.
+    for component in range(size):
+        if components[component] != component:
+            continue
+        busiest, net, gross, net_infected = component, 0.0, 0.0, 0.0
+        for row in range(size):
+            if components[row] == component:
+                net, gross = net + change[row], gross + throughput[row]
+                net_infected += change[row] if deflated[row] else 0.0
+                busiest = row if throughput[row] > throughput[busiest] else busiest
+        vector[busiest] = _unless_rounding(net, gross)
+        closed = vector[busiest] == 0.0
+        for column in range(size):
+            net = gross = 0.0
+            for row in range(size):
+                if components[row] == component:
+                    net, gross = net + jacobian[row, column], gross + abs(jacobian[row, column])
+            matrix[busiest, column] = -_unless_rounding(net, gross)
+            closed = closed and matrix[busiest, column] == 0.0
+        for column in range(size):
+            if deflated[column] and not closed:
+                matrix[busiest, column] += net_infected / infected
+            if components[column] == component:
+                matrix[busiest, column] += 1.0 / step
+
+
+@helper
+def _settle(
+    equations: int,
+    inputs: Floats,
+    outputs: Floats,
+    entries: Integers,
+    components: Integers,
+    deflated: Booleans,
+    jacobian: Floats,
+    matrix: Floats,
+    vector: Floats,
+    throughput: Floats,
+) -> int:
+    size = len(vector)
+    step = first_population = largest_flow = 0.0
+    for _ in range(_ITERATIONS):
+        call(equations, inputs, outputs)
+        population = infected = fastest = 0.0
+        deflating = False
+        for row in range(size):
+            throughput[row] = outputs[size + row]
+            population += inputs[row]
+            infected += inputs[row] if deflated[row] else 0.0
+            deflating = deflating or deflated[row]
+        for entry in range(len(entries)):
+            row, column, value = entries[entry, 0], entries[entry, 1], outputs[2 * size + entry]
+            jacobian[row, column] = value
+            throughput[row] += abs(value) * inputs[column]
+            fastest = max(fastest, abs(value))
+        settled = True
+        for row in range(size):
+            if not np.isfinite(throughput[row]):
+                return FAILED
+            largest_flow = max(largest_flow, throughput[row])
+        for row in range(size):
+            tolerance = _TOLERANCE * (throughput[row] + _EXTINCT_SHARE * largest_flow)
+            settled = settled and abs(outputs[row]) <= tolerance
+        if step == 0.0:
+            step, first_population = 1.0 / max(fastest, 1e-9), population
+        if population > 1e15 * max(first_population, 1.0) or population < 1e-12 * first_population:
+            return NO_POPULATION
+        if deflating and infected <= _EXTINCT_SHARE * population:
+            return EXTINCT
+        if settled:
+            return SETTLED
+
+        _implicit_step(
+            jacobian, outputs, throughput, components, deflated, infected, step, matrix, vector
+        )
+        # A step too long to follow a growing mode would turn round and head for an unstable root.
+        follows = _solve(matrix, vector)
+        share = 1.0
+        for row in range(size):
+            follows = follows and (deflating or step * jacobian[row, row] < 1.0)
+            if inputs[row] + vector[row] < -_ROUNDING * population or (
+                deflated[row] and inputs[row] + vector[row] < -_ROUNDING * infected
+            ):
+                share = min(share, 0.9 * inputs[row] / -vector[row])
+        if not follows or share < 0.05:
+            step *= 0.25
+            continue
+        for row in range(size):
+            inputs[row] = max(0.0, inputs[row] + share * vector[row])
+        if share == 1.0:
+            step = min(6.0 * step, 1e100)
+    return FAILED
+
+
+@kernel("void(i8, i8[:, ::1], i8[::1], b1[::1], f8[:, ::1], f8[:, ::1], f8[:, :, ::1], i8[::1])")
+def settle(
+    equations: int,
+    entries: Integers,
+    components: Integers,
+    deflated: Booleans,
+    constants: Floats,
+    states: Floats,
+    jacobians: Floats,
+    outcomes: Integers,
+) -> None:
+    """Move each row of `states` to a steady state, and leave its Jacobian in the zeroed array.
+
+    `equations` maps a state and its `constants` to the net flows, the gross flows, and the
+    Jacobian's `entries` (row, column).
+    """
+    size = states.shape[1]
+    inputs, outputs = np.empty(size + constants.shape[1]), np.empty(2 * size + len(entries))
+    matrix, vector, throughput = np.empty((size, size)), np.empty(size), np.empty(size)
+    for draw in range(len(states)):
+        for row in range(size):
+            inputs[row] = states[draw, row]
+        for row in range(constants.shape[1]):
+            inputs[size + row] = constants[draw, row]
+        outcomes[draw] = _settle(
+            equations,
+            inputs,
+            outputs,
+            entries,
+            components,
+            deflated,
+            jacobians[draw],
+            matrix,
+            vector,
+            throughput,
+        )
+        for row in range(size):
+            states[draw, row] = inputs[row]

@@ -1,0 +1,114 @@
+"""The disease-free equilibrium, R0, and the effective reproduction number over time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from hivflow._engine import periodic
+from hivflow._engine.kernels.steady import FAILED, SETTLED
+from hivflow._engine.next_generation import Linearisation, assembled, linearisation, radii
+from hivflow._engine.steady import settle
+from hivflow._engine.system import frozen, initial_state, with_state
+from hivflow._model.derivatives import jacobian
+from hivflow._model.expression import Expr, substitute, symbol, symbols
+from hivflow._model.meaning import structure
+from hivflow._model.meaning.hazards import per_person
+from hivflow._model.meaning.homes import clearing
+from hivflow._model.meaning.transmission import attribution, effective
+from hivflow._model.model import Model
+from hivflow._types import Booleans, Draws, Floats
+
+
+@dataclass(frozen=True)
+class DiseaseFree:
+    """`state` is (draws, compartments), and NaN where it could not be found.
+
+    A population that would grow for ever or die out is not `steady`, nor is a closed one in which
+    everybody would cease to be at risk. It is taken as it is at the start, and so is R0.
+    """
+
+    state: Floats
+    steady: Booleans
+
+
+def disease_free(
+    model: Model, parameters: Draws | None = None, *, time: float = 0.0
+) -> DiseaseFree:
+    """Where the population settles without infection, with rates as they are at `time`."""
+    model, values = frozen(model, time), model.resolve(parameters)
+    cleared = initial_state(model, values) @ clearing(model)
+    found = settle(model, values, cleared, without_infection=True, judge_stability=False)
+    steady = found.outcome == SETTLED
+    if structure.is_closed(model) and model.infected:
+        moved = steady & (np.abs(found.state - cleared).sum(axis=1) > 1e-6 * cleared.sum(axis=1))
+        if moved.any():
+            steady &= ~(r0_at(model, values, found.state) < 1e-9 * r0_at(model, values, cleared))
+    state = np.where(steady[:, None], found.state, cleared)
+    state[found.outcome == FAILED] = np.nan
+    return DiseaseFree(state, steady)
+
+
+def r0(model: Model, parameters: Draws | None = None, *, time: float = 0.0) -> Floats:
+    """R0 for each draw: NaN if it failed, infinite if infectious people stay so for ever.
+
+    Rates are held as they are at `time`, except that periodic ones run through their period.
+    """
+    values = model.resolve(parameters)
+    state = disease_free(model, values, time=time).state
+    numbers = r0_at(frozen(model, time), values, state)
+    if (cycle := periodic.cycle(model, values, time)) is not None:
+        numbers[cycle.forced] = cycle.r0(cycle.disease_free(state[cycle.forced]))
+    return numbers
+
+
+def r0_at(model: Model, values: Mapping[str, Floats], state: Floats) -> Floats:
+    """The reproduction number in a time-independent model's `state` without infection."""
+    if not model.infected:
+        return np.full(len(state), np.nan)
+    return radii(linearisation(model), with_state(model, values, state), len(state))
+
+
+def effective_r(model: Model, values: Draws, times: Floats, states: Floats) -> Floats:
+    """R over (draws, times) along `states`, (draws, times, compartments): R0 S/N in SIR.
+
+    It is the cases that one case would cause if all rates per case stayed as they are then
+    (Fraser 2007), and so is 1 wherever the infection keeps itself at a steady level.
+    """
+    draws, count = states.shape[:2]
+    resolved = model.resolve(values)
+    known = {name: np.repeat(np.broadcast_to(v, draws), count) for name, v in resolved.items()}
+    states = states.reshape(draws * count, -1).copy()
+    # A rate per case needs a case, so an empty stage is given a trace of one.
+    infected = structure.mask(model, model.infected)
+    cases = states[:, infected].sum(axis=1, keepdims=True)
+    trace = 1e-12 * np.where(cases > 0, cases, states.sum(axis=1, keepdims=True))
+    states[:, infected] = np.maximum(states[:, infected], trace)
+    known = with_state(model, known, states) | {"t": np.tile(times, draws)}
+    return radii(_per_case(model), known, draws * count).reshape(draws, count)
+
+
+def _if_linear(model: Model, rate: Expr) -> dict[str, Expr]:
+    """What each case adds to a rate, if that is all there is to it, as in a net flow m (I - J)."""
+    names = [name for name in model.infected if name in symbols(rate)]
+    slopes = {names[column]: slope for (_, column), slope in jacobian([rate], names).items()}
+    return slopes if symbols(*slopes.values()).isdisjoint(model.infected) else {}
+
+
+@lru_cache(maxsize=256)
+def _per_case(model: Model) -> Linearisation:
+    """F and V in any state, such that F x - V x is the change of the infected x, less imports."""
+    entries: dict[tuple[int, str], Expr] = {}
+    for index, flow in enumerate(model.flows):
+        if flow.kind != "infection" and (slopes := _if_linear(model, model.rates[index])):
+            entries |= {(index, name): slope for name, slope in slopes.items()}
+        elif flow.source in model.infected:
+            entries[index, flow.source] = per_person(model, flow)
+        elif flow.target in model.infected:
+            found = attribution(model, flow)
+            cases = {effective(name): symbol(name) for name in found.sources}
+            parts = jacobian([found.caused], list(cases))
+            for (_, column), slope in zip(parts, substitute([*parts.values()], cases), strict=True):
+                entries[index, found.sources[column]] = slope
+    return assembled(model, entries)

@@ -1,0 +1,145 @@
+"""A change, which scales or sets one input of a model."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from hivflow._errors import unknown
+from hivflow._interventions.kinds.base import Kind
+from hivflow._interventions.member import Member
+from hivflow._interventions.programme import (
+    Programme,
+)
+from hivflow._interventions.rewriting import rewritten
+from hivflow._model.expression import (
+    Expr,
+    apply,
+    ordered,
+    substitute,
+    symbol,
+    symbols,
+)
+from hivflow._model.meaning import structure
+from hivflow._model.model import Model, Quantity
+from hivflow._model.probes import value_problems
+
+
+class Change(Kind):
+    title = "Change"
+    delivers = "years in force"
+    defaults = {"factor": (), "value": ()}  # it has one of the two settings, and no default
+    turn = 0
+    other_keys = ("parameter", "pays_for")
+    acts_at_birth = True
+
+    def apply(self, model: Model, programme: Programme, whole: Model) -> tuple[Model, Expr]:
+        """`with_changes` has made it. It delivers time in force, unless it changes nothing."""
+        [shift] = whole.inline([symbol(programme.member.parameter("shift"))])
+        acts = 1 - apply("step", -apply("abs", shift))
+        return model, programme.level_of_change * acts
+
+    def action(self, model: Model, member: Member) -> Iterator[str]:
+        verb = "Multiplies" if member.level == "factor" else "Sets"
+        yield f"{verb} {member.changed} wherever flows and observables use it."
+
+    def problems(
+        self, model: Model, member: Member, fitted: Collection[str], present: float
+    ) -> Iterator[tuple[tuple[str, ...], str]]:
+        name = member.changed
+        if not name or len(member.values) != 1:
+            yield (
+                (),
+                (
+                    "a change needs a `parameter`, and either a `factor` or a `value`. "
+                    "Write it as {kind: change, parameter: beta, factor: [1, 0.5]}."
+                ),
+            )
+            return
+        used = {n: symbols(*model.inline([symbol(n)])) for n in model.definitions}
+        inputs = [*model.parameters, *(n for n in used if used[n].isdisjoint(model.compartments))]
+        if name not in inputs:
+            reason = " A change cannot act on a flow, or on what depends on compartments."
+            yield (
+                ("parameter",),
+                unknown("parameter", name, inputs) + reason * (name in model.named),
+            )
+            return
+        computed = {n: p.expression for n, p in model.parameters.items() if n not in fitted}
+        needs = {n: symbols(expression) for n, expression in {**computed, **model.named}.items()}
+        if name not in structure.reachable(symbols(*(flow.rate for flow in model.flows)), needs):
+            yield (
+                ("parameter",),
+                f"no flow depends on {name}, so changing it later does nothing. Choose another.",
+            )
+        # A factor on a fitted parameter is checked draw by draw instead.
+        elif name in model.parameters and not (name in fitted and member.level == "factor"):
+            own = model.resolve()[name][0] if member.level == "factor" else 1.0
+            for level in member.values[member.level]:
+                faults = value_problems(model, {name: own * level}, present, False)
+                for _, message in islice(faults, 1):
+                    yield (member.level,), f"at {level:g}, {message} Leave that out."
+        if member.pays_for and member.pays_for not in (countable := _countable(model)):
+            yield ("pays_for",), unknown("flow or head count", member.pays_for, countable)
+
+
+def with_changes(
+    model: Model, strengths: Sequence[tuple[Member, Expr]], fitted: Collection[str]
+) -> Model:
+    """With each input changed in flows and observables. Parameters computed from one follow it.
+
+    Values are set first, in the order of their starts, and factors multiply the result. The
+    definition `<member> shift` is the change in its input at full strength, and
+    `<member> result` the input after it.
+    """
+    shifts: dict[str, Quantity] = {}
+    in_order = sorted(
+        strengths, key=lambda pair: (pair[0].level == "factor", pair[0].start or -np.inf)
+    )
+
+    def changed(name: str, value: Expr) -> Expr:
+        for member, strength in in_order:
+            if member.changed == name:
+                level = symbol(member.parameter(member.level))
+                shift = value * (level - 1) if member.level == "factor" else level - value
+                shifts[member.parameter("shift")] = Quantity(shift)
+                value += strength * shift
+                shifts[member.parameter("result")] = Quantity(value)
+        return value
+
+    inputs: dict[str, Expr] = {}
+    for name in model.parameter_order:
+        default = model.parameters[name].expression
+        follows = name not in fitted and symbols(default) & inputs.keys()
+        value = changed(name, substitute([default], inputs)[0] if follows else symbol(name))
+        if value is not symbol(name):
+            inputs[name] = value
+
+    def rewrite(roots: Sequence[Expr]) -> list[Expr]:
+        return substitute(roots, inputs, keep_marks=True)
+
+    definitions = {
+        name: replace(quantity, expression=changed(name, quantity.expression))
+        for name, quantity in rewritten(model.definitions, rewrite).items()
+    }
+    rates = zip(model.flows, rewrite([flow.rate for flow in model.flows]), strict=True)
+    return replace(
+        model,
+        definitions=definitions | shifts,
+        flows=tuple(replace(flow, rate=rate) for flow, rate in rates),
+        observables=rewritten(model.observables, rewrite),
+    )
+
+
+def _countable(model: Model) -> list[str]:
+    """The names of flows and compartments, and of sums of either."""
+    flows = {flow.name for flow in model.flows if flow.name}
+    names = [*model.compartments, *model.named]
+    sums = zip(names, model.inline([symbol(name) for name in names], keep=flows), strict=True)
+    return [
+        name
+        for name, value in sums
+        if all(node.op in {"add", "symbol"} for node in ordered([value]))
+        and (symbols(value) <= flows or symbols(value) <= model.compartments.keys())
+    ]

@@ -1,1 +1,0 @@
-"""The engine: what follows from any model, for many draws at once."""

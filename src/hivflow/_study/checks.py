@@ -1,0 +1,253 @@
+"""Whether a study's settings, model and data fit together."""
+
+import math
+from functools import partial
+
+from hivflow import _limits
+from hivflow._distributions.likelihoods import check_row
+from hivflow._distributions.priors import Prior
+from hivflow._errors import Locate, Problems, unknown
+from hivflow._model.expression import symbols
+from hivflow._model.probes import doubtful_flows, value_problems
+from hivflow._model.time_units import YEARS
+from hivflow._observations.calendar import date_of
+from hivflow._observations.clock import is_year
+from hivflow._observations.rows import Observation
+from hivflow._study.intervention_checks import check_interventions
+from hivflow._study.periods import integrals, is_running_total
+from hivflow._study.sensitivity import SCRAMBLES
+from hivflow._study.study import Study
+
+_RESULT_NAMES = {"r0", "chain", "draw", "time", "status"}
+
+
+def check_study(study: Study, locate: Locate, problems: Problems) -> None:
+    """`locate(*keys)` gives the place of a key of the study."""
+    earlier = len(problems.errors)
+    _check_dates(study, locate, problems)
+    if len(problems.errors) > earlier:
+        return
+    _check_names(study, locate, problems)
+    _check_increases(study, locate, problems)
+    _check_times(study, locate, problems)
+    _check_priors(study, locate, problems)
+    check_interventions(study, locate, problems)
+    _check_sensitivity(study, partial(locate, "sensitivity"), problems)
+    for place, message in (*study.cautions, *doubtful_flows(study.model, study.start)):
+        problems.warn(place, message)
+    for file in study.files:
+        problems.warnings.extend(file.notes)
+    for row in sorted(study.observations, key=lambda row: (row.place.file, row.place.line or 0)):
+        _check_observation(study, row, problems)
+
+
+def _check_dates(study: Study, locate: Locate, problems: Problems) -> None:
+    clock = study.clock
+    clock.check(study.settings, ("start", "present", "holdout_after"), locate, problems)
+    for file in () if clock.knows_dates else study.files:
+        if dated := next((row for row in file.rows if row.when and row.when.is_dated), None):
+            problems.error(dated.place, f"the time is a date, but {clock.lack}")
+    if not clock.knows_dates and clock.unit in YEARS and is_year(study.start):
+        problems.warn(
+            locate("start"),
+            f"this looks like a year, but is read as {clock.unit} {study.start:g}, as are the "
+            "times of the data. If they are years, write the start as a date, or give the model "
+            "`time_unit: year` if that is its unit.",
+        )
+    elif clock.origin is not None and is_year(study.settings.start):
+        problems.warn(
+            locate("start"),
+            f"the model runs in {clock.unit}s, so dates are counted in {clock.unit}s from "
+            f"{date_of(clock.origin):%Y-%m-%d}. If so, write the start as a date. If it runs in "
+            "years, give it `time_unit: year`.",
+        )
+
+
+def _check_increases(study: Study, locate: Locate, problems: Problems) -> None:
+    for name in study.settings.fit_increases or ():
+        totals = [n for n in study.model.outputs if is_running_total(study.model, n)]
+        rows = [row for row in study.observations if row.observable == name]
+        if name not in totals and name not in study.model.compartments:
+            problems.error(locate("fit_increases"), unknown("running total", name, totals))
+        for row in rows:
+            if row.n or row.sd or row.lower is not None or row.censored:
+                message = "the uncertainty of a total says nothing of its increase"
+                problems.error(row.place, f"{message}. Give the value alone, and a likelihood.")
+            elif row.period and row.period[0] == row.period[1]:
+                problems.error(row.place, "there are two totals for this time. Keep one.")
+            elif row.value < 0:
+                problems.error(row.place, "this running total is below the one before. Correct it.")
+
+
+def _check_names(study: Study, locate: Locate, problems: Problems) -> None:
+    settings, outputs = study.settings, study.model.outputs
+    observed = {row.observable for row in study.observations}
+    for key, names in (("likelihoods", settings.likelihoods), ("headline", settings.headline)):
+        for name in names:
+            if name not in outputs:
+                problems.error(locate(key, name), unknown("observable", name, outputs))
+            elif key == "likelihoods" and name not in observed:
+                problems.warn(
+                    locate(key, name), f'there are no data on "{name}", so this is unused.'
+                )
+    for name, other in study.alternatives.items():
+        if missing := [
+            parameter for parameter in study.fitted if parameter not in other.parameters
+        ]:
+            problems.error(
+                locate("compare"),
+                f"{name} lacks the fitted {', '.join(missing)}. Compare models that share them.",
+            )
+
+
+def _check_times(study: Study, locate: Locate, problems: Problems) -> None:
+    settings = study.settings
+    dated = [row.time for row in study.observations if row.time is not None]
+    if settings.present is not None and study.present < study.start:
+        problems.error(locate("present"), f"this is before start ({study.start:g}). Make it later.")
+    if min(dated, default=study.start) - study.start > 1500:
+        problems.warn(
+            locate("start"),
+            f"the data begin in {min(dated):g}, but the model starts at time {study.start:g}. "
+            "Set `start` to the year of the model's initial state.",
+        )
+    if study.observations and not dated and "project_from" not in settings.model_fields_set:
+        problems.warn(
+            locate("start"),
+            "all data are endemic, but projections begin from the model's initial state at this "
+            "time. Add `project_from: endemic`, or `project_from: start` if that is meant.",
+        )
+    after = study.holdout_after
+    is_read = len(study.files) == len(settings.data)
+    if (
+        is_read
+        and after is not None
+        and not min(dated, default=math.inf) <= after < max(dated, default=after)
+    ):
+        problems.error(
+            locate("holdout_after"),
+            "this leaves no dated observation on one side. Choose a time within the data.",
+        )
+
+
+def _check_priors(study: Study, locate: Locate, problems: Problems) -> None:
+    settings, model = study.settings, study.model
+    ranges = {}
+    for observable, likelihood in settings.likelihoods.items():
+        for key, (name, allowed) in likelihood.fitted_settings.items():
+            ranges[name] = allowed
+            if name not in settings.priors:
+                message = f"{unknown('prior', name, settings.priors)} A name here needs a prior."
+                problems.error(locate("likelihoods", observable, key), message)
+    influential = _influential(study) | ranges.keys()
+    for name, prior in settings.priors.items():
+        place = locate("priors", name)
+        if name not in model.parameters and name not in ranges:
+            problems.error(place, unknown("parameter", name, [*model.parameters, *ranges]))
+        elif name in settings.set:
+            problems.error(
+                place, f'"{name}" is both set and fitted. Remove it from one of the two.'
+            )
+        elif name in _RESULT_NAMES:
+            problems.error(
+                place, f'results use the name "{name}" themselves. Rename the parameter.'
+            )
+        elif fault := _support_problem(study, name, prior, ranges.get(name)):
+            problems.error(place, fault)
+        elif name not in influential:
+            problems.warn(
+                place, f'"{name}" affects nothing in the model, so it will repeat its prior.'
+            )
+
+
+def _check_sensitivity(study: Study, locate: Locate, problems: Problems) -> None:
+    model, settings = study.model, study.settings.sensitivity
+    if settings.base_samples != settings.samples:
+        problems.warn(
+            locate("samples"), f"Sobol needs a power of two, so {settings.base_samples:,} are used."
+        )
+    for name, spread in settings.ranges.items():
+        if name not in model.parameters:
+            problems.error(locate("ranges", name), unknown("parameter", name, model.parameters))
+        elif fault := _support_problem(study, name, spread, None):
+            problems.error(locate("ranges", name), fault)
+    for name in settings.projected or ():
+        if name not in model.outputs:
+            problems.error(locate("projected"), unknown("observable", name, model.outputs))
+    first = study.start if study.settings.project_from == "start" else study.present
+    if settings.at is not None and settings.at < first:
+        problems.error(locate("at"), f"projections begin at {first:g}. Make this later.")
+    count = len(study.sobol_inputs)
+    runs = settings.base_samples // SCRAMBLES * ((1 + settings.second_order) * count + 2)
+    if runs * (count + len(model.outputs)) > _limits.SOBOL_VALUES:
+        problems.error(
+            locate("samples"), f"this is too many for {count} parameters. Use fewer samples."
+        )
+
+
+def _support_problem(
+    study: Study, name: str, prior: Prior, allowed: tuple[float, float] | None
+) -> str | None:
+    low, high = prior.probable_range
+    nudge = 1e-9 * (high - low)
+    for bound, value in (("lower", low + nudge), ("upper", high - nudge)):
+        reason = None
+        if allowed and not allowed[0] <= value <= allowed[1]:
+            reason = f"the likelihood needs it from {allowed[0]:g} to {allowed[1]:g}."
+        elif name in study.model.parameters:
+            found = value_problems(study.model, {name: value}, study.start)
+            reason = next((message for _, message in found), None)
+        if reason:
+            example = ", such as lower: 0" if value < 0 else ""
+            return (
+                f"this prior reaches {value:.3g}, which the model cannot take: {reason} "
+                f"Narrow the prior, or set its `{bound}` bound{example}."
+            )
+    return None
+
+
+def _influential(study: Study) -> set[str]:
+    """The parameters that reach a rate, an initial value or an observable."""
+    model = study.model
+    quantities = (*model.compartments.values(), *model.observables.values())
+    roots = [*(flow.rate for flow in model.flows), *(q.expression for q in quantities)]
+    used = symbols(*model.inline(roots))
+    for name in reversed(model.parameter_order):
+        if name in used and name not in study.fitted:
+            used |= symbols(model.parameters[name].expression)
+    return used
+
+
+def _check_observation(study: Study, row: Observation, problems: Problems) -> None:
+    name, outputs = row.observable, study.model.outputs
+    if name not in outputs:
+        choices = outputs if len(problems.errors) < 50 else ()
+        problems.error(row.place, unknown("observable", name, choices))
+        return
+    unit = study.units[name]
+    largest = max(row.value, row.upper or 0)
+    message: str | None
+    if row.time is not None and row.time < study.start:
+        message = (
+            f'the time {row.time:g} is before the start of the study "{study.name}" '
+            f"({study.start:g}). Set an earlier `start`, or remove the row."
+        )
+    elif row.time is None and "cumulative" in integrals(study.model, name):
+        message = f'"{name}" is a running total and has no endemic level. Give the row a time.'
+    elif unit == "share" and largest > 1:
+        message = (
+            f'"{name}" is a share between 0 and 1, but the row has {largest:g}. '
+            f"If that is a percentage, write {largest:g}% or {largest / 100:g}."
+        )
+    elif unit == "people" and (row.percent or row.n):
+        message = (
+            f'the row is a share, but "{name}" counts people. Name an observable that is a share.'
+        )
+    else:
+        message = check_row(study.settings.likelihoods.get(name), row)
+    if message:
+        problems.error(row.place, message)
+    elif row.percent and unit != "share":
+        problems.warn(
+            row.place, f'"{name}" is not a share. The percentage is read as {row.value:g}.'
+        )

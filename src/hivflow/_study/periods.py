@@ -1,0 +1,93 @@
+"""A study's rows on its model's time, with the period that each count covers."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from hivflow._errors import Place
+from hivflow._model.expression import INTEGRALS, ordered, symbols
+from hivflow._model.meaning import structure
+from hivflow._model.model import Model
+from hivflow._observations.clock import Clock
+from hivflow._observations.rows import Observation, ObservationFile
+from hivflow._study.counts import Series
+
+
+@dataclass(frozen=True)
+class Placed:
+    rows: list[Observation]
+    cautions: list[tuple[Place, str]]
+
+
+def integrals(model: Model, observable: str) -> set[str]:
+    """Which of count(), yearly() and cumulative() an observable has."""
+    if observable not in model.outputs:
+        return set()
+    nodes = ordered(model.inline([model.outputs[observable].expression]))
+    return {node.op for node in nodes if node.op in INTEGRALS}
+
+
+def is_running_total(model: Model, observable: str) -> bool:
+    """By cumulative(), or as a compartment that the others only fill."""
+    if observable not in model.outputs:
+        return False
+    [value] = model.inline([model.outputs[observable].expression])
+    counted = symbols(value) & model.compartments.keys()
+    filling = symbols(
+        *(r for f, r in zip(model.flows, model.rates, strict=True) if f.target in counted)
+    )
+    is_tally = counted <= structure.tallies(model) and not filling.isdisjoint(model.compartments)
+    return integrals(model, observable) == {"cumulative"} or (
+        is_tally and not integrals(model, observable)
+    )
+
+
+def placed(
+    model: Model, clock: Clock, files: Iterable[ObservationFile], increases: Collection[str]
+) -> Placed:
+    """The rows of the observables under `increases` become the increase since the row before."""
+    series: dict[str, list[Observation]] = {}
+    for file in files:
+        numbers = [
+            r.time for r in file.rows if r.time is not None and r.when and not r.when.is_dated
+        ]
+        in_years = all(map(clock.is_calendar, numbers))
+        for row in file.rows:
+            series.setdefault(row.observable, []).append(_as_dated(row) if in_years else row)
+    result = Placed([], [])
+    for name, rows in series.items():
+        dated = [row for row in rows if row.time is not None]
+        result.rows.extend(replace(row, when=None) for row in rows if row.time is None)
+        is_total = name in increases or is_running_total(model, name)
+        ops = {"cumulative"} if is_total else integrals(model, name)
+        counts = Series(model, clock, ops, dated)
+        found = sorted(map(counts.placed, dated), key=lambda row: row.time or 0.0)
+        messages = [counts.caution(found)]
+        if is_total and name not in increases and len({row.time for row in found}) > 1:
+            messages.append(
+                f'"{name}" is a running total, so each row repeats the errors of those before it. '
+                "Fitted as independent, they give intervals that are too narrow. List it under "
+                "`fit_increases`, to fit the increase from row to row."
+            )
+        result.cautions.extend((dated[0].place, message) for message in messages if message)
+        result.rows.extend(_as_increases(found) if name in increases else found)
+    return result
+
+
+def _as_dated(row: Observation) -> Observation:
+    """A number that is a calendar year, in a model of days or the like."""
+    if row.time is None or row.when is None or row.when.is_dated:
+        return row
+    first, last = row.when.span or (row.time, row.time)
+    is_whole = first.is_integer() and last.is_integer()
+    span = (first, last + 1) if is_whole else row.when.span
+    return replace(row, when=replace(row.when, is_dated=True, span=span))
+
+
+def _as_increases(rows: Sequence[Observation]) -> Iterator[Observation]:
+    """The first row keeps its value, which is the total since the start."""
+    yield from rows[:1]
+    for before, row in pairwise(rows):
+        yield replace(
+            row, value=row.value - before.value, period=(before.time or 0.0, row.time or 0.0)
+        )

@@ -1,0 +1,243 @@
+"""The outcomes of a sweep's interventions at given settings, for all draws."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hivflow._engine import (
+    Controlled,
+    Equilibria,
+    LongRun,
+    Status,
+    Trajectories,
+    cases,
+    confirm_r0,
+    eliminated,
+    initial_state,
+    solve,
+    steady_outputs,
+)
+from hivflow._interventions.grid import Sweep
+from hivflow._interventions.programme import in_force
+from hivflow._model.model import Model
+from hivflow._study.draws import origin
+from hivflow._study.study import Study
+from hivflow._sweeps.applied import Applied, applied
+from hivflow._sweeps.limits import Limits, levels_of, own_values
+from hivflow._sweeps.thresholds import goals, thresholds
+from hivflow._sweeps.totals import Total, with_totals
+from hivflow._types import Floats
+
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_TIMES = 61
+_CONFIRMED_ROWS = 50  # of each batch, in which R is checked against stability
+# A value for each setting, by its parameter's name, at each of some points.
+Settings = Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    study: Study
+    sweep: Sweep
+    parameters: Mapping[str, Floats]
+    draws: int
+
+    @cached_property
+    def times(self) -> Floats:
+        """Evenly spaced, and wherever an intervention begins or stops."""
+        study = self.study
+        moments = [
+            time for m in self.sweep.members for time in (m.start, m.end) if time is not None
+        ]
+        even = np.linspace(study.present, study.end, _TIMES)
+        return np.unique([*even, *(time for time in moments if time < study.end)])
+
+    def baseline(self) -> dict[str, xr.Variable]:
+        """What happens without the interventions."""
+        found = self._baseline(1)
+        self._controlled.confirm_unchanged(found, self.parameters)
+        variables = {
+            f"baseline_{name}": _described("draw", values, f"{words}, baseline", units)
+            for name, (values, words, units) in self._levels(found).items()
+        }
+        for total in self._counted[1]:
+            if total.baseline:
+                values = self._untouched.outputs[total.output][:, -1]
+                words = f"{total.baseline_long_name}, baseline"
+                variables[total.baseline] = _described("draw", values, words, total.units)
+        if (member := self.sweep.lever.member).changed:
+            own = self._own_values(self.parameters) if member.idle is None else member.idle
+            idle = np.broadcast_to(own, self.draws)
+            variables["idle_level"] = _described("draw", idle, "level that changes nothing", "")
+        courses = self._courses(self._untouched)
+        return variables | {f"baseline_{name}": course[0] for name, course in courses.items()}
+
+    def at(self, settings: Settings) -> dict[str, xr.Variable]:
+        """Over (point, draw), or for the course of an observable (point, quantile, time)."""
+        rows = self._within_limits(self._rows(settings))
+        found = self._controlled.equilibria(rows)
+        confirm_r0(found, _CONFIRMED_ROWS)
+        run = self._run(rows)
+
+        def paired(values: Any, words: str, units: str = "1", **more: str) -> xr.Variable:
+            return _described(("point", "draw"), values.reshape(-1, self.draws), words, units, more)
+
+        variables = {
+            name: paired(values, words, units, baseline=f"baseline_{name}")
+            for name, (values, words, units) in self._levels(found).items()
+        }
+        for total in self._counted[1]:
+            # A view would keep the whole trajectories in memory.
+            values = run.outputs[total.output][:, -1].reshape(-1, self.draws).copy()
+            if total.baseline:
+                values = self._untouched.outputs[total.output][:, -1] - values
+            elif total.added_by:
+                without = self._run(rows | {in_force(total.added_by): np.zeros(values.size)})
+                values -= without.outputs[total.output][:, -1].reshape(-1, self.draws)
+            more = {"baseline": total.baseline, "topic": total.topic}
+            variables[total.name] = paired(values, total.long_name, total.units, **more)
+        if self.study.model.infected:
+            gone = eliminated(found).astype(np.int8)
+            variables["eliminated"] = paired(gone, "infection is eliminated")
+        for name, codes, kind, words in (
+            ("status", run.status, Status, "how the trajectory ended"),
+            ("long_run", found.status, LongRun, "where the epidemic ends up"),
+        ):
+            variables[name] = paired(codes.astype(np.int8), words, flag_meanings=_meanings(kind))
+        variables |= self._courses(run)
+        for name in self._withheld(variables):
+            variables[name].values = np.full(variables[name].shape, np.nan)
+        return variables
+
+    def thresholds(self, settings: Settings) -> Floats:
+        """Over (line, draw, goal); the lever's own value in `settings` is not used."""
+        lever, rows, halve = self.sweep.lever, self._rows(settings), self.study.settings.halve
+        points = len(settings[lever.parameter])
+        levels = None
+        if lever.member.changed and not self._applied.withheld:
+            limits = Limits(self._applied.lasting.tied, self.sweep.members, self.times[:1])
+            levels = levels_of(lever.member, self._own_values(rows), limits, rows)
+        found = thresholds(self._controlled, rows, lever, self._baseline(points), halve, levels)
+        unknown = [goal.removeprefix("halve_") in self._applied.outputs for goal in goals(halve)]
+        found[:, np.array(unknown) | bool(self._applied.withheld)] = np.nan
+        return found.reshape(-1, self.draws, found.shape[1])
+
+    @cached_property
+    def _applied(self) -> Applied:
+        return applied(self.study, self.sweep.name)
+
+    @cached_property
+    def _controlled(self) -> Controlled:
+        return Controlled(self.study.model, self._applied.lasting.model, self.study.present)
+
+    @cached_property
+    def _counted(self) -> tuple[Model, list[Total]]:
+        return with_totals(self.study, self.sweep, self._applied.timed)
+
+    def _withheld(self, variables: Collection[str]) -> list[str]:
+        if self._applied.withheld:
+            return [name for name in variables if name not in {"status", "long_run"}]
+        prefixes = ("endemic", "course", "averted")
+        names = (f"{prefix}_{output}" for output in self._applied.outputs for prefix in prefixes)
+        return [name for name in names if name in variables]
+
+    def _own_values(self, rows: Mapping[str, Floats]) -> Floats:
+        return own_values(self.study.model, self.sweep.lever.member, rows, self.study.present)
+
+    @cached_property
+    def _state_at_present(self) -> Floats:
+        model, counted = self.study.model, self._counted[0]
+        time, state = origin(self.study, model, self.parameters)
+        if time < self.study.present:
+            names, now = list(model.compartments), [self.study.present]
+            run = solve(model, now, self.parameters, names, start=time, initial=state)
+            state = np.hstack([run.outputs[name] for name in names])
+        added = initial_state(counted, counted.resolve())[:, state.shape[1] :]
+        return np.hstack([np.broadcast_to(s, (self.draws, s.shape[1])) for s in (state, added)])
+
+    @cached_property
+    def _untouched(self) -> Trajectories:
+        """With all levels at 0. The solver then takes the same steps as at any such grid point."""
+        return self._run(self._rows_at_zero(1))
+
+    def _run(self, rows: Mapping[str, Floats]) -> Trajectories:
+        model, totals = self._counted
+        points = len(rows[self.sweep.lever.parameter]) // self.draws
+        outputs = [*self.study.headline, *(total.output for total in totals)]
+        initial = np.tile(self._state_at_present, (points, 1))
+        return solve(model, self.times, rows, outputs, initial=initial)
+
+    def _baseline(self, points: int) -> Equilibria:
+        return self._controlled.equilibria(self._rows_at_zero(points))
+
+    def _rows_at_zero(self, points: int) -> dict[str, Floats]:
+        """A setting that is not given is 0."""
+        off = [self.sweep.lever.parameter, *map(in_force, self.sweep.members)]
+        return self._rows(dict.fromkeys(off, np.zeros(points)))
+
+    def _rows(self, settings: Settings) -> dict[str, Floats]:
+        """Every draw at each point in turn."""
+        points = len(settings[self.sweep.lever.parameter])
+        rows = {name: np.tile(column, points) for name, column in self.parameters.items()}
+        settings = {**dict.fromkeys(map(in_force, self.sweep.members), np.ones(points)), **settings}
+        return rows | {name: np.repeat(values, self.draws) for name, values in settings.items()}
+
+    def _within_limits(self, rows: dict[str, Floats]) -> dict[str, Floats]:
+        """A draw that a change takes out of the model's range fails, as NaN makes it."""
+        changed = [
+            member.parameter(member.level) for member in self.sweep.members if member.changed
+        ]
+        if not changed or self._applied.withheld:
+            return rows
+        allowed = Limits(self._applied.timed.tied, self.sweep.members, self.times).allow(rows)
+        return rows | {level: np.where(allowed, rows[level], np.nan) for level in changed}
+
+    def _levels(self, found: Equilibria) -> dict[str, tuple[Floats, str, str]]:
+        model = self.study.model
+        levels = {"r0": (found.r0, "reproduction number", "1")}
+        if model.infected:
+            levels["cases"] = cases(found), "people infected in the long run", "people"
+        for name, values in found.levels(steady_outputs(model)).items():
+            words = f"{self._words(name)} in the long run"
+            levels[f"endemic_{name}"] = values, words, self.study.units[name]
+        return levels
+
+    def _courses(self, run: Trajectories) -> dict[str, xr.Variable]:
+        courses = {}
+        for name in self.study.headline:
+            paths = run.outputs[name].reshape(-1, self.draws, len(self.times))
+            bands = np.stack([quantiles(path) for path in paths])
+            dims = ("point", "quantile", "time")
+            words, units = self._words(name), self.study.units[name]
+            courses[f"course_{name}"] = _described(dims, bands, words, units)
+        return courses
+
+    def _words(self, output: str) -> str:
+        return self.study.model.label(output)
+
+
+def quantiles(values: Floats) -> Floats:
+    """Over the first axis, without NaN. Each is one of the values, so it can be infinite."""
+    ranked = np.sort(values, axis=0)
+    ranks = np.ceil(np.multiply.outer(QUANTILES, (~np.isnan(values)).sum(axis=0)) - 1e-9)
+    return np.take_along_axis(ranked, np.maximum(ranks.astype(np.int64) - 1, 0), axis=0)
+
+
+def _described(
+    dims: str | tuple[str, ...],
+    values: Any,
+    long_name: str,
+    units: str,
+    more: Mapping[str, str] | None = None,
+) -> xr.Variable:
+    stated = {key: text for key, text in (more or {}).items() if text}
+    return xr.Variable(dims, values, {"long_name": long_name, "units": units, **stated})
+
+
+def _meanings(kind: type[IntEnum]) -> str:
+    return " ".join(member.name.lower() for member in kind)

@@ -1,0 +1,138 @@
+"""What a merged sweep says over all its draws, and what its reader must be told."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from hivflow._engine import LongRun, Status
+from hivflow._interventions.grid import Sweep
+from hivflow._interventions.kinds import KINDS
+from hivflow._interventions.member import Member
+from hivflow._model.expression import ZERO
+from hivflow._model.meaning import roles
+from hivflow._model.meaning.transmission import attribution
+from hivflow._study.study import Study
+from hivflow._sweeps.applied import applied
+from hivflow._sweeps.explain import reservations
+from hivflow._sweeps.limits import LARGEST_FACTOR
+from hivflow._sweeps.outcomes import quantiles
+from hivflow._sweeps.thresholds import FASTEST_RATE, ranked
+from hivflow._wording import capital, moment
+
+
+def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
+    grid = [axis.name for axis in sweep.axes if axis.is_dimension]
+    outcome = applied(study, sweep.name)
+    if study.model.infected:
+        _add_probabilities(results, grid[0])
+    failed = (results["status"] != Status.OK) | (results["long_run"] == LongRun.NOT_FOUND)
+    results.attrs = {
+        "name": sweep.name,
+        "title": title(sweep),
+        "kind": "package" if sweep.is_package else sweep.members[0].kind,
+        "description": " ".join(_reach(study, member) for member in sweep.members),
+        "lever": grid[0],
+        "grid": " ".join(grid),
+        "levels": " ".join(axis.name for axis in sweep.axes if axis.is_level),
+        "members": " ".join(member.name for member in sweep.members),
+        "present": study.present,
+        "end": study.end,
+        "lasting": int(all(member.end is None for member in sweep.members)),
+        "failed": int(failed.any(grid).sum()),
+        "withheld": outcome.withheld,
+        "withheld_outputs": " ".join(outcome.outputs),
+    }
+    for axis in sweep.axes:
+        if axis.is_level and axis.member.idle is not None:
+            results[axis.name].attrs["idle"] = axis.member.idle
+    notes = [*reservations(study, sweep), *_notes_on_model(study, sweep)]
+    notes += () if outcome.withheld else _notes_on_results(study, sweep, results)
+    results.attrs["notes"] = "\n".join(notes)
+    return results
+
+
+def title(sweep: Sweep) -> str:
+    return " + ".join(member.title for member in sweep.members)
+
+
+def _add_probabilities(results: xr.Dataset, lever: str) -> None:
+    threshold, words = results["threshold"], results[lever].attrs["long_name"]
+    threshold.attrs = {"long_name": f"{words} needed", "units": results[lever].attrs["units"]}
+    found = quantiles(ranked(threshold.values, np.asarray(results.get("idle_level", 0.0))))
+    dims = ("quantile", *threshold.dims[1:])
+    bands = xr.DataArray(np.where(np.isinf(found), np.inf, found), dims=dims)
+    results["threshold_quantile"] = bands.transpose(..., "quantile").assign_attrs(threshold.attrs)
+    defined = threshold.notnull().sum("draw")
+    reachable = (threshold < np.inf).sum("draw") / defined.where(defined > 0)
+    for name, share, event in (
+        ("of_elimination", results["eliminated"].mean("draw"), "of elimination"),
+        ("of_r0_below_1", (results["r0"] < 1).mean("draw"), "that R is below 1"),
+        ("reachable", reachable, "that the goal can be reached"),
+    ):
+        if name != "reachable":
+            share = share.where(results["r0"].notnull().any("draw"))
+        share.attrs = {"long_name": f"probability {event}", "units": "share"}
+        results[f"probability_{name}"] = share
+
+
+def _reach(study: Study, member: Member) -> str:
+    groups = " and ".join(study.model.groups[group] for group in member.groups) or "everybody"
+    start = study.present if member.start is None else member.start
+
+    def when(time: float) -> str:
+        return moment(time, study.model.time_unit)
+
+    ramp = f", at full strength by {when(start + member.ramp_up)}" if member.ramp_up else ""
+    end = "" if member.end is None else f", until {when(member.end)}"
+    whom = f"of {study.model.label(member.changed)}" if member.changed else f"for {groups}"
+    whom = f"(a change {whom})" if member.changed and member.title != "Change" else whom
+    return f"{member.title} {whom}, from {when(start)}{ramp}{end}."
+
+
+def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
+    model = study.model
+    if not model.infected:
+        yield "The model does not say who is infected, so there is no R, case count or threshold."
+    if all(flow.kind != "disease_death" for flow in model.flows):
+        yield "The model marks no deaths from the disease, so none can be averted."
+    if roles.births(model) and not any(KINDS[m.kind].acts_at_birth for m in sweep.members):
+        yield "The risk of infection at birth is left as it is."
+    for member in sweep.members:
+        if member.end is not None:
+            yield (
+                f"{member.title} stops in {member.end:g} and has no lasting effect: R, long-run "
+                "levels, elimination and thresholds are what keeping it up for good would give."
+            )
+        if idle := KINDS[member.kind].idleness(model, member):
+            yield capital(idle)
+
+
+def _notes_on_results(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
+    draws, long_run = results.sizes["draw"], results["long_run"]
+    if failed := results.attrs["failed"]:
+        cause = " A change may take a parameter past its limits." * any(
+            m.changed for m in sweep.members
+        )
+        yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings.{cause}"
+    if long_run.isin([LongRun.OSCILLATING, LongRun.NO_STEADY_POPULATION]).any():
+        yield "Some draws never settle, so they have no long-run levels."
+    if "threshold" not in results:
+        return
+    if ((results["r0"] < 1) & (long_run == LongRun.ENDEMIC)).any():
+        model = study.model
+        arrivals = (
+            f for f in model.flows if f.target in model.infected and f.source not in model.infected
+        )
+        imported = any(attribution(model, flow).outside is not ZERO for flow in arrivals)
+        cause = "is imported" if imported else "sustains itself once it is established"
+        yield f"R below 1 does not always eliminate the infection here, because it {cause}."
+    if already := int((results["baseline_r0"] < 1).sum()):
+        yield f"In {already:,} of {draws:,} draws R is below 1 without any intervention."
+    if sweep.lever.member.changed and np.isinf(results["threshold"]).any():
+        yield (
+            "A goal counts as not reachable if no value that the parameter can take, up to "
+            f"{LARGEST_FACTOR:g} times its own, reaches it."
+        )
+    if sweep.lever.setting.is_rate and np.isinf(results["threshold"]).any():
+        yield f"A goal counts as not reachable if a rate of {FASTEST_RATE:g} does not reach it."
