@@ -1,7 +1,10 @@
 """`hivflow job`, which the workflow's rules call. It is not for use by hand."""
 
+import os
+import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import NoReturn
 
 import click
 
@@ -45,5 +48,12 @@ def command(
         run(stages.Task(job, output, inputs, index))
     except Exception as error:
         logger.error("FAILED: %s", error, exc_info=not isinstance(error, HivflowError))
-        raise SystemExit(1) from None
+        _leave(1)
     logger.info("done")
+    _leave(0)
+
+
+def _leave(status: int) -> NoReturn:
+    """All is written by now, and taking the libraries apart would cost half a second."""
+    sys.stderr.flush()
+    os._exit(status)

@@ -14,6 +14,9 @@ from hivflow._files.atomic import replacing, write_file
 
 FORMAT_VERSION = 1
 _MOST_BYTES_IN_MEMORY = 100_000_000
+_AS_STORED = {"decode_times": False, "decode_timedelta": False}
+# Some cluster file systems have no locks, and none is needed: a file is replaced, never changed.
+_WITHOUT_LOCKS = {"driver_kwds": {"locking": False}}
 
 
 def save(result: xr.Dataset | xr.DataTree, path: Path, provenance: Mapping[str, object]) -> None:
@@ -28,7 +31,8 @@ def save(result: xr.Dataset | xr.DataTree, path: Path, provenance: Mapping[str, 
     with replacing(path) as scratch:
         if shutil.disk_usage(scratch.parent).free < 1.1 * tree.nbytes:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        with scratch.open("wb+") as file:
+            tree.to_netcdf(file, engine="h5netcdf")
 
 
 def load(path: Path, lazily: bool = False) -> xr.DataTree:
@@ -38,7 +42,7 @@ def load(path: Path, lazily: bool = False) -> xr.DataTree:
     )
     place = Place(str(path))
     try:
-        tree = read(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+        tree = read(path, engine="h5netcdf", **_AS_STORED, **_WITHOUT_LOCKS)
     except (OSError, ValueError, KeyError) as error:
         raise place.error(f"cannot be read ({error}). Delete it, and run again.") from error
     if tree.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
