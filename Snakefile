@@ -1,30 +1,29 @@
-"""config + models + data -> fit -> projection | sensitivity | interventions -> report
+# config + models + data -> fit -> projection | sensitivity | interventions -> report
+#
+# The config is not read through Snakemake's `configfile`, which would merge the default studies
+# into a user's own, and would turn nested --config values into text.
 
-The config is not read through Snakemake's `configfile`, which would merge the default studies
-into a user's own, and would turn nested --config values into text.
-"""
+from hivflow._workflow.description import receipt
+from hivflow._workflow.run import Run
 
-from hivflow._workflow.guard import claim_folder, lift_default_rate_limit
-from hivflow._workflow.job import receipt
-from hivflow._workflow.plan import Plan
-
-plan = Plan.from_workflow(workflow)
-HIVFLOW = plan.command
+this_run = Run(workflow, rules)
+plan = this_run.plan
+shell.prefix(this_run.shell_prefix)
 
 
 report: "workflow/report/workflow.rst"
 
 
 wildcard_constraints:
-    study=plan.study_pattern,
+    study=this_run.study_pattern,
     name=r"\w+",
     index=r"\d+",
 
 
 rule all:
     input:
-        "results/report.html",
-        "results/brief.pdf",
+        page="results/report.html",
+        brief="results/brief.pdf",
     localrule: True
 
 
@@ -35,10 +34,16 @@ include: "workflow/interventions.smk"
 include: "workflow/report.smk"
 
 
+this_run.prepare()
+
+
 onstart:
-    claim_folder()
-    lift_default_rate_limit(workflow)
+    this_run.begin()
 
 
 onsuccess:
-    plan.announce_report()
+    this_run.end(succeeded=True)
+
+
+onerror:
+    this_run.end(succeeded=False)

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from hivflow._cli import main
 from hivflow._model.load import load_model
 from hivflow._study.load import load_config
-from hivflow._sweeps.sweep import merge_sweep, sweep_chunk
+from hivflow._sweeps.sweep import whole_sweep
 
 REPOSITORY = Path(__file__).parents[1]
 
@@ -126,9 +126,6 @@ def swept(study, posterior):
             for name, values in draws.items()
         }
         made = study(priors=priors, **keys)
-        name = made.sweep_names[-1]
-        indices = range(made.chunk_count(name))
-        chunks = (sweep_chunk(made, posterior(**draws), name, index) for index in indices)
-        return merge_sweep(made, name, chunks)
+        return whole_sweep(made, posterior(**draws), made.sweep_names[-1])
 
     return run

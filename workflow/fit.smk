@@ -1,45 +1,52 @@
-"""Needs a study's model, data and priors. Makes its posterior, and says what has changed."""
+# Needs a study's model, data and priors. Makes its posterior, and says what has changed.
 
 
 rule ensemble:
     input:
-        job=plan.job("fit"),
+        job=this_run.job("ensemble"),
     output:
-        "results/{study}/chunks/ensemble_{index}.done",
+        done=touch("results/{study}/chunks/ensemble_{index}.done"),
     log:
         "results/logs/{study}/ensemble_{index}.log",
     benchmark:
         "results/benchmarks/{study}/ensemble_{index}.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} ensemble --index {wildcards.index} --log {log:q} {output[0]:q} {input:q}"
+        "hivflow job ensemble {input.job:q} --index {wildcards.index} --log {log:q}"
 
 
 rule fit:
     input:
-        job=plan.job("fit"),
+        job=this_run.job("fit"),
         ensembles=plan.ensembles,
     output:
-        update("results/{study}/posterior.nc"),
-        update("results/{study}/changes.nc"),
-        receipt=receipt("fit", "{study}"),
+        posterior=update("results/{study}/posterior.nc"),
+        changes=update("results/{study}/changes.nc"),
+        receipt=touch(receipt("{study}/fit")),
     log:
         "results/logs/{study}/fit.log",
     benchmark:
         "results/benchmarks/{study}/fit.tsv"
     priority: 1  # all else waits for the fits
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} fit --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
+        "hivflow job fit {input.job:q} --log {log:q}"
+        " --out {output.posterior:q} --out {output.changes:q}"
 
 
 rule forecast:
     input:
-        job=plan.job("forecast"),
+        job=this_run.job("forecast"),
     output:
-        update("results/{study}/forecast.nc"),
-        receipt=receipt("forecast", "{study}"),
+        forecast=update("results/{study}/forecast.nc"),
+        receipt=touch(receipt("{study}/forecast")),
     log:
         "results/logs/{study}/forecast.log",
     benchmark:
         "results/benchmarks/{study}/forecast.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} forecast --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
+        "hivflow job forecast {input.job:q} --log {log:q}" " --out {output.forecast:q}"

@@ -1,47 +1,59 @@
-"""Needs the posterior. Makes a dataset for each intervention and package, and weighs their costs."""
+# Needs the posterior. Makes a dataset for each intervention and package, and weighs their costs.
 
 
 rule sweep_chunk:
     input:
-        job=plan.job("sweep"),
+        job=this_run.job("sweep_chunk"),
         posterior="results/{study}/posterior.nc",
     output:
-        "results/{study}/chunks/sweep_{name}.{index}.nc",
+        chunk="results/{study}/chunks/sweep_{name}.{index}.nc",
     log:
         "results/logs/{study}/sweep_{name}.{index}.log",
     benchmark:
         "results/benchmarks/{study}/sweep_{name}.{index}.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} sweep_chunk --index {wildcards.index} --log {log:q} {output[0]:q} {input:q}"
+        "hivflow job sweep_chunk {input.job:q} --index {wildcards.index} --log {log:q}"
+        " --posterior {input.posterior:q}"
+        " --out {output.chunk:q}"
 
 
 rule sweep:
     input:
-        job=plan.job("sweep"),
+        job=this_run.job("sweep"),
         posterior="results/{study}/posterior.nc",
         chunks=plan.sweep_chunks,
     output:
-        update("results/{study}/interventions/{name}.nc"),
-        receipt=receipt("sweep", "{study}", "{name}"),
+        sweep=update("results/{study}/interventions/{name}.nc"),
+        receipt=touch(receipt("{study}/sweep-{name}")),
     log:
         "results/logs/{study}/sweep_{name}.log",
     benchmark:
         "results/benchmarks/{study}/sweep_{name}.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} sweep --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
+        "hivflow job sweep {input.job:q} --log {log:q}"
+        " --posterior {input.posterior:q} {input.chunks:q}"
+        " --out {output.sweep:q}"
 
 
 rule decisions:
     input:
-        job=plan.job("decisions"),
+        job=this_run.job("decisions"),
         posterior="results/{study}/posterior.nc",
         sweeps=plan.sweeps,
     output:
-        update("results/{study}/decisions.nc"),
-        receipt=receipt("decisions", "{study}"),
+        decisions=update("results/{study}/decisions.nc"),
+        receipt=touch(receipt("{study}/decisions")),
     log:
         "results/logs/{study}/decisions.log",
     benchmark:
         "results/benchmarks/{study}/decisions.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} decisions --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
+        "hivflow job decisions {input.job:q} --log {log:q}"
+        " --posterior {input.posterior:q} {input.sweeps:q}"
+        " --out {output.decisions:q}"

@@ -1,18 +1,22 @@
-"""Needs the posterior. Makes trajectories, R0, endemic levels and the model's dynamics."""
+# Needs the posterior. Makes trajectories, R0, endemic levels and the model's dynamics.
 
 
 rule project:
     input:
-        job=plan.job("project"),
+        job=this_run.job("project"),
         posterior="results/{study}/posterior.nc",
     output:
-        update("results/{study}/projection.nc"),
-        update("results/{study}/structures.nc"),
-        update("results/{study}/dynamics.nc"),
-        receipt=receipt("project", "{study}"),
+        projection=update("results/{study}/projection.nc"),
+        structures=update("results/{study}/structures.nc"),
+        dynamics=update("results/{study}/dynamics.nc"),
+        receipt=touch(receipt("{study}/project")),
     log:
         "results/logs/{study}/project.log",
     benchmark:
         "results/benchmarks/{study}/project.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} project --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
+        "hivflow job project {input.job:q} --log {log:q}"
+        " --posterior {input.posterior:q}"
+        " --out {output.projection:q} --out {output.structures:q} --out {output.dynamics:q}"

@@ -1,20 +1,20 @@
-"""Needs the datasets. Makes each study's figures, tables and text, and from those the report."""
+# Needs the datasets. Makes each study's figures, tables and text, and from those the report.
 
 
 rule chapter:
     input:
-        job=plan.job("chapter"),
+        job=this_run.job("chapter"),
         datasets=plan.datasets,
     output:
-        "results/{study}/chapter.json",
-        report(
+        text="results/{study}/chapter.json",
+        figures=report(
             directory("results/{study}/figures"),
             patterns=["{item}.png"],
             caption="report/figures.rst",
             category="{study}",
             subcategory="Figures",
         ),
-        report(
+        tables=report(
             directory("results/{study}/tables"),
             patterns=["{item}.csv"],
             caption="report/tables.rst",
@@ -25,38 +25,44 @@ rule chapter:
         "results/logs/{study}/chapter.log",
     benchmark:
         "results/benchmarks/{study}/chapter.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} chapter --log {log:q} {output[0]:q} {input:q}"
+        "hivflow job chapter {input.job:q} --log {log:q}"
+        " {input.datasets:q}"
+        " --out {output.text:q}"
 
 
 rule papers:
     input:
-        job=plan.job("papers"),
+        job=this_run.job("papers"),
     output:
-        update("results/papers/papers.nc"),
-        receipt=receipt("papers"),
+        claims=update("results/papers/papers.nc"),
+        receipt=touch(receipt("papers")),
     log:
         "results/logs/papers/check.log",
     benchmark:
         "results/benchmarks/papers/check.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} papers --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
+        "hivflow job papers {input.job:q} --log {log:q}" " --out {output.claims:q}"
 
 
 rule papers_chapter:
     input:
-        job=plan.job("papers_chapter"),
-        dataset="results/papers/papers.nc",
+        job=this_run.job("papers_chapter"),
+        claims="results/papers/papers.nc",
     output:
-        "results/papers/chapter.json",
-        report(
+        text="results/papers/chapter.json",
+        figures=report(
             directory("results/papers/figures"),
             patterns=["{item}.png"],
             caption="report/figures.rst",
             category="papers",
             subcategory="Figures",
         ),
-        report(
+        tables=report(
             directory("results/papers/tables"),
             patterns=["{item}.csv"],
             caption="report/tables.rst",
@@ -67,21 +73,30 @@ rule papers_chapter:
         "results/logs/papers/chapter.log",
     benchmark:
         "results/benchmarks/papers/chapter.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} papers_chapter --log {log:q} {output[0]:q} {input:q}"
+        "hivflow job papers_chapter {input.job:q} --log {log:q}"
+        " {input.claims:q}"
+        " --out {output.text:q}"
 
 
 rule assemble:
     input:
-        job=plan.job("assemble"),
-        parts=plan.report_parts,
+        job=this_run.job("assemble"),
+        chapters=plan.chapters,
+        posteriors=plan.posteriors,
     output:
-        report(update("results/report.html"), caption="report/report.rst", category="Report"),
-        update("results/brief.pdf"),
-        receipt=receipt("assemble"),
+        page=report(update("results/report.html"), caption="report/report.rst", category="Report"),
+        brief=update("results/brief.pdf"),
+        receipt=touch(receipt("report.html")),
     log:
         "results/logs/report.log",
     benchmark:
         "results/benchmarks/report.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} assemble --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
+        "hivflow job assemble {input.job:q} --log {log:q}"
+        " {input.chapters:q} {input.posteriors:q}"
+        " --out {output.page:q} --out {output.brief:q}"

@@ -1,46 +1,57 @@
-"""Makes elasticities and given-data indices from the posterior, and Sobol indices from the priors."""
+# Makes elasticities and given-data indices from the posterior, and Sobol indices from the priors.
 
 
 rule sensitivity:
     input:
-        job=plan.job("sensitivity"),
+        job=this_run.job("sensitivity"),
         posterior="results/{study}/posterior.nc",
     output:
-        update("results/{study}/sensitivity/local.nc"),
-        update("results/{study}/sensitivity/given_data.nc"),
-        receipt=receipt("sensitivity", "{study}"),
+        local=update("results/{study}/sensitivity/local.nc"),
+        given_data=update("results/{study}/sensitivity/given_data.nc"),
+        receipt=touch(receipt("{study}/sensitivity")),
     log:
         "results/logs/{study}/sensitivity.log",
     benchmark:
         "results/benchmarks/{study}/sensitivity.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} sensitivity --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
+        "hivflow job sensitivity {input.job:q} --log {log:q}"
+        " --posterior {input.posterior:q}"
+        " --out {output.local:q} --out {output.given_data:q}"
 
 
 rule sobol_chunk:
     input:
-        job=plan.job("sobol"),
+        job=this_run.job("sobol_chunk"),
     output:
-        "results/{study}/chunks/sobol_{index}.nc",
+        chunk="results/{study}/chunks/sobol_{index}.nc",
     log:
         "results/logs/{study}/sobol_{index}.log",
     benchmark:
         "results/benchmarks/{study}/sobol_{index}.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} sobol_chunk --index {wildcards.index} --log {log:q} {output[0]:q} {input:q}"
+        "hivflow job sobol_chunk {input.job:q} --index {wildcards.index} --log {log:q}"
+        " --out {output.chunk:q}"
 
 
 rule sobol:
     input:
-        job=plan.job("sobol"),
+        job=this_run.job("sobol"),
         posterior="results/{study}/posterior.nc",  # only to mark the result if the fit has not converged
         chunks=plan.sobol_chunks,
     output:
-        update("results/{study}/sensitivity/sobol.nc"),
-        receipt=receipt("sobol", "{study}"),
+        sobol=update("results/{study}/sensitivity/sobol.nc"),
+        receipt=touch(receipt("{study}/sobol")),
     log:
         "results/logs/{study}/sobol.log",
     benchmark:
         "results/benchmarks/{study}/sobol.tsv"
+    conda:
+        "environment.yaml"
     shell:
-        "{HIVFLOW:q} sobol --log {log:q} {output[0]:q} {input:q} && touch {output.receipt:q}"
+        "hivflow job sobol {input.job:q} --log {log:q}"
+        " --posterior {input.posterior:q} {input.chunks:q}"
+        " --out {output.sobol:q}"

@@ -5,4 +5,4 @@ rerun-incomplete: true
 nolock: true
 # The default scheduler solves a linear program for every round of jobs.
 scheduler: greedy
-quiet: [rules, host, progress]
+quiet: [rules, host]

@@ -5,13 +5,22 @@ The names in `__all__` are the whole Python interface.
 
 from typing import TYPE_CHECKING, Any
 
-from hivflow._errors import HivflowWarning, InputError
+from hivflow._errors import ComputationError, HivflowWarning, InputError
 from hivflow._version import __version__
 
-__all__ = ["HivflowWarning", "InputError", "Model", "__version__", "load_model"]
+__all__ = [
+    "ComputationError",
+    "HivflowWarning",
+    "InputError",
+    "Model",
+    "Study",
+    "__version__",
+    "load_model",
+    "load_study",
+]
 
 if TYPE_CHECKING:
-    from hivflow._api import Model, load_model
+    from hivflow._api import Model, Study, load_model, load_study
 
 
 def __getattr__(name: str) -> Any:
@@ -21,3 +30,7 @@ def __getattr__(name: str) -> Any:
     from hivflow import _api
 
     return getattr(_api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

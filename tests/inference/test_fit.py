@@ -8,8 +8,10 @@ from scipy import stats
 from hivflow._errors import ComputationError, InputError
 from hivflow._files.datasets import load, save
 from hivflow._inference.changes import what_changed
-from hivflow._inference.fit import checkpoint_path, compare, fit, run_ensemble
+from hivflow._inference.fit import fit, run_ensemble
 from hivflow._inference.forecast import forecast_check
+from hivflow._inference.loo import compare
+from hivflow._inference.sampler.checkpoints import checkpoint_path
 
 pytestmark = pytest.mark.usefixtures("brief_warm_up")
 
@@ -210,7 +212,7 @@ def test_a_count_and_a_density_of_the_same_shares_are_compared_on_one_scale(stud
 
 def test_a_forecast_uses_the_earlier_rows_alone(study, stored):
     values = np.append(VALUES[:7], 140)
-    tree = stored(forecast_check(study(table(values=values), priors=PRIORS), after=6))
+    tree = stored(forecast_check(study(table(values=values), priors=PRIORS, holdout_after=6)))
     forecast = tree["forecast"]
     assert list(forecast["time"].values) == [7, 8]
     assert tree["constant_data/time"].max() == 6

@@ -86,14 +86,15 @@ def test_a_job_that_cannot_write_keeps_the_earlier_result_and_is_not_taken_for_d
 
 @pytest.mark.xdist_group("finished")
 def test_a_run_that_is_killed_in_each_stage_ends_with_the_same_numbers(fresh, finished):
-    target = "results/the clinic/chapter.json"
-    logs = fresh.results / "logs/the clinic"
-    unvisited = {"fit", "project", "sensitivity", "sobol", "sweep_condom", "chapter"}
+    text = (config := fresh.folder / "config.yaml").read_text()
+    config.write_text(text[: text.index("  hurried:")])
+    target, logs = "results/report.html", fresh.results / "logs"
+    unvisited = {"fit", "project", "sensitivity", "sobol", "sweep_condom", "chapter", "report"}
     while unvisited:
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         command = fresh.command(target, "--cores", 1)
         process = subprocess.Popen(command, cwd=fresh.folder, start_new_session=True, **quiet)
-        while not (begun := {path.stem for path in logs.glob("*.log")} & unvisited):
+        while not (begun := {path.stem for path in logs.rglob("*.log")} & unvisited):
             assert process.poll() is None
             time.sleep(0.02)
         if "fit" in begun:
@@ -104,7 +105,48 @@ def test_a_run_that_is_killed_in_each_stage_ends_with_the_same_numbers(fresh, fi
         unvisited -= begun
     fresh.run(target)
     assert not list(fresh.results.rglob("*.partial"))
+    assert (fresh.folder / target).read_text().rstrip().endswith("</html>")
+    assert (fresh.results / "brief.pdf").read_bytes().rstrip().endswith(b"%%EOF")
     for path in (finished.results / "the clinic").rglob("*.nc"):
         if "history" not in path.parts:
             resumed = xr.load_datatree(fresh.results / path.relative_to(finished.results))
             xr.testing.assert_equal(resumed, xr.load_datatree(path))
+
+
+@pytest.mark.xdist_group("finished")
+def test_a_kill_during_assembly_keeps_the_earlier_report_and_the_next_run_replaces_it(again):
+    page, log = again.results / "report.html", again.results / "logs/report.log"
+    earlier = page.read_text()
+    log.unlink()
+    again.edit("config.yaml", "seed: 3", "seed: 3\ntitle: A new title")
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(again.command(), cwd=again.folder, start_new_session=True, **quiet)
+    while not log.exists():
+        assert process.poll() is None
+        time.sleep(0.02)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    again.run("--dry-run")
+    assert page.read_text() == earlier
+    again.run()
+    assert "A new title" in page.read_text()
+
+
+def test_a_file_system_without_locks_runs_and_says_so(fresh, tmp_path, require):
+    (source := tmp_path / "nolock.c").write_text(
+        "#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }"
+    )
+    library = tmp_path / "nolock.so"
+    subprocess.run([require("gcc"), "-shared", "-fPIC", "-o", library, source], check=True)
+    output = fresh.run("results/bare/projection.nc", env={**os.environ, "LD_PRELOAD": str(library)})
+    assert "this file system has no locks" in output
+    assert xr.load_dataset(fresh.results / "bare/projection.nc").sizes["draw"] == 20
+
+
+@pytest.mark.parametrize("example", ["clinic", "south_africa"])
+def test_an_example_is_one_small_study_that_checks_without_a_warning(cli, tmp_path, example):
+    assert cli("init", tmp_path, "--example", example).exit_code == 0
+    checked = cli("check", "--configfile", tmp_path / "config.yaml")
+    assert (checked.exit_code, checked.stderr) == (0, "")
+    assert checked.stdout.count(": model ") == 1
+    assert len(list(tmp_path.rglob("*.csv"))) == 1

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from ruamel.yaml import YAML
 
 import hivflow
 
@@ -41,8 +42,22 @@ def test_the_models_of_the_manual_have_the_r0_of_their_equations(write):
     assert [model.analyze()["r0"] for model in models] == pytest.approx(expected)
 
 
-def test_the_python_example_runs(capsys):
-    exec(*blocks("python.md", "python"), {})
+def test_the_example_clinic_is_the_tutorials_study():
+    texts = [
+        (REPOSITORY / "examples/clinic" / name).read_text()
+        for name in ("clinic.yaml", "config.yaml")
+    ]
+    assert list(map(YAML(typ="safe").load, texts)) == list(
+        map(YAML(typ="safe").load, blocks("tutorial.md", "yaml"))
+    )
+
+
+def test_the_python_examples_run(capsys, cli, tmp_path, monkeypatch):
+    cli("init", tmp_path, "--example", "clinic")
+    monkeypatch.chdir(tmp_path)
+    for example in blocks("python.md", "python"):
+        exec(example, {})
+    assert (tmp_path / "projection.pdf").exists()
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(9.6005 / 2**0.5, rel=1e-4)
 
 

@@ -6,6 +6,10 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
+
+import hivflow
+from hivflow._files import datasets
 
 pytestmark = pytest.mark.xdist_group("finished")
 
@@ -91,3 +95,74 @@ def test_snakemakes_own_report_holds_ours_and_the_figures(again):
     page = (again.folder / "archive.html").read_text()
     assert "report.html" in page
     assert "intervention_condom.png" in page
+
+
+def test_python_gives_the_workflows_datasets_and_figures(finished, monkeypatch):
+    monkeypatch.chdir(finished.folder)
+    study, folder = hivflow.load_study("config.yaml", "the clinic"), finished.results / "the clinic"
+    posterior = study.fit()
+    sensitivity = study.sensitivity(posterior)
+    for name, result in {
+        "posterior": posterior,
+        "projection": study.project(posterior),
+        "structures": study.structures(posterior),
+        "dynamics": study.dynamics(posterior),
+        "sensitivity/local": sensitivity["local"].to_dataset(),
+        "sensitivity/given_data": sensitivity["given_data"].to_dataset(),
+        "sensitivity/sobol": study.sobol(),
+        "interventions/condom": study.sweep(posterior, "condom"),
+    }.items():
+        tree = result if isinstance(result, xr.DataTree) else xr.DataTree(result)
+        xr.testing.assert_equal(tree, datasets.load(folder / f"{name}.nc"))
+    figures = study.figures(posterior)
+    assert set(figures) == {path.stem for path in (folder / "figures").glob("*.png")}
+    assert all(isinstance(figure, Figure) for figure in figures.values())
+    assert figures["projection"]._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_comment_in_a_model_reruns_the_report_alone(again):
+    again.edit("sis.yaml", "infected: [I]", "# who transmits\ninfected:\n  - I")
+    assert {
+        path for path in again.pending() if "benchmarks" not in path and "logs" not in path
+    } == {
+        "report.html",
+        "brief.pdf",
+    }
+
+
+def test_settings_that_return_are_run_again_when_only_times_count(fresh):
+    target = "results/bare/posterior.nc"
+    for upper in (0.6, 0.24, 0.6):
+        setting = f"studies={{bare: {{priors: {{rate: {{upper: {upper}}}}}}}}}"
+        fresh.run(target, "--rerun-triggers", "mtime", "--config", setting)
+        rates = xr.load_dataset(fresh.folder / target, group="posterior").rate
+        assert rates.max() == pytest.approx(upper, abs=0.01)
+
+
+def test_a_dry_run_changes_no_result_and_outdates_none(again):
+    def state():
+        return {path: path.stat().st_mtime_ns for path in again.results.rglob("*")}
+
+    before = state()
+    (again.folder / "less.yaml").write_text("studies: {bare: {model: decay.yaml}}")
+    assert "assemble" in again.run("--dry-run", "--configfile", "less.yaml")
+    assert "Nothing to be done" in again.run("--dry-run")
+    assert "Nothing to be done" in again.run("--rerun-triggers", "mtime")
+    assert state() == before
+
+
+def test_what_the_config_drops_is_set_aside_and_a_study_that_returns_keeps_its_history(again):
+    config, aside = again.folder / "config.yaml", again.folder / "removed-results"
+    text, condom = config.read_text(), "the clinic/interventions/condom.nc"
+    earlier = (again.results / condom).read_bytes()
+    (again.results / "my notes").mkdir()
+    config.write_text(text[: text.index("  bare:")])
+    again.edit("config.yaml", "condom: {coverage: [0, 0.5, 0.9], efficacy: [0.8, 1]}", "{}")
+    assert f"moved to removed-results/: bare and {condom}." in again.run()
+    assert not [p for p in again.results.rglob("*") if re.search(r"bare|condom\.(nc|png)", p.name)]
+    assert (aside / condom).read_bytes() == earlier
+    assert (aside / "bare/posterior.nc").exists()
+    assert (again.results / "my notes").exists()
+    config.write_text(text.replace("upper: 0.2", "upper: 0.3"))
+    again.run("results/bare/posterior.nc")
+    assert xr.load_datatree(again.results / "bare/changes.nc").attrs["changed"] == "priors.rate"

@@ -8,13 +8,21 @@ from hivflow._errors import Place
 from hivflow._files.atomic import write_file
 from hivflow._workflow.bundle import BUNDLE
 
+_EXAMPLES = sorted(path.parent.name for path in BUNDLE.glob("examples/*/config.yaml"))
+
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
-def command(folder: Path) -> None:
-    """Make a working folder with the example's config and data."""
-    sources = [BUNDLE / "config.yaml", *sorted((BUNDLE / "data").glob("*.csv"))]
-    copies = {folder / source.relative_to(BUNDLE): source for source in sources}
+@click.option("--example", type=click.Choice(_EXAMPLES), help="Start from one small study.")
+def command(folder: Path, example: str | None) -> None:
+    """Make a working folder, by default with the six studies of hivflow's own report."""
+    home = BUNDLE / "examples" / example if example else BUNDLE
+    own = [*home.glob("*.yaml"), *home.glob("*.csv")] if example else [home / "config.yaml"]
+    copies = {folder / source.name: source for source in own}
+    config = (home / "config.yaml").read_text(encoding="utf-8")
+    for source in sorted(BUNDLE.glob("data/*.csv")):
+        if f"data/{source.name}" in config:
+            copies[folder / "data" / source.name] = source
     for copy in copies:
         if copy.exists():
             raise Place(str(copy)).error(

@@ -1,10 +1,13 @@
 """`hivflow job`, which the workflow's rules call. It is not for use by hand."""
 
+import gc
+import logging
 import os
 import sys
+import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -15,41 +18,38 @@ _PATH = click.Path(path_type=Path)
 
 @click.command(hidden=True)
 @click.argument("stage")
-@click.argument("output", type=_PATH)
 @click.argument("description", type=_PATH)
-@click.argument("inputs", type=_PATH, nargs=-1)
+@click.argument("parts", type=_PATH, nargs=-1)
+@click.option("--posterior", "posterior_file", type=_PATH)
+@click.option("--out", "outputs", type=_PATH, multiple=True)
 @click.option("--index", default=0)
 @click.option("--log", type=_PATH, required=True)
-def command(
-    stage: str, output: Path, description: Path, inputs: tuple[Path, ...], index: int, log: Path
-) -> None:
+def command(stage: str, description: Path, log: Path, **files: Any) -> None:
     """Run one job of the workflow."""
-    import gc
-    import logging
-
     gc.set_threshold(50_000)  # imports make many objects and no garbage
-
-    from hivflow._workflow import reporting, stages
-    from hivflow._workflow.job import Job
-
-    job = Job.model_validate_json(description.read_bytes())
-    label = " ".join(filter(None, [job.study, stage, job.name]))
-    # To the terminal too, so that it shows progress and the cause of a failure.
-    handlers: list[logging.Handler] = [logging.StreamHandler()]
     with suppress(OSError):  # on a full disk, the job's own error says so
-        handlers.append(logging.FileHandler(log, "w", encoding="utf-8"))
-    logging.basicConfig(format=f"[{label}] %(message)s", handlers=handlers)
+        log.write_text("")
+        logging.basicConfig(
+            filename=log, encoding="utf-8", format="%(asctime)s %(message)s", datefmt="%X"
+        )
     logging.raiseExceptions = False
     logging.captureWarnings(True)
-    logger = logging.getLogger("hivflow")
-    logger.setLevel(logging.INFO)
-    run = getattr(reporting, stage, None) or getattr(stages, stage)
+    logging.getLogger("hivflow").setLevel(logging.INFO)
     try:
-        run(stages.Task(job, output, inputs, index))
+        from hivflow._workflow.description import Description
+        from hivflow._workflow.job import Job
+        from hivflow._workflow.stages import STAGES
+
+        STAGES[stage].run(Job(Description.model_validate_json(description.read_bytes()), **files))
     except Exception as error:
-        logger.error("FAILED: %s", error, exc_info=not isinstance(error, HivflowError))
+        trace = "" if isinstance(error, HivflowError) else traceback.format_exc()
+        try:
+            with log.open("a", encoding="utf-8") as file:
+                file.write(f"FAILED: {error}\n{trace}")
+        except OSError:
+            click.echo(f"FAILED: {error}\n{trace}", err=True)
         _leave(1)
-    logger.info("done")
+    logging.getLogger("hivflow").info("Done.")
     _leave(0)
 
 

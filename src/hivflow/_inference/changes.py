@@ -22,14 +22,15 @@ from hivflow._study.study import Study
 
 # Among some dozens of numbers, two standard errors would flag a false move in most updates.
 _STANDARD_ERRORS = 3
-_INPUTS = {"fit_model": "model", "fit_seed": "seed", "fit_code": "hivflow or a library"}
+_INPUTS = {"fit_seed": "seed", "fit_code": "hivflow or a library"}
 
 
 def what_changed(study: Study, posterior: xr.DataTree, earlier: xr.DataTree | None) -> xr.DataTree:
     """Compare `posterior`, the study's present fit, with the one before it."""
+    verdict = {key: posterior.attrs[key] for key in ("converged", "convergence")}
     if earlier is None or not {"summary", "posterior"} <= earlier.children.keys():
-        return xr.DataTree(xr.Dataset(attrs={"has_earlier": 0}))
-    inputs = list(_changed_inputs(earlier.attrs, posterior.attrs))
+        return xr.DataTree(xr.Dataset(attrs={"has_earlier": 0, **verdict}))
+    inputs = list(changed_inputs(earlier.attrs, posterior.attrs))
     replay = _earlier_study(study, earlier, inputs)
     rows = changed_rows(earlier, posterior)
     before = earlier["summary"].to_dataset()
@@ -39,6 +40,7 @@ def what_changed(study: Study, posterior: xr.DataTree, earlier: xr.DataTree | No
         rows = rows.merge(_surprise(study, replay, earlier, rows))
         inputs.insert(0, "data")
     attributes = {
+        **verdict,
         "has_earlier": 1,
         "changed": "\n".join(inputs),
         "earlier_converged": earlier.attrs["converged"],
@@ -49,8 +51,11 @@ def what_changed(study: Study, posterior: xr.DataTree, earlier: xr.DataTree | No
     return xr.DataTree.from_dict(groups | ({"rows": rows} if rows.sizes["row"] else {}))
 
 
-def _changed_inputs(earlier: Mapping[Any, Any], now: Mapping[Any, Any]) -> Iterator[str]:
+def changed_inputs(earlier: Mapping[Any, Any], now: Mapping[Any, Any]) -> Iterator[str]:
     """Such as "model" and "priors.beta". Data files count by their rows, not by their names."""
+    # Earlier releases stored the hash of the model's files alone.
+    if all(earlier.get(key) != now[key] for key in ("fit_model", "fit_model_content")):
+        yield "model"
     yield from (name for key, name in _INPUTS.items() if earlier[key] != now[key])
     old, new = json.loads(earlier["fit_settings"]), json.loads(now["fit_settings"])
     for key in sorted((old.keys() | new.keys()) - {"model", "data"}):

@@ -12,21 +12,17 @@ from threadpoolctl import threadpool_limits
 
 from hivflow import _limits
 from hivflow._errors import ComputationError, InputError
-from hivflow._fingerprint import ENGINE, code_fingerprint, fingerprint
+from hivflow._fingerprint import fingerprint
 from hivflow._inference.checks import checks, warnings_of
 from hivflow._inference.convergence import Attributes, sampling_groups, sampling_report
-from hivflow._inference.loo import compare
 from hivflow._inference.posterior import Posterior, with_r0
 from hivflow._inference.predictor import Values
-from hivflow._inference.sampler.checkpoints import checkpoint_path
 from hivflow._inference.sampler.ensemble import ImpossibleDataError
 from hivflow._inference.sampler.run import Sampler
 from hivflow._inference.summary import labels, summarise, variable
 from hivflow._model.model import draw_count
 from hivflow._seeds import generator
-from hivflow._study.study import Study
-
-__all__ = ["checkpoint_path", "compare", "fit", "needs_sampler", "run_ensemble", "stored_draws"]
+from hivflow._study.study import Study, fit_code
 
 _log = logging.getLogger(__name__)
 _COPIES = 5  # arrays over (draw, row) that the checks hold at once
@@ -41,7 +37,7 @@ def needs_sampler(study: Study) -> bool:
 
 
 def run_ensemble(study: Study, index: int, checkpoints: Path) -> None:
-    """Do one ensemble's share of a fit that `needs_sampler`, and leave it at `checkpoint_path`."""
+    """Do one ensemble's share of a fit that `needs_sampler`, and leave it in `checkpoints`."""
     posterior = Posterior(study)
     with _sampler(posterior, checkpoints) as sampler:
         sampler.run_ensemble(index)
@@ -75,7 +71,7 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
     warnings += (message for _, message in study.cautions)
     attributes |= {"method": method, "warnings": "\n".join(warnings)}
     groups["posterior"].attrs |= attributes
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes | _inputs(study)), **groups})
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes | fit_inputs(study)), **groups})
 
 
 def stored_draws(tree: xr.DataTree) -> Values:
@@ -84,12 +80,14 @@ def stored_draws(tree: xr.DataTree) -> Values:
     return {str(name): draws.values.ravel() for name, draws in variables if name != "r0"}
 
 
-def _inputs(study: Study) -> Attributes:
-    """What the fit rests on apart from the rows, so that a later one can say what differs."""
+def fit_inputs(study: Study) -> Attributes:
+    """What the fit rests on, so that a later one can say what differs."""
     return {
         "fit_settings": json.dumps(study.fit_settings(), sort_keys=True),
         "fit_model": fingerprint([*study.model.files.values()]),
-        "fit_code": code_fingerprint(*ENGINE, "_inference"),
+        "fit_code": fit_code(),
+        "fit_model_content": study.model.content,
+        "fit_rows": study.rows_key,
         "fit_seed": study.seed,
     }
 

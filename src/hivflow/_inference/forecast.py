@@ -17,10 +17,10 @@ from hivflow._study.study import Study
 _OUTSIDE_95 = 0.05
 
 
-def forecast_check(
-    study: Study, after: float, checkpoints: Path | None = None, threads: int = 1
-) -> xr.DataTree:
-    """The fit to the rows up to the time `after`, with a group `forecast` for the later rows."""
+def forecast_check(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.DataTree:
+    """The fit to the rows up to `holdout_after`, with a group `forecast` for the later rows."""
+    if (after := study.holdout_after) is None:
+        raise InputError(f'study "{study.name}": a forecast needs `holdout_after`. Add it.')
 
     def is_later(row: Observation) -> bool:
         return row.time is not None and row.time > after

@@ -9,6 +9,7 @@ from pathlib import Path
 from hivflow import _limits
 from hivflow._errors import InputError, Place, Problems, unknown
 from hivflow._files.schema import validate
+from hivflow._files.text import sha256
 from hivflow._files.yaml import Document, read_yaml
 from hivflow._model.checks import check_model
 from hivflow._model.expression import ZERO, Expr, ordered
@@ -28,6 +29,10 @@ _MOST_ANCESTORS = 20
 def bundled_models() -> list[str]:
     """Files that start with an underscore are shared parts, not models."""
     return sorted(path.stem for path in BUNDLED.glob("[!_]*.yaml"))
+
+
+def bundled_contents() -> dict[str, str]:
+    return {path.name: sha256(path.read_bytes()) for path in sorted(BUNDLED.glob("*.yaml"))}
 
 
 def load_model(
@@ -139,6 +144,7 @@ class _Builder:
             infected=self._listed("infected"),
             treated=self._listed("treated"),
             files={_portable(layer.document.file): layer.document.digest for layer in self._layers},
+            content=sha256(repr([layer.document.data for layer in self._layers])),
         )
         self._problems.raise_errors()
         return model

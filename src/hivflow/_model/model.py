@@ -68,6 +68,7 @@ class Model:
     time_unit: str = "year"
     time_unit_is_guessed: bool = False  # from no more than a unit such as `acts per month`
     files: Mapping[str, str] = field(default_factory=dict)  # where it was declared: SHA-256
+    content: str = ""  # a hash of what those files say, which their comments and layout leave alone
 
     @cached_property
     def outputs(self) -> Mapping[str, Quantity]:

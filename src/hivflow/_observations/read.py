@@ -19,7 +19,10 @@ _OTHER_LAYOUTS = "For a table in another layout, such as an agency's export, use
 
 def read_observations(path: Path) -> ObservationFile:
     """Raises an `InputError` that lists all of the file's problems."""
-    tables, digest = read_tables(path)
+    return observations_in(*read_tables(path), path)
+
+
+def observations_in(tables: list[Table], digest: str, path: Path) -> ObservationFile:
     problems = Problems(warnings=[note for table in tables for note in table.notes])
     table, header = _choose_table(tables, Place(str(path)), problems)
     place = table.place(header.line)

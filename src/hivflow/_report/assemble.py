@@ -18,21 +18,24 @@ from hivflow._version import __version__
 
 
 def write_report(
-    run: Mapping[str, Any], paths: Sequence[Path], comparison: xr.Dataset | None, report: Path
+    run: Mapping[str, Any],
+    paths: Sequence[Path],
+    comparison: xr.Dataset | None,
+    report: Path,
+    brief: Path,
 ) -> None:
     """`run` has the resolved `config`, the `command`, and the `inputs` with their hashes."""
     results, config = report.parent, run["config"]
     chapters = [Chapter.model_validate_json(path.read_bytes()) for path in paths]
     page = Writer(results)
+    (results / "tables" / "model_comparison.csv").unlink(missing_ok=True)
     if comparison is not None:
         _write_comparison(comparison, {chapter.name: chapter.title for chapter in chapters}, page)
         chapters.append(Chapter(name="", title="Models compared", appendix=page.take_sections()))
     origin = f"Made by hivflow {__version__} with seed {config['seed']}."
     _write_provenance(run, origin, page)
     chapters.append(Chapter(name="", title="Provenance", appendix=page.take_sections()))
-    write_file(
-        report.with_name("brief.pdf"), render_brief(config["title"], chapters, results, origin)
-    )
+    write_file(brief, render_brief(config["title"], chapters, results, origin))
     write_file(report, render_page(config, chapters, results))
 
 

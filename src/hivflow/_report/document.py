@@ -70,6 +70,7 @@ class Summary(BaseModel):
     trust: Literal["Do not use", "Assumptions only", "Low", "Moderate"]
     trust_reason: str
     alarm: str = ""  # shown above everything else
+    warnings: list[str] = []  # for the terminal; the chapter has each in its place
     findings: list[str] = []
     caveats: list[str] = []
     picture: str = ""  # the stem of the figure for the brief

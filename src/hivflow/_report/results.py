@@ -32,7 +32,15 @@ class Results:
             if path.parent.name == "interventions" and path.parent.parent.name == study.name
         ]
         trees = {path.stem: datasets.load(path) for path in paths if path not in large}
-        sweeps = [SweepResult(datasets.load(path, lazily=True).to_dataset()) for path in large]
+        return cls.of(
+            study, trees, [datasets.load(path, lazily=True).to_dataset() for path in large]
+        )
+
+    @classmethod
+    def of(
+        cls, study: Study, trees: Mapping[str, xr.DataTree], swept: Sequence[xr.Dataset]
+    ) -> "Results":
+        sweeps = list(map(SweepResult, swept))
         withheld = [sweep for sweep in sweeps if sweep.withheld]
         return cls(study, trees, [sweep for sweep in sweeps if not sweep.withheld], withheld)
 
@@ -140,7 +148,9 @@ class Results:
     @property
     def time_label(self) -> str:
         unit, origin = self.study.model.time_unit.capitalize(), self.study.clock.origin
-        return unit if origin is None else f"{unit}s since {date_of(origin):%-d %B %Y}"
+        if origin is None:
+            return unit
+        return f"{unit}s since {date_of(origin).day} {date_of(origin):%B %Y}"
 
 
 def lines(attributes: Mapping[Any, Any], key: str = "notes") -> list[str]:

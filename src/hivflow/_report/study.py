@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from hivflow._files.atomic import write_file
-from hivflow._report.document import Chapter
+from hivflow._report.document import Chapter, Section
 from hivflow._report.results import Results
 from hivflow._report.sections.appendix import (
     write_diagnostics,
@@ -36,17 +38,15 @@ _BODY = (
 _APPENDIX = (write_model, write_priors, write_diagnostics, write_dynamics)
 
 
+def figures(results: Results) -> dict[str, Figure]:
+    """The chapter's figures, by the stems of their files."""
+    page, _ = _written(results, None)
+    return page.figures
+
+
 def write_chapter(results: Results, path: Path) -> None:
     """Write the chapter to `path`, and its figures and tables beside it."""
-    study = results.study
-    stamp = "" if results.fit["converged"] else "Not converged: do not use"
-    page = Writer(path.parent, stamp)
-    parts = []
-    with house_style():
-        for writers in (_BODY, _APPENDIX):
-            for write in writers:
-                write(results, page)
-            parts.append(page.take_sections())
+    study, (_, parts) = results.study, _written(results, path.parent)
     chapter = Chapter(
         name=study.name,
         title=study.settings.title or study.name,
@@ -55,3 +55,15 @@ def write_chapter(results: Results, path: Path) -> None:
         appendix=parts[1],
     )
     write_file(path, chapter.model_dump_json())
+
+
+def _written(results: Results, folder: Path | None) -> tuple[Writer, list[list[Section]]]:
+    """With the sections of the body, and those of the appendix."""
+    page = Writer(folder, "" if results.fit["converged"] else "Not converged: do not use")
+    parts = []
+    with house_style():
+        for writers in (_BODY, _APPENDIX):
+            for write in writers:
+                write(results, page)
+            parts.append(page.take_sections())
+    return page, parts

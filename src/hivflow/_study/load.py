@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from hivflow._model.model import Model
 from hivflow._model.probes import value_problems
 from hivflow._observations.clock import Clock, is_year
 from hivflow._observations.read import read_observations
+from hivflow._observations.rows import ObservationFile
 from hivflow._study.checks import check_study
 from hivflow._study.settings import RunSettings, StudySettings
 from hivflow._study.study import Study
@@ -66,10 +67,17 @@ def load_config(path: Path, overrides: Sequence[str] = (), only: Collection[str]
 class Reader:
     """Reads each model and data file once. Paths are from `folder`, or else the working folder."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        models: Mapping[str, Model] | None = None,
+        tables: Mapping[str, ObservationFile] | None = None,
+    ) -> None:
+        """`models` and `tables` are in memory already, under the names that settings give them."""
+        self._tables = tables or {}
         self._folder = folder
         self._observations = cache(read_observations)
-        self._models: dict[str, Model] = {}
+        self._models = dict(models or {})
 
     def study(
         self, name: str, settings: StudySettings, seed: int, locate: Locate, problems: Problems
@@ -83,9 +91,9 @@ class Reader:
             problems.error(
                 locate("data"), "a file is listed twice, so it would count twice. Keep one."
             )
-        for path in paths:
+        for reference, path in zip(settings.data, paths, strict=True):
             with problems.collecting():
-                files.append(self._observations(path))
+                files.append(self._tables.get(reference) or self._observations(path))
         declared = self._model(settings.model, locate("model"))
         if declared.time_unit_is_guessed and is_year(settings.start):
             declared = replace(declared, time_unit="year")

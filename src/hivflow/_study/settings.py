@@ -59,6 +59,10 @@ class StudySettings(InterventionKeys):
     notes: OneOrMore[str] = []
     """Further explanation for the report."""
 
+    def stated(self) -> dict[str, Any]:
+        """As plain data, with the defaults."""
+        return self.model_dump(mode="json", exclude_none=True)
+
 
 class RunSettings(Section):
     """The keys of the config file, apart from the content of the studies."""

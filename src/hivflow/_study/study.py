@@ -1,7 +1,8 @@
 """A study with its model and data read."""
 
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from hivflow._distributions.priors import Prior
 from hivflow._errors import Place
-from hivflow._fingerprint import ENGINE, code_fingerprint, fingerprint
+from hivflow._fingerprint import code_fingerprint, fingerprint
 from hivflow._interventions.grid import Sweep
 from hivflow._model.cautions import cautions
 from hivflow._model.model import Model
@@ -143,9 +144,29 @@ class Study:
         return tuple(self.settings.headline or next(filter(None, choices))[:_MOST_HEADLINES])
 
     @property
-    def inputs(self) -> dict[str, str]:
-        """The SHA-256 of each file that the fit reads."""
-        return {**self.model.files, **{file.path.as_posix(): file.digest for file in self.files}}
+    def file_hashes(self) -> dict[str, str]:
+        """The SHA-256 of each model and data file."""
+        models = (self.model, *self.alternatives.values())
+        hashes = {path: digest for model in models for path, digest in model.files.items()}
+        return hashes | {file.path.as_posix(): file.digest for file in self.files}
+
+    def contents(self, with_alternatives: bool) -> dict[str, str]:
+        """A hash of what each model and data file says."""
+        models = {"": self.model, **(self.alternatives if with_alternatives else {})}
+        hashes = {f"model {name}".strip(): model.content for name, model in models.items()}
+        return hashes | {file.path.as_posix(): file.digest for file in self.files}
+
+    def settings_for(self, keys: Collection[str], sweep: str = "") -> dict[str, Any]:
+        """Those of the fit, these keys and one sweep. Sorted, so that their order is no input."""
+        stated = self.settings.stated()
+        chosen = self.fit_settings() | {key: stated[key] for key in keys if key in stated}
+        declared = stated.get("interventions", {})
+        if members := stated["packages"].get(sweep):
+            chosen["interventions"] = {key: declared[key] for key in members if key in declared}
+            chosen["packages"] = {sweep: members}
+        elif sweep:
+            chosen["interventions"] = {sweep: declared.get(sweep, {})}
+        return dict(json.loads(json.dumps(chosen, sort_keys=True)))
 
     def fit_settings(self) -> dict[str, Any]:
         """The settings on which the fit depends. The wording of a prior's reason is not one."""
@@ -159,11 +180,16 @@ class Study:
     @cached_property
     def fit_key(self) -> str:
         """Changes whenever the fit's result may."""
-        code = code_fingerprint(*ENGINE, "_inference")
-        rows = [_row_order(row) for row in self.observations]
-        return fingerprint(
-            [self.seed, self.fit_settings(), [*self.model.files.values()], rows, code]
-        )
+        inputs = [self.fit_settings(), self.model.content, self.rows_key]
+        return fingerprint([self.seed, *inputs, fit_code()])
+
+    @property
+    def rows_key(self) -> str:
+        return fingerprint([_row_order(row) for row in self.observations])
+
+
+def fit_code() -> str:
+    return code_fingerprint("hivflow._inference.fit")
 
 
 def _row_order(row: Observation) -> tuple[str, float, str]:

@@ -1,5 +1,6 @@
 """What a merged sweep says over all its draws, and what its reader must be told."""
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -46,7 +47,11 @@ def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
     for axis in sweep.axes:
         if axis.is_level and axis.member.idle is not None:
             results[axis.name].attrs["idle"] = axis.member.idle
-    notes = [*reservations(study, sweep), *_notes_on_model(study, sweep)]
+    warnings = [*reservations(study, sweep), *_on_failures(sweep, results)]
+    for line in warnings:
+        logging.getLogger(__name__).warning("%s", line)
+    results.attrs["warnings"] = "\n".join(warnings)
+    notes = [*warnings, *_notes_on_model(study, sweep)]
     notes += () if outcome.withheld else _notes_on_results(study, sweep, results)
     results.attrs["notes"] = "\n".join(notes)
     return results
@@ -108,13 +113,15 @@ def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
             yield capital(idle)
 
 
+def _on_failures(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
+    if (failed := results.attrs["failed"]) and not results.attrs["withheld"]:
+        draws, changes = results.sizes["draw"], any(member.changed for member in sweep.members)
+        cause = " A change may take a parameter past its limits." * changes
+        yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings.{cause}"
+
+
 def _notes_on_results(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
     draws, long_run = results.sizes["draw"], results["long_run"]
-    if failed := results.attrs["failed"]:
-        cause = " A change may take a parameter past its limits." * any(
-            m.changed for m in sweep.members
-        )
-        yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings.{cause}"
     if long_run.isin([LongRun.OSCILLATING, LongRun.NO_STEADY_POPULATION]).any():
         yield "Some draws never settle, so they have no long-run levels."
     if "threshold" not in results:

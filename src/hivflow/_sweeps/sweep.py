@@ -25,6 +25,11 @@ _MOST_DOUBLE_VALUES = 25_000_000
 _FITTED = "fitted "
 
 
+def whole_sweep(study: Study, posterior: xr.DataTree, name: str) -> xr.Dataset:
+    indices = range(study.chunk_count(name))
+    return merge_sweep(study, name, (sweep_chunk(study, posterior, name, i) for i in indices))
+
+
 def sweep_chunk(study: Study, posterior: xr.DataTree, name: str, index: int) -> xr.Dataset:
     """One of the `chunk_count` parts of the sweep of an intervention or a package."""
     sweep = study.sweep(name)

@@ -7,3 +7,5 @@ _PACKAGE = Path(__file__).parents[1]
 BUNDLE = _PACKAGE / "_bundle" if (_PACKAGE / "_bundle").is_dir() else _PACKAGE.parents[1]
 # How `hivflow run` tells the Snakefile which config to read.
 CONFIG_VARIABLE = "HIVFLOW_CONFIGFILE"
+# Where the results of a study or an intervention go when the config no longer has it.
+REMOVED = Path("removed-results")

@@ -1,69 +1,61 @@
-"""A job's description: all that it depends on, and nothing else.
+"""A job: the description of all that it depends on, and its files."""
 
-It is a file named for its content and an input of its rule, so Snakemake reruns exactly the jobs
-whose settings, data, model or code have changed.
-"""
-
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
+import xarray as xr
 
 from hivflow._errors import Place, Problems
-from hivflow._files.atomic import write_file
-from hivflow._files.text import sha256
+from hivflow._files import datasets
 from hivflow._study.load import Reader
+from hivflow._study.provenance import provenance
 from hivflow._study.settings import StudySettings
 from hivflow._study.study import Study
-
-# Beside Snakemake's own record of what made each result, so that the two are lost together.
-_FOLDER = Path(".snakemake", "hivflow")
+from hivflow._workflow.description import Description
 
 
-class Job(BaseModel):
-    seed: int
-    code: str
-    study: str = ""
-    folder: str = "."  # of the config file
-    settings: dict[str, Any] = {}
-    inputs: dict[str, str] = {}  # path: SHA-256
-    name: str = ""  # of an intervention
+@dataclass(frozen=True)
+class Job:
+    description: Description
+    outputs: Sequence[Path]
+    posterior_file: Path | None = None
+    parts: Sequence[Path] = ()  # the other inputs
+    index: int = 0  # of a chunk or an ensemble
 
-    def save(self, stage: str) -> str:
-        text = self.model_dump_json(indent=1)
-        path = _FOLDER / f"{stage}-{sha256(text)[:20]}.json"
-        if not path.exists():
-            write_file(path, text)
-        return str(path)
-
-    def read_study(self) -> Study:
-        place, problems = Place(f'study "{self.study}"'), Problems()
-        settings = StudySettings.model_validate(self.settings)
-        study = Reader(Path(self.folder)).study(
-            self.study, settings, self.seed, lambda *_: place, problems
+    @cached_property
+    def study(self) -> Study:
+        known = self.description
+        place, problems = Place(f'study "{known.study}"'), Problems()
+        settings = StudySettings.model_validate(known.settings)
+        study = Reader(Path(known.folder)).study(
+            known.study, settings, known.seed, lambda *_: place, problems
         )
         problems.raise_errors()
-        if input_hashes(study) != self.inputs:
+        if study.contents(with_alternatives=True) != known.contents:
             raise place.error("a model or data file changed during the run. Run it again.")
         return study
 
+    @cached_property
+    def posterior(self) -> xr.DataTree:
+        assert self.posterior_file, "the rule must pass --posterior"
+        return datasets.load(self.posterior_file)
 
-def receipt(stage: str, study: str = "", name: str = "") -> str:
-    """An output that exists only while the job's last attempt has succeeded.
+    @property
+    def folder(self) -> Path:
+        """Of the study's results."""
+        return Path("results", self.description.study)
 
-    Results are marked `update()`, so that they outlive a failed attempt. Snakemake puts them back
-    and records them as made from the new inputs, so it would take them for current.
-    """
-    return (_FOLDER / "done" / study / "-".join(filter(None, [stage, name]))).as_posix()
+    def read_parts(self, lazily: bool = False) -> Iterator[xr.Dataset]:
+        return (datasets.load(path, lazily).to_dataset() for path in self.parts)
 
-
-def mark_as_changed(description: Path) -> None:
-    """Snakemake goes by a small file's content, not by its time."""
-    write_file(description, description.read_text(encoding="utf-8") + "\n")
-
-
-def input_hashes(study: Study) -> dict[str, str]:
-    hashes = study.inputs
-    for model in study.alternatives.values():
-        hashes |= model.files
-    return hashes
+    def save(self, *results: xr.Dataset | xr.DataTree) -> None:
+        """One for each output, in the rule's order."""
+        known = self.description
+        study = self.study if known.study else None
+        posterior = self.posterior if self.posterior_file else None
+        for result, path in zip(results, self.outputs, strict=True):
+            origin: dict[str, Any] = provenance(result, study, known.seed, posterior)
+            datasets.save(result, path, origin | {"code_hash": known.code})

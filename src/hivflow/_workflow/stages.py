@@ -1,160 +1,136 @@
-"""One function for each rule: read its inputs, call the stage, and write its outputs.
+"""The stages, one for each rule: read the inputs, call the analysis, and write the outputs.
 
-Each imports its own stage, because start-up is most of a short job.
+Each function imports all that it uses. That keeps a job's start short, and it says which code the
+result depends on, so that a change to that code, and to no other, runs the stage again.
 """
 
-import json
-import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from __future__ import annotations
 
-import xarray as xr
+from typing import TYPE_CHECKING
 
-from hivflow._errors import InputError
-from hivflow._files import datasets
-from hivflow._files.atomic import write_file
-from hivflow._fingerprint import package_versions
-from hivflow._study.study import Study
-from hivflow._version import __version__
-from hivflow._workflow import history
-from hivflow._workflow.job import Job
+from hivflow._workflow.stage import STAGES, stage
 
-_LOG = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from hivflow._workflow.job import Job
+
+__all__ = ["STAGES"]
+
+_PROJECTION = ("horizon", "project_from", "draws", "headline")
+_SENSITIVITY = (*_PROJECTION, "sensitivity")
+_SWEEP = (*_PROJECTION, "halve", "costs", "sweep_chunks")
 
 
-@dataclass(frozen=True)
-class Task:
-    job: Job
-    output: Path  # the rule's first; any others lie beside it
-    inputs: Sequence[Path]  # the posterior first, if the rule needs it
-    index: int  # of a chunk or an ensemble
-
-    @cached_property
-    def study(self) -> Study:
-        return self.job.read_study()
-
-    @cached_property
-    def posterior(self) -> xr.DataTree:
-        return datasets.load(self.inputs[0])
-
-    def parts(self, lazily: bool = False) -> Iterator[xr.Dataset]:
-        """The inputs after the posterior, read one at a time."""
-        return (datasets.load(path, lazily).to_dataset() for path in self.inputs[1:])
-
-    def save(self, result: xr.Dataset | xr.DataTree, name: str = "") -> None:
-        provenance: dict[str, object] = {
-            "hivflow_version": __version__,
-            "seed": self.job.seed,
-            "study": self.job.study,
-            "config": json.dumps(self.job.settings),
-            "input_hashes": json.dumps(self.job.inputs),
-            "code_hash": self.job.code,
-            "package_versions": json.dumps(package_versions()),
-        }
-        if self.inputs and self.inputs[0].name == "posterior.nc":
-            provenance |= {key: self.posterior.attrs[key] for key in _VERDICT}
-        provenance |= {key: result.attrs[key] for key in _VERDICT if key in result.attrs}
-        datasets.save(result, self.output.with_name(name or self.output.name), provenance)
-
-
-# An unconverged fit marks everything that is made from it.
-_VERDICT = ("converged", "convergence")
-
-
-def ensemble(task: Task) -> None:
+@stage(reported=False)
+def ensemble(job: Job) -> None:
     from hivflow._inference.fit import run_ensemble
 
-    run_ensemble(task.study, task.index, task.output.parents[1] / "checkpoints" / "fit")
-    write_file(task.output, task.study.fit_key)
+    run_ensemble(job.study, job.index, job.folder / "checkpoints" / "fit")
 
 
-def fit(task: Task) -> None:
+@stage(effort=8)
+def fit(job: Job) -> None:
     from hivflow._inference.changes import what_changed
     from hivflow._inference.fit import fit
+    from hivflow._workflow.history import keep, previous
 
-    folder, key = task.output.parent, task.study.fit_key
-    posterior = fit(task.study, folder / "checkpoints" / "fit")
-    if not posterior.attrs["converged"]:
-        _LOG.warning("NOT CONVERGED. %s", posterior.attrs["convergence"])
-    earlier = None
-    if path := history.latest_other(folder / "history", key):
-        try:
-            earlier = datasets.load(path)
-        except InputError as error:
-            _LOG.warning("No comparison with the earlier fit: %s", error)
-    changes = what_changed(task.study, posterior, earlier)
-    changes.attrs |= {name: posterior.attrs[name] for name in _VERDICT}
-    task.save(posterior)
-    task.save(changes, "changes.nc")
-    history.keep(task.output, folder / "history", key)
+    study = job.study
+    posterior = fit(study, job.folder / "checkpoints" / "fit")
+    job.save(posterior, what_changed(study, posterior, previous(job.folder, study.fit_key)))
+    keep(job.outputs[0], job.folder, study.fit_key)
 
 
-def forecast(task: Task) -> None:
+@stage(["holdout_after"], reported=lambda study: study.holdout_after is not None, effort=8)
+def forecast(job: Job) -> None:
     from hivflow._inference.forecast import forecast_check
 
-    after = task.study.holdout_after
-    if after is None:
-        raise InputError(f'study "{task.job.study}": a forecast needs `holdout_after`. Add it.')
-    task.save(forecast_check(task.study, after, task.output.parent / "checkpoints" / "forecast"))
+    job.save(forecast_check(job.study, job.folder / "checkpoints" / "forecast"))
 
 
-def project(task: Task) -> None:
+@stage([*_PROJECTION, "compare"])
+def project(job: Job) -> None:
     from hivflow._dynamics.stage import dynamics
     from hivflow._projection.project import compare_structures, project
 
-    task.save(project(task.study, task.posterior))
-    task.save(compare_structures(task.study, task.posterior), "structures.nc")
-    task.save(dynamics(task.study, task.posterior), "dynamics.nc")
+    job.save(*(each(job.study, job.posterior) for each in (project, compare_structures, dynamics)))
 
 
-def sensitivity(task: Task) -> None:
+@stage(_SENSITIVITY)
+def sensitivity(job: Job) -> None:
     from hivflow._sensitivity.given_data import given_data
     from hivflow._sensitivity.local import local
 
-    task.save(local(task.study, task.posterior))
-    task.save(given_data(task.study, task.posterior), "given_data.nc")
+    job.save(local(job.study, job.posterior), given_data(job.study, job.posterior))
 
 
-def sobol_chunk(task: Task) -> None:
+@stage(_SENSITIVITY, reported=False)
+def sobol_chunk(job: Job) -> None:
     from hivflow._sensitivity.sobol import sobol_chunk
 
-    task.save(sobol_chunk(task.study, task.index))
+    job.save(sobol_chunk(job.study, job.index))
 
 
-def sobol(task: Task) -> None:
+@stage(_SENSITIVITY, effort=5)
+def sobol(job: Job) -> None:
     from hivflow._sensitivity.sobol import merge_sobol, sobol_chunk
 
-    task.save(merge_sobol(task.study, list(task.parts()) or [sobol_chunk(task.study, 0)]))
+    job.save(merge_sobol(job.study, list(job.read_parts()) or [sobol_chunk(job.study, 0)]))
 
 
-def sweep_chunk(task: Task) -> None:
+@stage(_SWEEP, "sweep", reported=False)
+def sweep_chunk(job: Job) -> None:
     from hivflow._sweeps.sweep import sweep_chunk
 
-    task.save(sweep_chunk(task.study, task.posterior, task.job.name, task.index))
+    job.save(sweep_chunk(job.study, job.posterior, job.description.name, job.index))
 
 
-def sweep(task: Task) -> None:
-    from hivflow._sweeps.explain import reservations
-    from hivflow._sweeps.sweep import merge_sweep, sweep_chunk
+@stage(_SWEEP, "sweep", effort=4)
+def sweep(job: Job) -> None:
+    from hivflow._sweeps.sweep import merge_sweep, whole_sweep
 
-    study, name = task.study, task.job.name
-    chunks = task.parts() if task.inputs[1:] else [sweep_chunk(study, task.posterior, name, 0)]
-    merged = merge_sweep(study, name, chunks)
-    for line in reservations(study, study.sweep(name)):
-        _LOG.warning("%s", line)
-    task.save(merged)
+    study, name = job.study, job.description.name
+    if job.parts:
+        job.save(merge_sweep(study, name, job.read_parts()))
+    else:
+        job.save(whole_sweep(study, job.posterior, name))
 
 
-def decisions(task: Task) -> None:
+@stage([*_SWEEP, "interventions", "packages"], reported=lambda study: study.settings.costs)
+def decisions(job: Job) -> None:
     from hivflow._sweeps.decisions import decisions
 
-    sweeps = {part.attrs["name"]: part for part in task.parts(lazily=True)}
-    task.save(decisions(task.study, task.posterior, sweeps))
+    sweeps = {part.attrs["name"]: part for part in job.read_parts(lazily=True)}
+    job.save(decisions(job.study, job.posterior, sweeps))
 
 
-def papers(task: Task) -> None:
+@stage(None, reported=False, effort=8)
+def chapter(job: Job) -> None:
+    from hivflow._report.results import Results
+    from hivflow._report.study import write_chapter
+
+    write_chapter(Results.read(job.study, job.parts), *job.outputs)
+
+
+@stage(for_each="run", effort=8)
+def papers(job: Job) -> None:
     from hivflow._papers.check import check_papers
 
-    task.save(check_papers(task.job.seed))
+    job.save(check_papers(job.description.seed))
+
+
+@stage(for_each="run")
+def papers_chapter(job: Job) -> None:
+    from hivflow._files.datasets import load
+    from hivflow._report.papers import write_chapter
+
+    write_chapter(load(job.parts[0]), *job.outputs)
+
+
+@stage(None, "run")
+def assemble(job: Job) -> None:
+    from hivflow._files.datasets import load
+    from hivflow._inference.loo import compare
+    from hivflow._report.assemble import write_report
+
+    chapters = [path for path in job.parts if path.suffix == ".json"]
+    posteriors = {path.parent.name: load(path) for path in job.parts if path.suffix == ".nc"}
+    write_report(job.description.settings, chapters, compare(posteriors), *job.outputs)

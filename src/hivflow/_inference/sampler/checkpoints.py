@@ -47,9 +47,8 @@ class Checkpoint:
                 np.savez(file, key=self.key, **dict(_flatten(state, "state")))
         self._last_save = time.monotonic()
 
-    def save_if_due(self, state: object, progress: str) -> None:
+    def save_if_due(self, state: object) -> None:
         if time.monotonic() - self._last_save >= SECONDS_BETWEEN_SAVES:
-            _log.info(progress)
             self.save(state)
 
 

@@ -104,7 +104,7 @@ class Sampler:
         )
         if len(ensemble.recorded) < (records := 3 * self._stretch):
             while len(ensemble.recorded) < records:
-                checkpoint.save_if_due(ensemble, f"ensemble {index}: {_phase(ensemble)}")
+                checkpoint.save_if_due(ensemble)
                 yield ensemble
                 if ensemble.is_warm:
                     ensemble.record(self.target, _FIRST_THINNING)
@@ -116,20 +116,21 @@ class Sampler:
 
     def _start(self, pool: Executor) -> Run:
         tasks = [self._first_stretch(index) for index in range(self.settings.ensembles)]
-        ensembles = list(pool.map(lambda task: next(task), tasks))
+        ensembles, said = list(pool.map(lambda task: next(task), tasks)), ""
         while any(list(pool.map(lambda task: next(task, None), tasks))):
-            pass
+            if (phase := _phase(ensembles[-1])) != said:
+                _log.info("Progress: %s", said := phase)
         records = 3 * self._stretch
         return Run(ensembles, _FIRST_THINNING, records * _FIRST_THINNING, records)
 
     def _catch_up(self, run: Run, pool: Executor, checkpoint: Checkpoint) -> None:
         while cold := [ensemble for ensemble in run.ensembles if not ensemble.is_warm]:
             list(pool.map(lambda ensemble: ensemble.prepare(self.target), cold))
-            checkpoint.save_if_due(run, f"step {run.steps:,}: warming up again")
+            checkpoint.save_if_due(run)
         while len(run.ensembles[0].recorded) < run.records_due:
             list(pool.map(lambda one: one.record(self.target, run.thinning), run.ensembles))
             run.steps += run.thinning
-            checkpoint.save_if_due(run, f"step {run.steps:,}: sampling")
+            checkpoint.save_if_due(run)
 
     def _judge(self, run: Run) -> Sample:
         chains = np.array([as_chain(ensemble.recorded) for ensemble in run.ensembles])
@@ -142,6 +143,9 @@ class Sampler:
         diagnostics = Diagnostics.of({k: v.reshape(len(chains), -1) for k, v in watched.items()})
         shortfalls = diagnostics.shortfalls(self.settings.target_ess, len(chains) * self.walkers)
         _log.info("step %d: %s", run.steps, "; ".join(shortfalls) or "converged")
+        least = np.nan_to_num(min(diagnostics.ess_bulk.min(), diagnostics.ess_tail.min()))
+        state = f"sampling, {least:,.0f} effective draws of at least {self.settings.target_ess:,}"
+        _log.info("Progress: %s", state if shortfalls else "converged, and checking the fit")
         return Sample(points, log_posterior.reshape(len(chains), -1), diagnostics, shortfalls, run)
 
     def _extend(self, run: Run, diagnostics: Diagnostics, pool: Executor) -> bool:
@@ -163,7 +167,7 @@ class Sampler:
 
     def _start_over(self, run: Run, diagnostics: Diagnostics, pool: Executor) -> None:
         """Let each ensemble reach what any has found, so that none stays in a poor mode."""
-        _log.info("the ensembles share their proposals and warm up again")
+        _log.info("Progress: warming up again, with what all ensembles have found")
         run.restarts += 1
         run.disagreed |= bool(diagnostics.rhat.max() > _DISAGREEMENT)
         mixtures = [fit_mixture(ensemble.points) for ensemble in run.ensembles]
@@ -175,5 +179,5 @@ class Sampler:
 
 def _phase(ensemble: Ensemble) -> str:
     if ensemble.power < 1:
-        return f"tempering, at power {ensemble.power:.2g} of the likelihood"
+        return "moving from the priors to the data"
     return "sampling" if ensemble.is_warm else "warming up"

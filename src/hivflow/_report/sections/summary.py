@@ -1,5 +1,6 @@
 """A study in four lines: the question, the answer, what does most, and how far to trust it."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 from hivflow._report.document import Summary
@@ -42,10 +43,22 @@ def summarise(results: Results) -> Summary:
         trust=trust,
         trust_reason=reason,
         alarm="" if results.fit["converged"] else results.fit["convergence"],
+        warnings=list(dict.fromkeys(_warnings(results))),
         findings=[finding for finding in findings if finding],
         caveats=study.settings.caveats,
         picture="interventions" if results.sweeps else "projection",
     )
+
+
+def _warnings(results: Results) -> Iterator[str]:
+    for name, words in (("posterior", ""), ("forecast", "The trial forecast: ")):
+        if name in results.trees and not (attrs := results.trees[name].attrs)["converged"]:
+            yield words + attrs["convergence"]
+    yield from lines(results.fit, "warnings")
+    if failed := results.projection.attrs["failed_draws"]:
+        yield f"{counted(int(failed), 'draw')} could not be projected."
+    for sweep in (*results.withheld, *results.sweeps):
+        yield from (f"{sweep.name}: {line}" for line in lines(sweep.data.attrs, "warnings"))
 
 
 def _trust(

@@ -1,4 +1,4 @@
-"""The Python interface."""
+"""A model in Python."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,18 @@ if TYPE_CHECKING:
 
 
 def load_model(name_or_path: str | PathLike[str]) -> "Model":
-    """A bundled model by its name, or a model file by its path."""
+    """Read a model.
+
+    Args:
+        name_or_path: A bundled model's name, as `hivflow models` lists them, or a file's path.
+
+    Raises:
+        InputError: With every problem in the file.
+
+    Example:
+        >>> hivflow.load_model("sir")
+        <hivflow.Model sir: S, I, R>
+    """
     declared = load.load_model(name_or_path)
     for place, message in mixed_units(declared):
         warnings.warn(f"{place}: {message}", HivflowWarning, stacklevel=2)
@@ -37,7 +48,16 @@ def load_model(name_or_path: str | PathLike[str]) -> "Model":
 
 
 class Model:
-    """A compartmental model. `load_model` makes one."""
+    """A compartmental model, which `load_model` makes.
+
+    In every method, `parameters` replace the defaults by name, and `time` is the moment at which
+    rates that change over time are held. Bad arguments raise `InputError`.
+
+    Example:
+        >>> model = hivflow.load_model("clinic.yaml")
+        >>> model.compartments, model.parameters["beta"]
+        (['S', 'I'], 0.5)
+    """
 
     def __init__(self, declared: model.Model) -> None:
         self._model = declared
@@ -47,6 +67,7 @@ class Model:
 
     @property
     def name(self) -> str:
+        """The model's name, by default that of its file."""
         return self._model.name
 
     @property
@@ -56,6 +77,7 @@ class Model:
 
     @property
     def compartments(self) -> list[str]:
+        """The names of the compartments, in the file's order."""
         return list(self._model.compartments)
 
     @property
@@ -73,12 +95,24 @@ class Model:
         rtol: float = RTOL,
         threads: int | None = None,
     ) -> "xr.Dataset":
-        """Solve the ODEs. The result has `outputs`, by default all, over (`draw`, `time`).
+        """Solve the ODEs for many draws at once.
 
-        Each parameter is a number, or an array with one value for each draw. The initial state
-        holds at `start`, by default the first of `times`. A draw that cannot be solved is NaN,
-        has the cause in the coordinate `status`, and raises a `HivflowWarning`. The numbers do
-        not depend on `threads`, which by default is every core.
+        Args:
+            times: In any order, in the model's unit of time.
+            parameters: Each is a number, or an array with one value for each draw.
+            outputs: Names among `observables`. By default all.
+            start: When the initial state holds. By default the first of `times`.
+            rtol: The solver's relative tolerance.
+            threads: By default every core. The numbers do not depend on it.
+
+        Returns:
+            The outputs over (`draw`, `time`). A draw that cannot be solved is NaN, has the cause
+            in the coordinate `status`, and raises a `HivflowWarning`.
+
+        Example:
+            >>> model.simulate([0, 200], {"beta": [0.346, 0.692]}).prevalence.values.round(2)
+            array([[0.01, 0.5 ],
+                   [0.01, 0.75]])
         """
         if not 1e-13 <= rtol <= 0.1:
             raise InputError(f"rtol: {rtol} is out of range. Choose it from 1e-13 to 0.1.")
@@ -101,10 +135,20 @@ class Model:
         start: float | None = None,
         threads: int | None = None,
     ) -> "xr.Dataset":
-        """Simulate event by event. As `simulate`, but over (`run`, `time`).
+        """Simulate event by event, by Gillespie's method. Other arguments are as in `simulate`.
 
-        If the model marks its infected compartments, the coordinate `extinction_probability`
-        has the share of runs in which nobody is infected at each time.
+        Args:
+            runs: How many runs to make.
+            seed: The same seed gives the same runs.
+
+        Returns:
+            The outputs over (`run`, `time`). If the model has `infected`, the coordinate
+            `extinction_probability` is the share of runs without infection at each time.
+
+        Example:
+            >>> runs = model.simulate_stochastic([0, 200], {"beta": 0}, runs=20, seed=1)
+            >>> runs.extinction_probability.values
+            array([0., 1.])
         """
         wanted = _listed(outputs) or self.observables
         needed = list(dict.fromkeys([*wanted, *self._model.infected]))
@@ -125,7 +169,15 @@ class Model:
     def analyze(
         self, parameters: Mapping[str, float] | None = None, *, time: float = 0.0
     ) -> dict[str, Any]:
-        """R0, equilibria and elasticities, as `hivflow analyze --json` prints them."""
+        """Find R0, the equilibria and their elasticities.
+
+        Returns:
+            What `hivflow analyze --json` prints, with keys such as `r0`, `endemic` and `notes`.
+
+        Example:
+            >>> round(model.analyze({"beta": 0.346})["r0"], 6)
+            2.0
+        """
         from hivflow._dynamics.analysis import analyze
 
         return analyze(self._model, dict(parameters or {}), time=time)
@@ -138,7 +190,19 @@ class Model:
         *,
         time: float = 0.0,
     ) -> "xr.Dataset":
-        """The stable and unstable equilibria along a parameter, with the threshold."""
+        """Follow the stable and unstable equilibria along a parameter.
+
+        Args:
+            parameter: The one that varies.
+            between: Its least and greatest value. By default a range around the threshold.
+
+        Returns:
+            Each point's `value`, `level` and `stable`, and in `event_value` any bifurcations.
+
+        Example:
+            >>> model.bifurcation("beta", (0.1, 1)).event_value.values.round(3)
+            array([0.173])
+        """
         from hivflow._dynamics.bifurcation import bifurcation
 
         return bifurcation(self._model, parameter, between, parameters, time=time)
@@ -150,7 +214,18 @@ class Model:
         *,
         time: float = 0.0,
     ) -> "xr.Dataset":
-        """Orbits and equilibria in the plane of two outputs."""
+        """Trace orbits from many starting points, with the equilibria that they approach.
+
+        Args:
+            axes: The two outputs that span the plane.
+
+        Returns:
+            The `level` of the outputs along each orbit, and each `equilibrium_level`.
+
+        Example:
+            >>> model.phase_portrait(["S", "I"]).stability.values.tolist()
+            ['unstable', 'stable']
+        """
         from hivflow._dynamics.orbits import phase_portrait
 
         return phase_portrait(self._model, axes, parameters, time=time)
@@ -164,7 +239,20 @@ class Model:
         seed: int = 0,
         time: float = 0.0,
     ) -> "xr.Dataset":
-        """Where trajectories from a box of starting points end up."""
+        """Test global stability: find where trajectories from a box of starting points end up.
+
+        Args:
+            box: The least and greatest starting value, by compartment.
+            starts: How many trajectories to follow.
+            seed: For the starting points.
+
+        Returns:
+            The trajectories, and in `reaches` the equilibrium at which each ends.
+
+        Example:
+            >>> model.convergence(starts=8).reaches.size
+            8
+        """
         from hivflow._dynamics.orbits import convergence
 
         return convergence(self._model, box, parameters, starts=starts, seed=seed, time=time)
@@ -172,7 +260,15 @@ class Model:
     def switch_times(
         self, times: ArrayLike, parameters: Mapping[str, float] | None = None
     ) -> "xr.Dataset":
-        """When a `min` or `max` in the rates changes branch, as when recruits run out."""
+        """Find when a `min` or `max` in the rates changes branch, as when recruits run out.
+
+        Returns:
+            The two sides that each switch has `compared` at the `times`, and each `event_time`.
+
+        Example:
+            >>> model.switch_times([0, 50]).event_time.size  # this model has no switch
+            0
+        """
         from hivflow._dynamics.course import switch_times
 
         return switch_times(self._model, times, parameters)
@@ -180,7 +276,15 @@ class Model:
     def r_over_time(
         self, times: ArrayLike, parameters: Mapping[str, float] | None = None
     ) -> "xr.Dataset":
-        """The reproduction number along the trajectory."""
+        """Compute the effective reproduction number along the trajectory.
+
+        Returns:
+            `r` at the `times`. The initial state holds at the first of them.
+
+        Example:
+            >>> model.r_over_time([0, 200]).r.values.round(2)
+            array([2.86, 1.  ])
+        """
         from hivflow._dynamics.course import r_over_time
 
         return r_over_time(self._model, times, parameters)

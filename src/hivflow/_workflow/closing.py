@@ -1,0 +1,25 @@
+"""The last words of a run: each study's answer and warnings, and where the report is."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.text import Text
+
+from hivflow._report.document import Chapter
+from hivflow._wording import listed
+from hivflow._workflow.bundle import REMOVED
+
+
+def print_closing(chapters: Iterable[Path], report: Path, set_aside: Sequence[str]) -> None:
+    lines = [Text()]
+    for path in filter(Path.exists, chapters):
+        if summary := Chapter.model_validate_json(path.read_bytes()).summary:
+            trust = f"Trust: {summary.trust.lower()}."
+            answer = trust if summary.alarm else f"{summary.answer} {trust}"
+            lines.append(Text.assemble((f"{path.parent.name}: ", "bold"), answer))
+            lines += (Text(f"  ! {warning}", "yellow") for warning in summary.warnings)
+    if set_aside:
+        lines.append(Text(f"No longer in the config, so moved to {REMOVED}/: {listed(set_aside)}."))
+    lines.append(Text(f"The report is at {report.resolve()}"))
+    Console(stderr=True).print(*lines, sep="\n", soft_wrap=True)
