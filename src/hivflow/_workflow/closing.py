@@ -21,5 +21,6 @@ def print_closing(chapters: Iterable[Path], report: Path, set_aside: Sequence[st
             lines += (Text(f"  ! {warning}", "yellow") for warning in summary.warnings)
     if set_aside:
         lines.append(Text(f"No longer in the config, so moved to {REMOVED}/: {listed(set_aside)}."))
-    lines.append(Text(f"The report is at {report.resolve()}"))
-    Console(stderr=True).print(*lines, sep="\n", soft_wrap=True)
+    console = Console(stderr=True)
+    console.print(*lines, sep="\n", soft_wrap=not console.is_terminal)
+    console.print(Text(f"The report is at {report.resolve()}"), soft_wrap=True)
