@@ -44,11 +44,9 @@ class Events(logging.Handler):
                 self._terminal.addFilter(self._is_news)
 
     def begin(self) -> None:
-        efforts = [
-            STAGES[r].effort for r, n in self.planned.items() if r in STAGES for _ in range(n)
-        ]
-        if self._is_shown and efforts:
-            self._progress = Progress(len(efforts), sum(efforts))
+        planned = {rule: count for rule, count in self.planned.items() if rule in STAGES}
+        if self._is_shown and planned:
+            self._progress = Progress(planned, {rule: STAGES[rule].effort for rule in planned})
             self._follow_stderr()
         elif self._is_shown:
             print("Nothing to be done.", file=sys.stderr)
@@ -68,9 +66,7 @@ class Events(logging.Handler):
                 rule, wildcards = facts["rule_name"], facts["wildcards"]
                 label = (wildcards.get("study"), rule.replace("_", " "), wildcards.get("name"))
                 log = Path(facts["log"][0])
-                progress.start(
-                    facts["jobid"], " ".join(filter(None, label)), STAGES[rule].effort, log
-                )
+                progress.start(facts["jobid"], " ".join(filter(None, label)), rule, log)
             case "job_finished" if progress:
                 progress.finish(facts["job_id"])
             case "job_error" if progress:
