@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hivflow._types import STATISTICS
+
 NONE = "–"
+SURE = 0.975  # a chance that needs no "probably"
 _YEARS = 1500  # times above this are calendar years
 
 
@@ -29,7 +32,7 @@ class Estimate:
             return cls(math.nan, math.nan, math.nan, unit)
         # Interpolating between a finite and an infinite draw would give NaN.
         method = "linear" if np.isfinite(values).all() else "nearest"
-        median, lower, upper = np.quantile(values, [0.5, 0.025, 0.975], method=method)  # type: ignore[call-overload]
+        median, lower, upper = np.quantile(values, list(STATISTICS.values()), method=method)  # type: ignore[call-overload]
         return cls(median, lower, upper, unit)
 
     @classmethod
@@ -157,6 +160,14 @@ def listed(items: Iterable[str], most: int = 6) -> str:
     if len(names) > 2 and any(", " in name or " and " in name for name in names):
         return f"{'; '.join(names[:-1])}; and {names[-1]}"
     return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def sampled(items: Iterable[str], plural: str, most: int = 6) -> str:
+    """A list that may be long, such as "9 values, among them a and b". It must end a sentence."""
+    names = list(items)
+    if len(names) <= most:
+        return listed(names, most)
+    return f"{len(names):,} {plural}, among them {listed(names[: most - 1], most)}"
 
 
 def counted(count: int, noun: str) -> str:

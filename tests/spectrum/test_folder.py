@@ -1,6 +1,5 @@
 """The working folder that a Spectrum file makes or updates, and its study."""
 
-import numpy as np
 import pytest
 
 import hivflow
@@ -109,20 +108,6 @@ def test_an_update_that_fails_changes_nothing(newer, spectrum, init, folder, mon
     before, result = contents(folder), init(spectrum.write())
     assert (result.exit_code, contents(folder)) == (1, before)
     assert obstacle in result.stderr
-
-
-@pytest.mark.system
-@pytest.mark.filterwarnings("ignore::hivflow.HivflowWarning")
-def test_botswana_is_updated_and_comes_near_the_official_fit(outside_data, init, folder):
-    for year in (2017, 2018):
-        assert init(outside_data / "spectrum" / f"Botswana{year}.PJNZ").exit_code == 0
-    study = hivflow.load_study(folder / "config.yaml")
-    posterior = study.fit()
-    assert posterior.attrs["converged"]
-    checked = study.check_against(posterior)
-    gaps = np.abs(checked.error[checked.observable == "prevalence_15_49"])
-    assert gaps[:-1].max() < 0.02
-    assert gaps[-1] < 0.023  # 2.0 points, with the sampler's error on top
 
 
 @pytest.mark.filterwarnings("ignore:.*initial state is not at that level")

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 REPOSITORY = Path(__file__).parents[2]
 # Years, and digits within a word such as R0, must be the same, so they do not count as numbers.
@@ -111,14 +112,6 @@ def page(tmp_path, monkeypatch, capsys):
     return lambda name: Page(name, capsys)
 
 
-@pytest.fixture
-def spectrum_guide(page):
-    """A national fit takes minutes, so its jobs are only planned. tests/spectrum fits one."""
-    guide = page("guides/spectrum.md")
-    guide.text = guide.text.replace("\nhivflow run\n", "\nhivflow run --dry-run\n")
-    return guide
-
-
 def test_output_that_has_drifted_is_noticed():
     assert agrees("R0 is 3.5 in 2012, at 1,200", "R0 is  3.61 in 2012, at 1234.5")
     for drifted in ("R0 is 4.5 in 2012", "R0 is 3.5 in 2013", "R is 3.5 in 2012", "R0 is 3.5"):
@@ -143,22 +136,32 @@ def test_the_notebook_prints_what_its_guide_shows(page):
 
 
 @pytest.mark.system
-def test_the_spectrum_guide_makes_and_updates_a_folder(spectrum_guide, tmp_path):
+def test_the_spectrum_guide_makes_and_updates_a_folder(page, tmp_path):
     invented = runpy.run_path(str(REPOSITORY / "tests/spectrum/conftest.py"))["SpectrumFile"]
     file = invented(tmp_path / "Botswana2017.PJNZ")
     file.write()
     file.path, file.saved = tmp_path / "Botswana2018.PJNZ", 2015
     file.treatment[2014] = ("N", 5000, "N", 7000)
     file.write()
-    spectrum_guide.follow(check_output=False)
+    page("guides/spectrum.md").follow(check_output=False)
     assert "present: 2015" in Path("config.yaml").read_text()
+    assert "What changed" in Path("results/report.html").read_text()
 
 
 @pytest.mark.system
-def test_botswanas_files_print_what_the_spectrum_guide_shows(spectrum_guide, outside_data):
+def test_botswana_comes_near_its_official_fit_as_the_guide_shows(page, outside_data):
     for year in (2017, 2018):
         shutil.copy(outside_data / "spectrum" / f"Botswana{year}.PJNZ", ".")
-    spectrum_guide.follow()
+    (guide := page("guides/spectrum.md")).follow()
+    assert "What changed" in Path("results/report.html").read_text()
+    assert xr.load_datatree("results/national/posterior.nc").attrs["converged"]
+    checked = xr.load_dataset("results/national/check_against.nc")
+    gaps = abs(checked.error[checked.observable == "prevalence_15_49"])
+    assert gaps[:-1].max() < 0.02
+    assert gaps[-1] < 0.023  # 2.0 points, with the sampler's error on top
+    prevalence = xr.load_dataset("results/national/projection.nc").prevalence_15_49
+    now = 100 * prevalence.interp(time=2018).median().item()
+    assert guide.quoted(r"Prevalence is ([\d.]+)% in 2018") == pytest.approx(now, abs=0.3)
 
 
 @pytest.mark.system

@@ -16,11 +16,12 @@ from hivflow._inference.posterior import with_r0
 from hivflow._inference.predictive import Prediction, describe_rows
 from hivflow._inference.predictor import Predictor
 from hivflow._inference.revisions import changed_rows
-from hivflow._inference.summary import STATISTICS, summarise, variable
+from hivflow._inference.summary import summarise, variable
 from hivflow._observations.rows import Observation
 from hivflow._study.draws import continued
 from hivflow._study.settings import StudySettings
 from hivflow._study.study import Study
+from hivflow._types import STATISTICS
 
 # Among some dozens of numbers, two standard errors would flag a false move in most updates.
 _STANDARD_ERRORS = 3

@@ -7,8 +7,8 @@ from scipy import linalg
 from hivflow._distributions.learnt import INFORMED
 from hivflow._inference.predictor import Values
 from hivflow._inference.space import ParameterSpace
-from hivflow._inference.summary import STATISTICS, intervals, variable
-from hivflow._types import Floats
+from hivflow._inference.summary import intervals, variable
+from hivflow._types import STATISTICS, Floats
 
 _NEGLIGIBLE_WEIGHT = 0.15  # of a parameter's normal score, beside the leading one's
 _LEAST_RATIO = 1.2  # between a prior's 1st and 99th percentiles, for powers to make sense

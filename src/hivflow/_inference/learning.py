@@ -13,8 +13,8 @@ from hivflow._distributions.learnt import normal_scores, verdict
 from hivflow._inference.predictor import Values
 from hivflow._inference.sampler.diagnostics import varies
 from hivflow._inference.space import ParameterSpace
-from hivflow._inference.summary import STATISTICS, intervals, variable
-from hivflow._types import Floats
+from hivflow._inference.summary import intervals, variable
+from hivflow._types import STATISTICS, Floats
 
 _POWER = 1.01  # the step of power-scaling, as in Kallioinen et al. (2024)
 _MOST_SCALED = 20_000  # draws; more would only cost time

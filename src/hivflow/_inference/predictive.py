@@ -8,9 +8,9 @@ import xarray as xr
 
 from hivflow._distributions.precision import stated_interval
 from hivflow._inference.predictor import Predictor, Values
-from hivflow._inference.summary import STATISTICS, intervals, variable
+from hivflow._inference.summary import intervals, variable
 from hivflow._seeds import generator
-from hivflow._types import Floats
+from hivflow._types import STATISTICS, Floats
 
 LABEL = "whom the row is about"
 SURPRISING = 0.01  # a p-value below this is flagged

@@ -11,9 +11,7 @@ from hivflow._inference.sampler.diagnostics import varies
 from hivflow._model.model import draw_count
 from hivflow._study.draws import of_model
 from hivflow._study.study import Study
-from hivflow._types import Floats
-
-STATISTICS = {"median": 0.5, "lower": 0.025, "upper": 0.975}
+from hivflow._types import STATISTICS, Floats
 
 
 def variable(

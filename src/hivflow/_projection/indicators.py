@@ -15,7 +15,7 @@ from hivflow._model.time_units import YEARS
 from hivflow._projection.people import ALL, People
 from hivflow._study.draws import of_model, origin, select_draws
 from hivflow._study.study import Study
-from hivflow._types import Floats, Integers
+from hivflow._types import STATISTICS, Floats, Integers
 
 _MOST_YEARS, _PRIOR_DRAWS = 200, 400
 _MOST_VALUES = 5_000_000  # of one indicator, over draws, years and strata
@@ -28,7 +28,6 @@ _UNITS = {
     "incidence": "per 1,000",
     "treatment_coverage": "share",
 }
-_STATISTICS = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 
 
 def indicators(study: Study, posterior: xr.DataTree) -> xr.Dataset:
@@ -44,7 +43,7 @@ def indicators(study: Study, posterior: xr.DataTree) -> xr.Dataset:
             name: (("year", *labels, "statistic"), _intervals(draws), {"units": _UNITS[name]})
             for name, draws in after.items()
         },
-        {"year": years, **labels, "statistic": list(_STATISTICS)},
+        {"year": years, **labels, "statistic": list(STATISTICS)},
         {"notes": "\n".join(people.notes()) if after else "", "has_counts": int(people.has_counts)},
     ).assign_coords(indicator=list(after), output=list(levels))
     begun = [year for year in years if _time(study, year) <= study.present]
@@ -161,5 +160,5 @@ def _intervals(draws: Floats) -> Floats:
     """Over the draws that have a value. Unknown unless most of them have."""
     is_known = 2 * np.isfinite(draws).sum(axis=0) > len(draws)
     usable = np.where(is_known, np.where(np.isfinite(draws), draws, np.nan), 0)
-    found = np.nanquantile(usable, list(_STATISTICS.values()), axis=0)
+    found = np.nanquantile(usable, list(STATISTICS.values()), axis=0)
     return np.moveaxis(np.where(is_known, found, np.nan), 0, -1)

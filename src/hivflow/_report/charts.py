@@ -8,10 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from hivflow._report.document import SPAN, Band, Chart
 from hivflow._report.results import Results, each
-from hivflow._types import Floats
+from hivflow._types import BAND, Floats
 from hivflow._wording import capital, number, with_unit
 
-_LEVELS = [0.025, 0.5, 0.975]
 _MOST_TIMES, _MOST_HEADROOM = 120, 3
 
 
@@ -67,7 +66,7 @@ class Scales:
 
 def levels_of(course: xr.DataArray) -> Floats:
     """Of a sweep's course, with the time last."""
-    return np.asarray(course.sel(quantile=_LEVELS).transpose(..., "quantile", "time").values)
+    return np.asarray(course.sel(quantile=BAND).transpose(..., "quantile", "time").values)
 
 
 def leading_chart(results: Results, course: xr.DataArray | None, option: str) -> Chart:
@@ -75,7 +74,7 @@ def leading_chart(results: Results, course: xr.DataArray | None, option: str) ->
     output, times = results.lead, results.projection["time"].values
     draws = results.projection[output].values
     solved = draws[np.isfinite(draws).any(axis=1)]
-    usual = np.quantile(solved, _LEVELS, axis=0) if len(solved) else np.nan * draws[[0, 0, 0]]
+    usual = np.quantile(solved, BAND, axis=0) if len(solved) else np.nan * draws[[0, 0, 0]]
     points = [point for point in _observed(results) if times[0] <= point[0] <= times[-1]]
     other = np.empty(0) if course is None else levels_of(course)
     values = np.concatenate([usual.ravel(), other.ravel(), [value for _, value in points]])

@@ -110,12 +110,12 @@ class SweepResult:
         baseline: xr.DataArray = self.data[self.data[variable].attrs["baseline"]].load()
         return (self.at(variable, point) / baseline.where(baseline > 0)).round(_DECIMALS)
 
-    def effect(self, point: Point, infections: str = "infections") -> str:
+    def effect(self, point: Point) -> str:
         """Such as "40% (35% to 44%) of infections averted"; harm is called harm."""
         shares = self.share("infections_averted", point)
         if Estimate.of(shares).median < 0:
-            return f"harm, with {infections} raised by {Estimate.of(-shares, 'share')}"
-        return f"{Estimate.of(shares, 'share')} of {infections} averted"
+            return f"harm, with infections raised by {Estimate.of(-shares, 'share')}"
+        return f"{Estimate.of(shares, 'share')} of infections averted"
 
     def fall(self, variable: str, point: Point) -> xr.DataArray:
         """Of a long-run level, in the draws where it is above zero without the intervention."""

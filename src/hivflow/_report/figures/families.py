@@ -19,10 +19,10 @@ from hivflow._report.style import (
     shared_legend,
     wrapped,
 )
+from hivflow._types import BAND
 from hivflow._wording import with_unit
 
 _MOST_PANELS, _MOST_WALKS, _MOST_NAMED = 12, 6, 30
-_LEVELS = (0.025, 0.5, 0.975)
 
 
 def families(results: Results, grouped: Mapping[str, Sequence[str]]) -> Figure:
@@ -54,7 +54,7 @@ def _walk(panel: Axes, results: Results, key: str, names: Sequence[str]) -> None
 
 def _side_by_side(panel: Axes, results: Results, key: str, names: Sequence[str]) -> None:
     prior, posterior = results["posterior/prior"], results["posterior/posterior"]
-    low, middle, high = np.transpose([np.nanquantile(posterior[n], _LEVELS) for n in names])
+    low, middle, high = np.transpose([np.nanquantile(posterior[n], BAND) for n in names])
     rows = np.arange(len(names))
     panel.hlines(rows, low, high, COLOURS[0], linewidth=1.2)
     panel.plot(middle, rows, "o", color=COLOURS[0], markersize=3, label="After the data")

@@ -148,4 +148,4 @@ def _mix(results: Results, found: xr.Dataset, prefix: str) -> str:
         if abs(row[f"{prefix}spending"]) > least
         or (not row[f"{prefix}spending"] and row[f"{prefix}level"] != bool(row["changes"]))
     ]
-    return listed(parts, 12) or "to do nothing"
+    return listed(parts, len(parts)) or "to do nothing"

@@ -16,7 +16,7 @@ def attribution_sentence(results: Results) -> str:
     first, last = (results.when(found.attrs[key]) for key in ("from", "until"))
     return (
         f"The share of new infections from {first} to {last} that would not occur if HIV never "
-        f"passed on from a group is {listed(shares)}."
+        f"passed on from a group is {listed(shares, len(shares))}."
     ) * bool(shares)
 
 

@@ -17,6 +17,7 @@ from hivflow._wording import (
     counted,
     listed,
     number,
+    sampled,
     with_unit,
 )
 
@@ -35,8 +36,10 @@ def write_sources(results: Results, page: Writer) -> None:
     else:
         rows = each(results.rows, "row")
         assumed = sum(row["assumed"] for row in rows)
-        measured = listed(
-            dict.fromkeys(results.label(split_name(row["observable"])[0]) for row in rows)
+        measured = sampled(
+            dict.fromkeys(results.label(split_name(row["observable"])[0]) for row in rows),
+            "quantities",
+            10,
         )
         page.text(
             f"The study rests on {counted(len(rows), 'observation')}, of {measured}.",
@@ -66,7 +69,7 @@ def write_sources(results: Results, page: Writer) -> None:
         if row.assumed and not results.study.is_fitted(row.name)
     ]
     if assumed_values:
-        page.text(f"These values are assumed, and held fixed: {listed(assumed_values, 12)}.")
+        page.text(f"The study assumes, and holds fixed, {sampled(assumed_values, 'values', 12)}.")
 
 
 def _origin_of_uncertainty(row: Row) -> str:
@@ -113,8 +116,8 @@ def write_fit(results: Results, page: Writer) -> None:
     rows = each(results.rows, "row")
     missed = [row_words(results, row) for row in rows if row["surprising"]]
     verdict = (
-        f"The model cannot account for {len(missed)} of {len(rows)} observations: "
-        f"{listed(missed, 4)}."
+        f"The model cannot account for {len(missed)} of {len(rows)} observations"
+        f"{':' if len(missed) <= 4 else ', among them'} {listed(missed[:4])}."
         if missed
         else "No observation is at odds with the model."
     )
@@ -155,7 +158,10 @@ def write_fit(results: Results, page: Writer) -> None:
 
 def _write_conflicts(results: Results, rows: list[dict[str, Any]], page: Writer) -> None:
     if against_priors := [row_words(results, row) for row in rows if row["prior_surprising"]]:
-        page.text(f"The priors did not expect {listed(against_priors, 4)}.", tone="warning")
+        page.text(
+            f"The priors did not expect {sampled(against_priors, 'observations', 4)}.",
+            tone="warning",
+        )
     # Defaults that are only illustrations claim nothing, so they cannot be wrong.
     model = results.study.model
     if not results.study.fitted or all(
@@ -169,7 +175,8 @@ def _write_conflicts(results: Results, rows: list[dict[str, Any]], page: Writer)
     ]
     if conflicts:
         page.text(
-            f"The model's default values conflict with the data. They give {listed(conflicts, 3)}.",
+            f"The model's default values conflict with {counted(len(conflicts), 'observation')}.",
+            f"{'For example, they' if conflicts[2:] else 'They'} give {listed(conflicts[:2])}.",
             f"Their R0 is {number(results.projection.attrs['r0_at_defaults'], digits=2)}, where "
             f"the fit gives {results.r0}."
             if results.r0.known
@@ -203,7 +210,7 @@ def _write_forecast(results: Results, page: Writer) -> None:
         if not row["covered"]
     ]
     record = forecast_sentence(results)
-    page.text(record, capital(f"it missed {listed(missed, 4)}.") if missed else "")
+    page.text(record, capital(f"it missed {sampled(missed, 'observations', 4)}.") if missed else "")
     if not (earlier := results.trees["forecast"].attrs)["converged"]:
         page.text("That fit cannot be relied on.", earlier["convergence"], tone="warning")
     page.figure(

@@ -8,7 +8,7 @@ import xarray as xr
 from hivflow._report.figures import drivers as figures
 from hivflow._report.results import Results, lines
 from hivflow._report.writer import Writer
-from hivflow._wording import Estimate, capital, listed, number
+from hivflow._wording import Estimate, capital, listed, number, sampled
 
 _NOT_RANKED = {
     "no_variance": "it does not vary",
@@ -76,12 +76,13 @@ def _leaders(dataset: xr.Dataset, output: str, index: str) -> str:
     values, margins = chosen[index].values, chosen[f"{index}_conf"].values
     order = np.argsort(-values)
     floor = values[order[0]] - margins[order[0]]
-    return listed(
+    return sampled(
         (
             f"{chosen['parameter_label'].values[i]} ({min(values[i], 1):.0%} of the variance)"
             for i in order
             if floor > 0 and values[i] + margins[i] >= floor
         ),
+        "values",
         3,
     )
 
@@ -99,11 +100,12 @@ def _write_elasticities(results: Results, local: xr.Dataset, page: Writer) -> No
     size = abs(middle.sel(output=outputs[0]))
     top = local.sel(output=outputs[0]).isel(parameter=np.flatnonzero(size >= 0.99 * size.max()))
     changes = top["elasticity"] / 100
-    effects = listed(
+    effects = sampled(
         (
             f"{label}, which changes it by {Estimate.of(changes.isel(parameter=i), 'share')}"
             for i, label in enumerate(top["parameter_label"].values)
         ),
+        "values",
         3,
     )
     finding = f"{capital(_label(local, outputs[0]))} responds most to a 1% rise in {effects}."

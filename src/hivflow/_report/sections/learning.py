@@ -7,14 +7,12 @@ from hivflow._report.figures.families import families
 from hivflow._report.figures.fit import prior_and_posterior
 from hivflow._report.results import Results, each
 from hivflow._report.writer import Cell, Writer
-from hivflow._wording import Estimate, capital, counted, listed, number, with_unit
+from hivflow._wording import Estimate, capital, counted, number, sampled, with_unit
 
 _VERDICTS = {
     "informed": "The data informed {}.",
     "partly informed": "They partly informed {}.",
-    "repeats its prior": (
-        "They say next to nothing about {}, whose estimates only repeat the priors."
-    ),
+    "repeats its prior": "They say next to nothing about {}. Those estimates repeat the priors.",
 }
 
 
@@ -33,11 +31,14 @@ def write_learning(results: Results, page: Writer) -> None:
     sentences: list[str] = []
     for verdict, template in _VERDICTS.items():
         if names := [results.label(name) for name, r in records.items() if r["verdict"] == verdict]:
-            sentence = template.format(listed(names, 10))
+            sentence = template.format(sampled(names, "values", 10))
             sentences.append(sentence if sentences else sentence.replace("They", "The data", 1))
     page.text(*sentences)
     if conflicts := [results.label(name) for name, record in records.items() if record["conflict"]]:
-        page.text(f"The data pull {listed(conflicts)} far from the prior.", tone="warning")
+        page.text(
+            f"The data and the priors are far apart on {sampled(conflicts, 'values')}.",
+            tone="warning",
+        )
     if singles := [record["names"][0] for record in records.values() if len(record["names"]) == 1]:
         page.figure(
             "prior_and_posterior",

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hivflow._report.results import Results
-from hivflow._wording import Estimate, capital, listed, number, probability, unit_words
+from hivflow._wording import SURE, Estimate, capital, listed, number, probability, unit_words
 
-_SURE, _LIKELY = 0.975, 0.8
+_LIKELY = 0.8
 _PEAK = 1.5  # times the level at either end
 _LEVEL = 0.15  # a smaller change than this is staying about level
 
@@ -64,11 +64,11 @@ def persistence_sentence(results: Results) -> str:
     r0 = results["posterior/posterior"]["r0"].values
     share = float(np.mean(r0[~np.isnan(r0)] > 1) + projection["bistable"].mean())
     when = "At present rates, " if results.frozen_rates else ""
-    if share > _SURE:
+    if share > SURE:
         return capital(f"{when}transmission sustains itself.")
     outlook = (
         "transmission would fade by itself"
-        if share < 1 - _SURE
+        if share < 1 - SURE
         else f"the chance that transmission sustains itself is {probability(share)}"
     )
     arrivals = ", but cases keep coming from outside" * bool(projection["imported"].any())
@@ -92,7 +92,7 @@ def _past(results: Results, name: str) -> str:
     peak, now = course.values[:, medians.argmax()], course.values[:, -1]
     if results.fit["method"] != "mcmc" or not 0 <= medians[-1] < 0.75 * medians.max():
         return ""
-    if np.mean(now < peak) < _SURE:
+    if np.mean(now < peak) < SURE:
         return ""
     since, until = (results.when(course["time"].values[i]) for i in (medians.argmax(), -1))
     if results.unit(name) == "share":
@@ -111,8 +111,8 @@ def _change(now: np.ndarray, then: np.ndarray, unit: str) -> str:
     chance = np.mean(np.sign(then - now) == np.sign(change.median))
     if chance < _LIKELY:
         return "could rise or fall"
-    verb = f"would {'probably ' * int(chance < _SURE)}{'fall' if change.median < 0 else 'rise'}"
-    if chance < _SURE or not np.isfinite(change.median) or now.min() < 0:
+    verb = f"would {'probably ' * int(chance < SURE)}{'fall' if change.median < 0 else 'rise'}"
+    if chance < SURE or not np.isfinite(change.median) or now.min() < 0:
         return verb
     if unit == "share":  # a fall by a percentage could be read as points
         first, last = (number(round(float(np.median(v)), 5), unit, 2) for v in (now, then))

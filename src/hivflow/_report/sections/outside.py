@@ -6,7 +6,7 @@ from hivflow._report.figures import fit as figures
 from hivflow._report.results import Results, each
 from hivflow._report.sections.data import row_cells, row_words
 from hivflow._report.writer import Writer
-from hivflow._wording import Estimate, counted, listed
+from hivflow._wording import Estimate, counted, sampled
 
 
 def outside_sentence(results: Results) -> str:
@@ -32,7 +32,7 @@ def write_outside(results: Results, page: Writer) -> None:
         for row in rows
         if not row["covered"]
     ]
-    page.text(record, f"The model differs on {listed(missed, 4)}." if missed else "")
+    page.text(record, f"The model differs on {sampled(missed, 'figures', 4)}." if missed else "")
     if "course" in checked:
         caption = "The model beside figures that it was not fitted to, with 95% intervals."
         page.figure("check_against", figures.outside(results, checked), caption, record)

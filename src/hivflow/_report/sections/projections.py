@@ -7,10 +7,18 @@ from hivflow._report.figures import projections as figures
 from hivflow._report.results import Results, lines
 from hivflow._report.sections.outlook import unfounded_sentence
 from hivflow._report.writer import Cell, Writer
-from hivflow._wording import Estimate, capital, listed, number, probability, with_unit
+from hivflow._wording import (
+    SURE,
+    Estimate,
+    capital,
+    listed,
+    number,
+    probability,
+    sampled,
+    with_unit,
+)
 
 # A probability beyond this is spoken of as what happens.
-_SURE = 0.975
 _DEPLETED = 0.9  # R over R0, below which R0 alone would mislead about the present
 _NO_ENDEMIC_LEVEL = {
     "burnt_out": "the outbreak burns out, and the long-run level is what it leaves behind",
@@ -29,14 +37,14 @@ def threshold_sentence(results: Results) -> str:
     projection, r0 = results.projection, results["posterior/posterior"]["r0"].values
     above = np.mean(r0[~np.isnan(r0)] > 1)
     persists = above + float(projection["bistable"].mean())
-    if above <= _SURE and projection["bistable"].any():
+    if above <= SURE and projection["bistable"].any():
         meaning = (
             f"the probability that infection can invade is {probability(above)}, and that it "
             f"persists where it is established {probability(persists)}"
         )
-    elif above > _SURE:
+    elif above > SURE:
         meaning = "an outbreak can spread" if results.burns_out else "transmission sustains itself"
-    elif above >= 1 - _SURE:
+    elif above >= 1 - SURE:
         meaning = f"the probability that transmission sustains itself is {probability(above)}"
     elif projection["imported"].any():
         meaning = "transmission alone would fade, but infected people keep arriving"
@@ -203,7 +211,9 @@ def _write_structures(results: Results, page: Writer) -> None:
         f"All agree to within 1% on {listed(same)} by {results.when(results.study.end)}."
         if same
         else "",
-        f"They differ on {listed(map(results.label, differing), 4)}." if differing else "",
+        f"They differ on {sampled(map(results.label, differing), 'outputs', 4)}."
+        if differing
+        else "",
     )
     for title, projection in models.items():
         if failed := projection.attrs["failed_draws"]:
