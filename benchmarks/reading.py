@@ -41,7 +41,7 @@ def write_workbook(path: Path, size: int) -> None:
 def write_years_across(path: Path, size: int) -> None:
     years = range(1990, 2015)
     rows = (
-        [f"series {row}", *(f"{year} ({year - 9}-{year + row})" for year in years)]
+        [f"series {row}", *(f"{year + 500} ({year}-{year + 600 + row})" for year in years)]
         for row in range(size // len(years))
     )
     path.write_text(csv_text(["Series", *map(str, years)], rows))

@@ -4,7 +4,7 @@ from pydantic import TypeAdapter, ValidationError
 from scipy import stats
 
 from hivflow._distributions.priors import Prior
-from hivflow._distributions.truncated import Distribution
+from hivflow._distributions.truncated import Distribution, quantiles
 from hivflow._errors import InputError
 from hivflow._inference.space import ParameterSpace
 
@@ -28,14 +28,16 @@ each_family = pytest.mark.parametrize(
 def test_priors_match_scipy(entry, reference):
     ours, values = Distribution(prior(entry)), reference.ppf(LEVELS)
     np.testing.assert_allclose(ours.ppf(LEVELS), values)
+    np.testing.assert_allclose(quantiles(prior(entry), LEVELS), values)
     np.testing.assert_allclose(ours.logpdf(values), reference.logpdf(values), atol=1e-12)
 
 
 @each_family
 def test_bounds_truncate_and_renormalise(entry, reference):
     lower, upper = reference.ppf([0.6, 0.9])
-    ours = Distribution(prior({**entry, "lower": lower, "upper": upper}))
-    values = reference.ppf(0.6 + 0.3 * LEVELS)
+    bounded = prior({**entry, "lower": lower, "upper": upper})
+    ours, values = Distribution(bounded), reference.ppf(0.6 + 0.3 * LEVELS)
+    np.testing.assert_allclose(quantiles(bounded, LEVELS), values)
     np.testing.assert_allclose(ours.ppf(LEVELS), values)
     np.testing.assert_allclose(ours.logpdf(values), reference.logpdf(values) - np.log(0.3))
     assert (ours.logpdf([lower - 1e-9, upper + 1e-9, np.nan]) == -np.inf).all()

@@ -13,7 +13,9 @@ import hivflow
 from hivflow._inference.fit import fit
 from hivflow._inference.sampler import checkpoints, pace, run
 from hivflow._inference.sampler.guided import peaks_of
+from hivflow._inference.sampler.hamiltonian import Position
 from hivflow._inference.sampler.moves import Tally
+from hivflow._inference.sampler.ridge import Ridge
 from hivflow._inference.sampler.run import Sampler
 from hivflow._study.sampler import SamplerSettings
 
@@ -39,6 +41,25 @@ def test_two_modes_get_their_weights_in_twenty_dimensions():
     sample = Sampler(SmoothModes(20), SETTINGS, seed=1).sample()
     assert not sample.shortfalls
     assert (flat(sample)[:, 0] < 0).mean() == pytest.approx(0.25, abs=0.03)
+
+
+def test_jumps_along_a_ridge_correct_a_proposal_that_is_too_wide():
+    random = np.random.default_rng(0)
+
+    def smooth(points):
+        along, across = points.T / 5
+        return -(along**2 + (across - along**2) ** 2) / 2, 0 * points
+
+    along, across = random.standard_normal((2, 4_000))
+    wrong = 5 * np.column_stack([1.4 * along + 0.5, 1.4 * across + (1.4 * along + 0.5) ** 2])
+    [ridge] = Ridge.among(wrong, np.eye(2), random)
+    position = Position(wrong, *smooth(wrong))
+    for _ in range(5):
+        position = ridge.jumps(smooth, position, random)
+    along, across = position.points.T / 5
+    np.testing.assert_allclose(position.density, smooth(position.points)[0])
+    for scores in (along, across - along**2):
+        assert stats.kstest(scores, "norm").pvalue > 0.01
 
 
 class Mortal(Correlated):

@@ -1,6 +1,7 @@
 """The joint prior of parameters, some of whose priors have settings that are fitted too."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import scipy
 
 from hivflow._distributions.priors import Prior
-from hivflow._distributions.truncated import Distribution
+from hivflow._distributions.truncated import Distribution, quantiles
 from hivflow._types import Floats
 
 Values = Mapping[str, Floats]  # by parameter, over the draws
@@ -19,19 +20,25 @@ class Joint:
 
     def __init__(self, priors: Mapping[str, Prior]) -> None:
         self.priors = priors
-        self.fixed = {name: Distribution(p) for name, p in priors.items() if not p.named}
+        plain = {name for name, prior in priors.items() if not prior.named}
         settings = {setting for prior in priors.values() for setting in prior.named.values()}
         needs = {name: sorted(priors[name].named.values()) for name in sorted(priors)}
-        later = [n for n in TopologicalSorter(needs).static_order() if n not in self.fixed]
+        later = [n for n in TopologicalSorter(needs).static_order() if n not in plain]
         # The sampler straightens a funnel only if its scale comes before what it scales.
-        self.order = [*sorted(self.fixed, key=lambda name: (name not in settings, name)), *later]
+        self.order = [*sorted(plain, key=lambda name: (name not in settings, name)), *later]
+
+    @cached_property
+    def fixed(self) -> dict[str, Distribution]:
+        return {name: Distribution(p) for name, p in self.priors.items() if not p.named}
 
     def at_quantiles(self, levels: Values, known: Values | None = None) -> dict[str, Floats]:
         """Each parameter at a quantile of its prior, given those before it or `known`."""
         values = dict(known or {})
         for name in (name for name in self.order if name in levels):
-            law = self.fixed.get(name) or _Conditional(self.priors[name], values)
-            values[name] = law.ppf(levels[name])
+            if (prior := self.priors[name]).named:
+                values[name] = _Conditional(prior, values).ppf(levels[name])
+            else:
+                values[name] = quantiles(prior, levels[name])
         return values
 
     def draw(self, random: np.random.Generator, count: int) -> dict[str, Floats]:

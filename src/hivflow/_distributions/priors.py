@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 import scipy
 from pydantic import Field, PlainSerializer, WithJsonSchema, WrapValidator, model_validator
 
@@ -77,6 +78,10 @@ class _Prior(Section):
         """The frozen SciPy distribution, before truncation."""
         raise NotImplementedError
 
+    def quantiles(self, levels: Any) -> Any:
+        """Before truncation. The usual families avoid `law`, whose import takes a second."""
+        return self.law().ppf(levels)
+
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         """The log density up to a constant, given also log(x) and log(1 - x) without rounding.
 
@@ -119,6 +124,9 @@ class NormalPrior(_Prior):
     def law(self) -> Any:
         return scipy.stats.norm(self.mean, self.sd)
 
+    def quantiles(self, levels: Any) -> Any:
+        return self.mean + self.sd * scipy.special.ndtri(levels)
+
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return -0.5 * ((x - self.mean) / self.sd) ** 2
 
@@ -137,6 +145,9 @@ class LognormalPrior(_Prior):
 
     def law(self) -> Any:
         return scipy.stats.lognorm(self.sigma, scale=self.median)
+
+    def quantiles(self, levels: Any) -> Any:
+        return self.median * np.exp(self.sigma * scipy.special.ndtri(levels))
 
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return -0.5 * ((log_x - math.log(self.median)) / self.sigma) ** 2 - log_x
@@ -157,6 +168,9 @@ class UniformPrior(_Prior):
 
     def law(self) -> Any:
         return scipy.stats.uniform(self.lower, self.upper - self.lower)
+
+    def quantiles(self, levels: Any) -> Any:
+        return self.lower + (self.upper - self.lower) * levels
 
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return 0 * x
@@ -227,6 +241,9 @@ class BetaPrior(_Prior):
 
     def law(self) -> Any:
         return scipy.stats.beta(self.a, self.b)
+
+    def quantiles(self, levels: Any) -> Any:
+        return scipy.special.betaincinv(self.a, self.b, levels)
 
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return (self.a - 1) * log_x + (self.b - 1) * log_rest

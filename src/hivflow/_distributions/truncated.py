@@ -11,6 +11,13 @@ from hivflow._errors import InputError
 from hivflow._types import Floats
 
 
+def quantiles(prior: Prior, levels: ArrayLike) -> Floats:
+    """For a caller that needs nothing else of the distribution."""
+    if prior.dist == "uniform" or prior.support == prior.natural_range:
+        return np.asarray(prior.quantiles(np.asarray(levels, dtype=float)))
+    return Distribution(prior).ppf(levels)
+
+
 class Distribution:
     """A prior. SciPy gives its quantiles; the density avoids SciPy's cost per call."""
 

@@ -4,11 +4,10 @@ import math
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
-import numpy as np
 from pydantic import AfterValidator, Discriminator, Tag
 
 from hivflow._distributions.priors import OneValuePrior, Prior
-from hivflow._distributions.truncated import Distribution
+from hivflow._distributions.truncated import quantiles
 from hivflow._files.schema import Number
 
 _Usual = TypeVar("_Usual")
@@ -48,5 +47,5 @@ UncertainNumber = OrAnyDraw[Number]
 
 def median(prior: Prior) -> float:
     """To four digits beyond any whole number, since it serves as a label."""
-    value = float(Distribution(prior).ppf(np.array([0.5]))[0])
+    value = float(quantiles(prior, 0.5))
     return float(f"{value:.4g}") if abs(value) < 1 else round(value, 4)

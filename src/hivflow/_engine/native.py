@@ -36,6 +36,13 @@ def host(optimisation: int) -> llvm.TargetMachine:
     )
 
 
+def address(array: np.ndarray) -> int:
+    """Of a C array. Where a buffer gives it, that is several times as fast as NumPy's own way."""
+    if array.size and array.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return array.ctypes.data
+
+
 class Native:
     """`void f(double *inputs, double *outputs)`, each a C array of shape (rows, lanes)."""
 
@@ -58,9 +65,10 @@ class Native:
         """On each block of two C arrays of doubles, (block, row, lane)."""
         if inputs[0].size != self._input_size or outputs[0].size != self.rows * self._lanes:
             raise ValueError("the arrays do not have this function's rows")
-        source, target = inputs.ctypes.data, outputs.ctypes.data
+        source, target = address(inputs), address(outputs)
+        read, written = 8 * self._input_size, 8 * self.rows * self._lanes
         for block in range(len(inputs)):
-            self._call(source + block * inputs[0].nbytes, target + block * outputs[0].nbytes)
+            self._call(source + block * read, target + block * written)
 
 
 @lru_cache(maxsize=256)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hivflow._distributions.priors import Prior
-from hivflow._distributions.truncated import Distribution
+from hivflow._distributions.truncated import quantiles
 from hivflow._errors import unknown
 from hivflow._interventions.keys import SETTINGS, TIMING
 from hivflow._interventions.member import Member
@@ -54,7 +54,7 @@ class Given:
         if isinstance(self.value, int | float):
             return np.full(count, float(self.value))
         levels = generator(seed, "given", *self.identity).random(count)
-        return np.asarray(np.clip(Distribution(self.value).ppf(levels), *self.limits))
+        return np.asarray(np.clip(quantiles(self.value, levels), *self.limits))
 
 
 Givens = dict[str, Given]  # by the name of the parameter that holds each in a transformed model

@@ -59,6 +59,20 @@ class _CountNoise(Noise):
         self._split = last_below(self.observed, self.censored)
         self._log_factorial = scipy.special.gammaln(self.observed + 1)
 
+    def with_slopes(
+        self, expected: Floats, setting: Setting, is_fitted: bool
+    ) -> tuple[Floats, Floats, Floats | float]:
+        if self.censored:
+            return super().with_slopes(expected, setting, is_fitted)
+        k, size = self.observed, 1 / np.maximum(setting, LEAST_DISPERSION)
+        excess = (k - expected) / (size + expected)
+        by_value = np.where(k > 0, size * excess / expected, -size / (size + expected))
+        by_size: Floats | float = 0.0
+        if is_fitted:
+            ways = scipy.special.digamma(k + size) - scipy.special.digamma(size)
+            by_size = (ways - np.log1p(expected / size) - excess) * (setting > LEAST_DISPERSION)
+        return self.log_likelihood(expected, setting), by_value, -size * size * by_size
+
     def _in_range(self, expected: Floats) -> Floats:
         return within(expected, 0, 1e15)  # NumPy draws no larger count
 

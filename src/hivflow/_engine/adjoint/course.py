@@ -1,14 +1,14 @@
 """Outputs along a trajectory on a fixed grid, and their gradient by the parameters."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from hivflow._engine.adjoint.functions import Differentiable, aligned
+from hivflow._engine.adjoint.functions import Differentiable
 from hivflow._engine.forcing import Forcing
 from hivflow._engine.kernels import adjoint as kernel
+from hivflow._engine.kernels.calls import aligned
 from hivflow._engine.kernels.ode import LANES
 from hivflow._engine.stops import time_dependence
 from hivflow._engine.system import output_expressions, readout, slopes
@@ -19,7 +19,6 @@ from hivflow._types import Floats
 
 # From weights on the outputs to the gradient of their weighted sum. Arrays are in lanes.
 Pullback = Callable[[Floats], Floats]
-_MOST_DENSE_KNOTS = 48  # up to here a dense product is faster than a sparse one
 _VALUES_AT_ONCE = 8_000_000  # in the record of the path
 
 
@@ -33,10 +32,11 @@ class Reading(NamedTuple):
 
 class Grid(NamedTuple):
     timed: Floats  # (step, value), with the step's length last
-    matrix: Any  # from the knots to the curves
-    transposed: Any
-    seen: np.ndarray  # the index of each time at which outputs are read
-    slots: np.ndarray  # the reverse of that, with -1 for the other times
+    rows: np.ndarray  # of the sparse matrix from what is given to the curves
+    columns: np.ndarray
+    entries: Floats
+    used: np.ndarray  # the rows of the path, over (time, state), that outputs read
+    slots: np.ndarray  # for each time its index among those of the readings, or -1
 
 
 def in_terms_of_fitted(model: Model, fitted: Sequence[str]) -> dict[str, Expr]:
@@ -92,32 +92,33 @@ class Course:
         grid, size = self._grid(longest_step), self._size
         blocks, constants = len(parameters), len(self._forcing.constants)
         given = self._inputs(parameters)
-        curves = _product(grid.matrix, given[:, size + constants :]).reshape(
-            blocks, len(grid.timed), 3 * self._forcing.curves * LANES
-        )
+        levels = np.zeros((blocks, len(grid.timed) * 3 * self._forcing.curves, LANES))
+        kernel.add_product(grid.rows, grid.columns, grid.entries, given, levels)
+        curves = levels.reshape(blocks, len(grid.timed), 3 * self._forcing.curves * LANES)
         fixed = given[:, size : size + constants].reshape(blocks, constants * LANES).copy()
         path = aligned(blocks, len(grid.timed) + 1, size * LANES)
         path[:, 0] = given[:, :size].reshape(blocks, -1)
         shared = grid.timed, curves, fixed, path
         kernel.forward(self._step.value.address, *shared, aligned(self._width * LANES))
-        states = path[:, grid.seen].reshape(blocks, -1, LANES)
-        seen = np.concatenate([states[:, self._used], parameters[:, self._own]], axis=1)
+        states = path.reshape(blocks, -1, LANES).take(grid.used, axis=1)
+        seen = np.concatenate([states, parameters[:, self._own]], axis=1)
 
         def pull(weights: Floats) -> Floats:
-            direct, on_states = self._outputs.pull(seen, weights), np.zeros(states.shape)
+            direct = self._outputs.pull(seen, weights)
+            on_states = np.zeros((blocks, len(self._times) * size, LANES))
             on_states[:, self._used] = direct[:, : len(self._used)]
             found = np.empty((blocks, size * LANES)), np.empty_like(curves), np.zeros_like(fixed)
             lengths = (self._width + size) * LANES, self._step.slope.rows * LANES
             kernel.backward(
                 *(self._step.slope.address, *shared, grid.slots),
-                *(on_states.reshape(blocks, len(grid.seen), -1), *found, *map(aligned, lengths)),
+                *(on_states.reshape(blocks, len(self._times), -1), *found, *map(aligned, lengths)),
             )
             of_state, of_curves, of_constants = (
                 each.reshape(blocks, each[0].size // LANES, LANES) for each in found
             )
-            on_given = np.concatenate(
-                [of_state, of_constants, _product(grid.transposed, of_curves)], axis=1
-            )
+            of_knots = np.zeros((blocks, len(self._forcing.knots), LANES))
+            on_given = np.concatenate([of_state, of_constants, of_knots], axis=1)
+            kernel.add_product(grid.columns, grid.rows, grid.entries, of_curves, on_given)
             gradient = self._inputs.pull(parameters, on_given)
             gradient[:, self._own] += direct[:, len(self._used) :]
             return gradient
@@ -145,22 +146,13 @@ class Course:
             slots[seen] = np.arange(len(seen))
             timed, matrix = self._forcing.on_grid(times, min(longest_step, self.span))
             timed = np.column_stack([timed.reshape(len(steps), 3 * timed.shape[1]), steps])
-            sparse = scipy.sparse.csr_array(matrix)
-            both = [sparse, sparse.T.tocsr()]
-            if sparse.shape[1] <= _MOST_DENSE_KNOTS:
-                both = [each.toarray(order="C") for each in both]
-            grid = Grid(timed, both[0], both[1], seen, slots)
+            rows, knots = np.array(matrix.nonzero())
+            columns = self._size + len(self._forcing.constants) + knots
+            used = (seen[:, None] * self._size + np.arange(self._size)).ravel()[self._used]
+            grid = Grid(timed, rows.copy(), columns, matrix[rows, knots], used, slots)
             self._grids = dict([*self._grids.items()][-3:]) | {longest_step: grid}
         return grid
 
     @staticmethod
     def _state_names(states: Sequence[str], time: float) -> list[Expr]:
         return [symbol(f"{name} at {float(time)!r}") for name in states]
-
-
-def _product(matrix: Any, lanes: Floats) -> Floats:
-    if isinstance(matrix, np.ndarray):
-        return np.asarray(matrix @ lanes)
-    blocks, rows, _ = lanes.shape
-    found = matrix @ lanes.swapaxes(0, 1).reshape(rows, blocks * LANES)
-    return np.ascontiguousarray(found.reshape(len(found), blocks, LANES).swapaxes(0, 1))

@@ -1,6 +1,5 @@
 """Expressions as a compiled function of many draws, with its vector-Jacobian product."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -44,12 +43,6 @@ def _compiled(inputs: Sequence[str], outputs: Sequence[Expr]) -> Native:
     copy = Loop(len(outputs), {"it": Rows(WORK, 0, 1)}, [(Rows(OUTPUTS, 0, 1), symbol("it"))])
     program = Program(tuple(inputs), len(outputs), len(outputs), [Call(body, 0), copy])
     return compiled_program(program, LANES)
-
-
-def aligned(*shape: int) -> Floats:
-    """An empty array whose rows do not straddle cache lines, which would be slow to load."""
-    memory = np.empty(math.prod(shape) + LANES)
-    return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 def _mapped(function: Native, inputs: Floats) -> Floats:

@@ -6,7 +6,7 @@ for the state, the curves and the constants.
 """
 
 from hivflow._engine.kernels.cache import kernel
-from hivflow._engine.kernels.calls import call, helper
+from hivflow._engine.kernels.calls import call, helper, subtract_eight
 from hivflow._engine.kernels.ode import LANES
 from hivflow._types import Floats, Integers
 
@@ -32,6 +32,17 @@ def _load(inputs: Floats, state: Floats, curves: Floats, timed: Floats) -> None:
         value = timed[row]
         for lane in range(LANES):
             rest[row * LANES + lane] = value
+
+
+@kernel("i8[:], i8[:], f8[:], f8[:, :, :], f8[:, :, :]")
+def add_product(
+    rows: Integers, columns: Integers, entries: Floats, given: Floats, total: Floats
+) -> None:
+    """Of a sparse matrix and each block of `given`, which is (block, row, lane)."""
+    for block in range(len(given)):
+        target, source = total[block], given[block]
+        for at in range(len(entries)):
+            subtract_eight(target, rows[at], -entries[at], source, columns[at], 0)
 
 
 @kernel("i8, f8[:, :], f8[:, :, :], f8[:, :], f8[:, :, :], f8[:]")

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.np.arrayobj import populate_array
 
 from hivflow._engine.assembly import ENTRY
-from hivflow._engine.kernels.calls import NEW_HELPERS, call
+from hivflow._engine.kernels.calls import NEW_HELPERS, call, subtract_eight
 from hivflow._engine.native import host
 
 # Without numba's runtime, which allocates and counts references, the code stands alone.
@@ -81,5 +81,34 @@ def _lower_call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _type_subtract_eight(_: Any) -> Any:
+    return lambda target, row, factor, source, other, column: numba.void
+
+
+def _lower_subtract_eight(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    _, _, factor, _, _, column = args
+    eight = ir.VectorType(ir.DoubleType(), 8)
+
+    def address(at: int) -> Any:
+        matrix = context.make_array(signature.args[at])(context, builder, args[at])
+        start = builder.add(
+            builder.mul(args[at + 1], builder.extract_value(matrix.shape, 1)), column
+        )
+        return builder.bitcast(builder.gep(matrix.data, [start]), eight.as_pointer())
+
+    target, source = address(0), address(3)
+    factors = ir.Constant(eight, None)
+    for lane in range(8):
+        factors = builder.insert_element(factors, factor, ir.IntType(32)(lane))
+    product = builder.fmul(factors, builder.load(source, align=8))
+    builder.store(builder.fsub(builder.load(target, align=8), product), target, align=8)
+    return context.get_dummy_value()
+
+
+_ROW = numba.types.Array, numba.int64
+numba.extending.type_callable(subtract_eight)(_type_subtract_eight)
+numba.extending.lower_builtin(subtract_eight, *_ROW, numba.float64, *_ROW, numba.int64)(
+    _lower_subtract_eight
+)
 numba.extending.type_callable(call)(_type_call)
 numba.extending.lower_builtin(call, numba.int64, numba.types.Array, numba.types.Array)(_lower_call)

@@ -20,7 +20,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from hivflow._engine.assembly import ENTRY
-from hivflow._engine.native import host
+from hivflow._engine.native import address, host
 from hivflow._errors import HivflowError
 from hivflow._files.atomic import write_file
 
@@ -53,7 +53,7 @@ class _Kernel:
         for value, (dtype, axes) in zip(values, self._arguments, strict=True):
             if axes and not (value.dtype == dtype and value.ndim == axes and value.flags.carray):
                 raise TypeError(f"a kernel needs a writable C array of {dtype} with {axes} axes")
-            words += [value.ctypes.data, *value.shape, *value.strides] if axes else [value]
+            words += [address(value), *value.shape, *value.strides] if axes else [value]
         entry(struct.pack(self._layout, *words))
 
     def _load(self) -> _Function:

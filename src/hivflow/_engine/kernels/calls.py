@@ -1,9 +1,12 @@
-"""What kernels call: a model's machine code, and helpers."""
+"""What kernels call: a model's machine code, and helpers. Their arrays are made here too."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
+
+from hivflow._engine.native import address
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Those that numba has yet to be told of, and whether each is fused.
@@ -14,6 +17,22 @@ def helper(function: _Function, fused: bool = False) -> _Function:
     """Let kernels call a function that allocates nothing. `fused` joins products with sums."""
     NEW_HELPERS[function] = fused
     return function
+
+
+def aligned(*shape: int, fill: Callable[[int], np.ndarray] = np.empty) -> np.ndarray:
+    """An array whose rows do not straddle cache lines, which would be slow to load."""
+    memory = fill(math.prod(shape) + 8)
+    return memory[-address(memory) % 64 // 8 :][: math.prod(shape)].reshape(shape)
+
+
+def subtract_eight(
+    target: np.ndarray, row: int, factor: float, source: np.ndarray, other: int, column: int
+) -> None:
+    """A multiple of one matrix's `other` row from another's `row`, in eight columns at once.
+
+    A loop that the compiler vectorises spends most of a short row on its checks and remainders.
+    """
+    raise NotImplementedError("only a compiled kernel can do this")
 
 
 def call(address: int, inputs: np.ndarray, outputs: np.ndarray) -> None:

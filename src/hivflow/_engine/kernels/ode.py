@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from hivflow._engine.kernels.cache import kernel
-from hivflow._engine.kernels.calls import call, helper
+from hivflow._engine.kernels.calls import aligned, call, helper
 from hivflow._engine.status import Status
 from hivflow._types import Floats, Integers
 
@@ -139,11 +139,8 @@ def workspace(
 ) -> tuple[np.ndarray, ...]:
     """The last arguments of `integrate`, from the lengths of its others."""
     rows = STATE + 6 * size + constants
-    # Rows that straddle cache lines are slow to load.
-    memory = np.empty((2 * rows + 1) * LANES)
-    aligned = memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - LANES]
     return (
-        aligned.reshape(2, rows, LANES),
+        aligned(2, rows, LANES),
         np.empty((times, size, LANES)),
         np.empty((1 + 2 * size + constants - PARAMETERS, LANES)),
         np.empty((reported, outputs, LANES)),

@@ -6,7 +6,7 @@ Implicit Euler steps grow into Newton's, and deflation removes the disease-free 
 import numpy as np
 
 from hivflow._engine.kernels.cache import kernel
-from hivflow._engine.kernels.calls import call, helper
+from hivflow._engine.kernels.calls import aligned, call, helper, subtract_eight
 from hivflow._types import Booleans, Floats, Integers
 
 SETTLED, EXTINCT, NO_POPULATION, FAILED = range(4)
@@ -17,37 +17,35 @@ _EXTINCT_SHARE = 1e-12
 
 
 @helper
-def _subtract(row: Floats, factor: float, other: Floats) -> None:
-    for k in range(len(row)):  # counting from 0 lets the compiler use SIMD
-        row[k] -= factor * other[k]
-
-
-@helper
 def _solve(matrix: Floats, vector: Floats) -> bool:
-    """Gaussian elimination in place. True if the determinant is positive."""
+    """Gaussian elimination in place. True if the determinant is positive.
+
+    The rows are padded to a multiple of eight. What is left below the diagonal means nothing.
+    """
     size, positive = len(vector), True
     for column in range(size):
-        pivot = column
+        pivot, largest = column, abs(matrix[column, column])
         for row in range(column + 1, size):
-            if abs(matrix[row, column]) > abs(matrix[pivot, column]):
-                pivot = row
+            if abs(matrix[row, column]) > largest:
+                pivot, largest = row, abs(matrix[row, column])
         if pivot != column:
             positive = not positive
             vector[pivot], vector[column] = vector[column], vector[pivot]
             for k in range(column, size):
                 matrix[pivot, k], matrix[column, k] = matrix[column, k], matrix[pivot, k]
-        if not abs(matrix[column, column]) > 0.0:
+        if not largest > 0.0:
             return False
         positive = positive == (matrix[column, column] > 0.0)
         for row in range(column + 1, size):
             if matrix[row, column] != 0.0:
                 factor = matrix[row, column] / matrix[column, column]
                 vector[row] -= factor * vector[column]
-                _subtract(matrix[row, column + 1 :], factor, matrix[column, column + 1 :])
+                for eighth in range((column + 1) >> 3, matrix.shape[1] >> 3):
+                    subtract_eight(matrix, row, factor, matrix, column, eighth << 3)
     for row in range(size - 1, -1, -1):
-        for k in range(row + 1, size):
-            vector[row] -= matrix[row, k] * vector[k]
         vector[row] /= matrix[row, row]
+        for above in range(row):
+            vector[above] -= matrix[above, row] * vector[row]
     return positive
 
 
@@ -76,10 +74,9 @@ def _implicit_step(
     size = len(vector)
     for row in range(size):
         vector[row] = _unless_rounding(change[row], throughput[row])
+        dilution = change[row] / infected if deflated[row] else 0.0
         for column in range(size):
-            matrix[row, column] = -jacobian[row, column]
-            if deflated[row] and deflated[column]:
-                matrix[row, column] += change[row] / infected
+            matrix[row, column] = (dilution if deflated[column] else 0.0) - jacobian[row, column]
         matrix[row, row] += 1.0 / step
     # One row of each set of connected compartments becomes their sum, cleared of rounding, so
     # that a closed population keeps its size however long the step is. The busiest row can best
@@ -96,11 +93,14 @@ def _implicit_step(
         vector[busiest] = _unless_rounding(net, gross)
         closed = vector[busiest] == 0.0
         for column in range(size):
-            net = gross = 0.0
-            for row in range(size):
-                if components[row] == component:
-                    net, gross = net + jacobian[row, column], gross + abs(jacobian[row, column])
-            matrix[busiest, column] = -_unless_rounding(net, gross)
+            matrix[busiest, column] = matrix[size, column] = 0.0  # the spare row sums the sizes
+        for row in range(size):
+            for column in range(size if components[row] == component else 0):
+                matrix[busiest, column] -= jacobian[row, column]
+                matrix[size, column] += abs(jacobian[row, column])
+        for column in range(size):
+            total = matrix[busiest, column]
+            matrix[busiest, column] = _unless_rounding(total, matrix[size, column])
             closed = closed and matrix[busiest, column] == 0.0
         for column in range(size):
             if deflated[column] and not closed:
@@ -179,8 +179,9 @@ def _settle(
 
 def workspace(size: int, constants: int, entries: int) -> tuple[Floats, ...]:
     """The last arguments of `settle`, from the lengths of its others."""
-    shapes = [size + constants], [2 * size + entries], [size, size], [size], [size]
-    return tuple(np.empty(shape) for shape in shapes)
+    matrix = [size + 1, -(-size // 8) * 8]
+    shapes = [size + constants], [2 * size + entries], matrix, [size], [size]
+    return tuple(aligned(*shape, fill=np.zeros) for shape in shapes)
 
 
 @kernel(

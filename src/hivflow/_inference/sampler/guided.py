@@ -32,7 +32,6 @@ _SETTLED_SCALES, _LEAPS_IN_A_STEP = 2.0, 20
 _FINE_SHARE = 0.25
 _MOST_MISSED = 5e-4  # of the trajectories
 _FAR = 3.5  # standard deviations
-_RIDGE_JUMPS = 6  # before a trajectory, and again after it
 _MOST_POOLED = 4_000  # draws
 _MOST_UNCHECKED = 4  # transitions between two verdicts of the posterior itself
 
@@ -87,7 +86,7 @@ class GuidedEnsemble:
     dynamics: Dynamics
     recorded: Floats  # (record, walker, dimension + 1), with the log-likelihood last
     diverged: Floats  # (record, walker): the transitions since the last record that did
-    missed: Floats  # plausible points at which the grid failed, since it was last refined
+    missed: Floats  # plausible points at which the grid failed, since the last round of warm-up
     ridges: list[Ridge] = field(default_factory=list)
     ode_steps: float = _GRIDS[0]
     acceptance: float = _ACCEPTANCE
@@ -189,7 +188,10 @@ class GuidedEnsemble:
             *(self.points, self.log_likelihood, [(emcee.moves.MHMove(propose), 1)]),
             *(verdicts, self._next_seed()),
         )
+        known = len(self.missed)
         self._note_missed(target, np.concatenate(astray))
+        if len(self.missed) > known:  # at once, since too many misses would cost all the records
+            self._refine(target, self.missed[known:])
         latest = np.column_stack([self.points, self.log_likelihood])
         self.recorded = np.concatenate([self.recorded, latest[None]])
         self.diverged = np.concatenate([self.diverged, diverged[None]])
@@ -236,7 +238,7 @@ class GuidedEnsemble:
     ) -> Position:
         """In random order, since a fixed order of two kinds of move would not be reversible."""
         moves = [partial(hop, modes=self.modes)] * (len(self.modes.means) > 1)
-        moves += [partial(ridge.jump) for ridge in self.ridges] * _RIDGE_JUMPS
+        moves += [partial(ridge.jumps) for ridge in self.ridges]
         density = partial(target.smooth, steps=self.ode_steps, slopes=False)
         for index in random.permutation(len(moves)):
             position = moves[index](density, position, random=random)
@@ -294,10 +296,16 @@ class GuidedEnsemble:
                 kept, np.arange(len(kept)), random.choice(np.flatnonzero(kept), len(kept))
             )
             self.points, self.log_likelihood = self.points[chosen], self.log_likelihood[chosen]
-            exact = exact[chosen]
-        missed, self.missed, count = self.missed[-64:], self.missed[:0], len(exact)
-        points = np.vstack([self.points, missed])
-        exact = np.append(exact, Density(target, 1.0, -np.inf, self.warm_up)(missed)[0])
+        self._refine(target, self.missed[-64:])
+        self.missed = self.missed[:0]
+
+    def _refine(self, target: SmoothTarget, missed: Floats) -> None:
+        """The grid only ever gets finer, so this adaptation comes to an end."""
+        points, count = np.vstack([self.points, missed]), len(self.points)
+        exact = np.append(
+            target.log_prior(self.points) + self.log_likelihood,
+            Density(target, 1.0, -np.inf, self.warm_up)(missed)[0],
+        )
         for self.ode_steps in (steps for steps in _GRIDS if steps >= self.ode_steps):
             errors = _errors(target, points, exact, self.ode_steps, count)
             if errors[:count].max() < 0.2 and errors.max() < 1:

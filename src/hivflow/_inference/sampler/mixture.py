@@ -50,12 +50,15 @@ class Mixture:
         total = shares.sum(axis=0)
         return peak + np.log(total), shares / total, distances
 
-    def jump(self, points: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
-        """Proposals of the independence sampler, and the log Hastings ratios."""
-        chosen = random.choice(len(self.weights), len(points), p=self.weights)
+    def draw(self, count: int, random: np.random.RandomState) -> Floats:
+        chosen = random.choice(len(self.weights), count, p=self.weights)
         freedom = self.freedom[chosen]
         spread = np.sqrt(freedom / random.chisquare(freedom))
-        proposed = self.means[chosen] + self._noise(chosen, spread, random)
+        return np.asarray(self.means[chosen] + self._noise(chosen, spread, random))
+
+    def jump(self, points: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
+        """Proposals of the independence sampler, and the log Hastings ratios."""
+        proposed = self.draw(len(points), random)
         return proposed, self.locate(points)[0] - self.locate(proposed)[0]
 
     def slide(

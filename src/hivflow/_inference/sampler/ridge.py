@@ -14,6 +14,7 @@ from hivflow._inference.sampler.moves import Moves
 from hivflow._types import Floats
 
 _MOST_DIRECTIONS = 4
+_JUMPS = 6  # before a trajectory, and again after it
 _EMPHASIS, _MOST_SURPRISE = 0.5, 5.0
 _LONG = 2.5  # a variance under the metric, over the largest that chance would give
 
@@ -41,12 +42,20 @@ class Ridge:
         moves = Moves.fitted_to(places + 0.02 * random.standard_normal(places.shape))
         return [cls(projection, (factor @ axes).T, moves)]
 
-    def jump(self, smooth: Smooth, start: Position, random: np.random.Generator) -> Position:
-        place = start.points @ self.projection
-        legacy = np.random.RandomState(random.bit_generator)
-        proposed, log_ratio = self.moves.transported(self.moves.mixture.jump, place, legacy)
-        points = start.points + (proposed - place) @ self.lift
-        end = Position(points, *smooth(points))
+    def jumps(self, smooth: Smooth, start: Position, random: np.random.Generator) -> Position:
+        """Several in turn. None depends on where the last one led, so all are tried at once."""
+        count, place = len(start.points), start.points @ self.projection
+        straight = self.moves.mixture.draw(
+            _JUMPS * count, np.random.RandomState(random.bit_generator)
+        )
+        places = np.vstack([place, self.moves.transport.bend(straight)]).reshape(-1, *place.shape)
+        points = start.points + (places - place) @ self.lift
+        density, _ = smooth(points[1:].reshape(_JUMPS * count, -1))
+        density = np.append(start.density, density).reshape(-1, count)
+        proposal = self.moves.locate(places.reshape(-1, place.shape[1]))[0].reshape(-1, count)
+        held, walkers = np.zeros(count, dtype=int), np.arange(count)
         with np.errstate(invalid="ignore"):
-            ratio = end.density - start.density + log_ratio
-        return start.where(np.log(random.random(len(points))) < ratio, end)
+            weights = density - proposal
+            for jump, chance in enumerate(np.log(random.random((_JUMPS, count))), 1):
+                held[chance < weights[jump] - weights[held, walkers]] = jump
+        return Position(points[held, walkers], density[held, walkers], np.zeros(start.points.shape))

@@ -35,6 +35,7 @@ _FEWEST_GUIDED = 16  # dimensions; with fewer, a mixture imitates the posterior 
 _FIRST_THINNING, _FIRST_GUIDED_THINNING = 4, 1
 _FIRST_PATIENCE, _FIRST_GUIDED_PATIENCE = 256, 32  # steps before the ensembles may start over
 _MOST_RESTARTS = 4
+_MARGIN = 1.1  # on the draws that seem to be needed, since the ESS is itself an estimate
 _DISAGREEMENT = 1.1  # an R-hat that means different modes rather than slow mixing
 
 
@@ -211,7 +212,8 @@ class Sampler:
             goal = min(run.steps + held * (1 / share - 1), self.settings.max_steps)
             words = f"{diagnostics.least_ess:,.0f} effective draws of at least "
             words += f"{self.settings.target_ess:,}"
-            pace.expect(words, run.steps, max(goal, run.steps + self._stretch * run.thinning))
+            least = self._records_lacking(run.records_due, diagnostics) * run.thinning
+            pace.expect(words, run.steps, max(goal, run.steps + (least or held / 2)))
         else:
             _log.info(
                 "Progress: %s, and checking the fit", "stopped" if shortfalls else "converged"
@@ -245,8 +247,18 @@ class Sampler:
             for ensemble in run.ensembles:
                 ensemble.thin()
             run.thinning *= 2
-        run.records_due = len(run.ensembles[0].recorded) + self._stretch
+        records = len(run.ensembles[0].recorded)
+        run.records_due = records + self._records_lacking(records, diagnostics)
         return True
+
+    def _records_lacking(self, records: int, diagnostics: Diagnostics) -> int:
+        """A stretch, or less of one where gradients make that dear and the end is near."""
+        most = min(self._stretch, 4 * self._stretch - records)
+        share = diagnostics.share_done(
+            self.settings.target_ess, self.settings.ensembles * self.walkers
+        )
+        lacking = 2 * math.ceil(records * (_MARGIN / share - 1) / 2)
+        return min(lacking, most) if self.is_guided else most
 
     def _start_over(self, run: Run, diagnostics: Diagnostics, pool: Executor) -> None:
         """Let each ensemble reach what any has found, so that none stays in a poor mode."""
