@@ -39,7 +39,7 @@ def host(optimisation: int) -> llvm.TargetMachine:
 def address(array: np.ndarray) -> int:
     """Of a C array. Where a buffer gives it, that is several times as fast as NumPy's own way."""
     if array.size and array.flags.writeable:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     return array.ctypes.data
 
 
