@@ -10,6 +10,7 @@ from hivflow._projection.indicators import indicators
 from hivflow._projection.project import project
 from hivflow._report.choices import Choices
 from hivflow._report.results import Results
+from hivflow._report.sections.options import action_sentences
 from hivflow._report.sections.projections import threshold_sentence
 from hivflow._report.sections.summary import summarise
 from hivflow._study.load import load_config
@@ -84,6 +85,17 @@ def test_tools_are_ranked_by_what_they_need_and_one_that_does_not_exist_never_le
         "No cure exists, and to end transmission in the long run one would need a cure rate of 1 "
         "per year.",
     ]
+
+
+def test_a_need_beyond_the_saturation_is_called_so(write):
+    """At R0 = 2, 1 / (2 * 0.9) = 56% must be covered."""
+    write("model.yaml", MODEL.format(force="b", recovered="S"))
+    config = CONFIG.format(lower=1.999, upper=2.001, more="")
+    for most, is_beyond in ((0.52, True), (0.6, False)):
+        costs = f"    costs: {{unit_costs: {{condom: 1}}, saturation: {{condom: {most}}}}}\n"
+        [sentence] = action_sentences(Choices(analysed(write("config.yaml", config + costs))))[1:]
+        assert "about 56% coverage" in sentence
+        assert ("no spending passes" in sentence) == is_beyond
 
 
 def test_tools_that_cannot_meet_the_goal_are_compared_at_the_same_coverage(results_of):

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from hivflow._report.colours import COLOURS, INK, MUTED
-from hivflow._report.figures.formulas import formula
+from hivflow._report.figures.formulas import extent, formula
 from hivflow._report.style import WIDTH, panels, wrapped
 from hivflow._types import Floats
 
@@ -29,7 +29,7 @@ _LEGEND = {
     "other": "other flow",
 }
 _MOST_BOXES, _MOST_CONTACTS, _MOST_NAMED_TICKS = 30, 8, 60
-_SMALLEST_TYPE = 4.5  # points
+_SMALLEST_TYPE, _LEGIBLE_TYPE = 4.5, 6.0  # points
 _ROW, _BOX_HEIGHT, _LEFT, _RIGHT = 1.3, 0.62, 0.95, 0.35
 
 
@@ -137,15 +137,19 @@ def _between(
     _arrow(panel, start, end, 2 * bulge / length, **_KINDS[arrow["kind"]])
     middle = np.asarray(start.centre + chord / 2 + bulge * normal)
     if chord[0]:
-        above = bulge * normal[1] >= 0
+        above, room = bulge * normal[1] >= 0, length - start.patch.get_width() - 0.06
+        rise = 0.04 if above else -0.05
+        width = _LEGIBLE_TYPE / 72 * extent(arrow["latex"])[0] if arrow["latex"] else 0
+        if width > room and above and not (skips or chord[1]):  # so it goes over the boxes
+            rise, room = _BOX_HEIGHT / 2 + 0.03 - abs(bulge), 0.75 * length
         _formula(
             panel,
             arrow["latex"],
-            *middle + np.array([0, 0.04 if above else -0.05]),
+            *middle + np.array([0, rise]),
             ha="center",
             va="bottom" if above else "top",
             rotation=0 if bulge else np.degrees(np.arctan(chord[1] / chord[0])),
-            room=length - start.patch.get_width() - 0.06,
+            room=room,
         )
     else:
         side = np.sign(normal[0]) if bulge else 1

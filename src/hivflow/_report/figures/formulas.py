@@ -13,6 +13,12 @@ _ASCENT, _DESCENT = 0.76, 0.24  # the least of a line, as shares of the type's s
 _SHARES = {"left": 0.0, "bottom": 0.0, "center": 0.5, "right": 1.0, "top": 1.0}
 
 
+def extent(latex: str) -> tuple[float, float, float]:
+    """The width, the height and the descent, as multiples of the type's size."""
+    font = FontProperties(size=1)
+    return text_to_path.get_text_width_height_descent(f"${latex}$", font, ismath=True)
+
+
 def formula(
     latex: str,
     at: tuple[float, float],
@@ -26,12 +32,11 @@ def formula(
     rotation: float = 0.0,
 ) -> PathPatch:
     """At a place in `inches`, and in smaller type if it is wider than `room`."""
-    text, font = f"${latex}$", FontProperties(size=1)
-    width, height, descent = text_to_path.get_text_width_height_descent(text, font, ismath=True)
+    width, height, descent = extent(latex)
     above, below = max(height - descent, _ASCENT), max(descent, _DESCENT)
     placed = Affine2D().translate(-_SHARES[ha] * width, below - _SHARES[va] * (above + below))
     placed.scale(max(smallest, min(size, 72 * room / width)) / 72).rotate_deg(rotation)
-    vertices, codes = text_to_path.get_text_path(font, text, ismath=True)
+    vertices, codes = text_to_path.get_text_path(FontProperties(size=1), f"${latex}$", ismath=True)
     outline = Path(
         placed.translate(*at).transform(np.divide(vertices, text_to_path.FONT_SCALE)), codes
     )

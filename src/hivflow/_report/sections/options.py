@@ -36,7 +36,8 @@ def action_sentences(choices: Choices) -> list[str]:
             f"{_with(first.setting)} would {effect}."
         )
     goals = [
-        f"To {goal_words(results, goal)}, {title} would need {_needed(first, need)}{_given(first)}."
+        f"To {goal_words(results, goal)}, {title} would need {_needed(first, need)}{_given(first)}"
+        f"{_past_saturation(first, need)}."
         if np.isfinite(need.level.median)
         else f"{title} alone could {'probably ' * bool(need.chance)}not "
         f"{goal_words(results, goal)}."
@@ -56,6 +57,7 @@ def hypothetical_sentences(choices: Choices) -> list[str]:
         it = "one" if is_known_gap else "it"
         if need and np.isfinite(need.level.median) and choice.averted("infections").median > 0:
             aim, needed = goal_words(results, choices.goal), _needed(choice, need) + _given(choice)
+            needed += _past_saturation(choice, need)
             sentences.append(f"{lack}, and to {aim} {it} would need {needed}.")
         else:
             sentences.append(
@@ -191,10 +193,19 @@ def _needed(choice: Choice, need: Need) -> str:
     return words + f" ({low} to {high}{times})" * (low != high)
 
 
+def _past_saturation(choice: Choice, need: Need) -> str:
+    member, costs = choice.members[0], choice.results.study.settings.costs
+    most = member.among(costs.saturation) if costs else None
+    if most is None or need.level.median < most:
+        return ""
+    return f", but the study assumes that no spending passes {number(most, need.level.unit, 2)}"
+
+
 def _need_cell(choice: Choice, goal: str) -> str:
     need = choice.needs.get(goal)
     if need is None or choice.standing in {"mixed", "setback"}:
         return NONE
     if not np.isfinite(need.level.median):
         return "Probably out of reach" if need.chance else "Out of reach"
-    return capital(_needed(choice, need).removeprefix("about ").removeprefix("to reach about "))
+    needed = _needed(choice, need).removeprefix("about ").removeprefix("to reach about ")
+    return capital(needed) + _past_saturation(choice, need)
