@@ -92,6 +92,12 @@ def test_a_draw_does_not_depend_on_its_lane_or_on_the_number_of_threads():
         ("max(0, 1 - abs(2 * (t - at)))", 0.5),
         ("interpolate(t, at, 0, at + 0.01, 1, at + 0.02, 0)", 0.01),
         ("exp(-((t - at) / 0.2)^2)", 0.2 * math.sqrt(math.pi)),
+        ("exp(-(t - at) * (t - at) * 25)", 0.2 * math.sqrt(math.pi)),
+        ("logistic((t - at) / 0.1) - logistic((t - at - 1) / 0.1)", 1),
+        ("logistic((t - at) / 0.3) * logistic((at - t) / 0.3)", 0.3),
+        ("logistic((t - at) / 2) * logistic((at - t) / 2) + 0 * logistic(t / 900)", 2),
+        ("exp(-abs(t - at) * 4)", 0.5),
+        ("step(t - at - log(at)) * step(at + log(at) + 1 - t)", 1),
     ],
 )
 def test_a_short_pulse_is_never_stepped_over(declare, pulse, area):
@@ -100,6 +106,14 @@ def test_a_short_pulse_is_never_stepped_over(declare, pulse, area):
     )
     solved = solve(model, [2000, 2500], {"at": [2030, 2317.77]})
     np.testing.assert_allclose(solved.outputs["X"][:, 1] - 1, area, rtol=2e-5)
+
+
+def test_the_tip_of_a_wide_curve_is_not_stepped_over(declare):
+    """It is above the cut while the logistic is between 0.49 and 0.51."""
+    rate = "max(0, logistic((t - 2030) / 5) * logistic((2030 - t) / 5) - 0.49 * 0.51) * 1e4"
+    model = declare(f"compartments: {{X: 1}}\nflows: [{{to: X, rate: '{rate}'}}]")
+    area = 1e4 * (5 * 0.02 - 0.49 * 0.51 * 10 * math.log(0.51 / 0.49))
+    assert solve(model, [2000, 2500]).outputs["X"][0, 1] - 1 == pytest.approx(area, rel=1e-3)
 
 
 def test_yearly_and_cumulative_flows_integrate_the_rate(declare):

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hivflow._engine.steepness import steepness
 from hivflow._errors import InputError
 from hivflow._model.curves import CURVES
 from hivflow._model.expression import (
@@ -15,6 +16,7 @@ from hivflow._model.expression import (
     ZERO,
     Expr,
     apply,
+    evaluate,
     evaluate_columns,
     ordered,
     symbols,
@@ -28,6 +30,7 @@ _MOST_LINES = 32
 # With a curved function of time, such as a bell, there is no telling where it acts.
 _CURVED_STEP = 0.125
 _MOST_CURVED_STEPS = 100_000
+_SHARE_OF_TIME_SCALE = 0.5
 # The solver stops at each time of a table, and between two of those nothing in it can be missed.
 _BETWEEN_KNOTS = {"table", "table_slope", "passing"}
 
@@ -38,9 +41,18 @@ class TimeDependence:
     breaks: tuple[Expr, ...]  # of the parameters
     curved: bool
     knots: Floats  # of tables
+    steepness: Expr | None  # of the curves, if their form tells
 
     def longest_step(self, span: float) -> float:
         return max(_CURVED_STEP, span / _MOST_CURVED_STEPS) if self.curved else np.inf
+
+    def longest_steps(self, values: Mapping[str, Floats], span: float) -> Floats | float:
+        """For each draw, and longer where all curves are known to be gentle."""
+        if not self.curved or self.steepness is None:
+            return self.longest_step(span)
+        [steepest] = evaluate([self.steepness], values)
+        with np.errstate(divide="ignore"):
+            return np.fmax(self.longest_step(span), _SHARE_OF_TIME_SCALE / steepest)
 
     def stops(self, values: Mapping[str, Floats], start: float, end: float) -> Floats:
         """Each draw's breaks between `start` and `end` in order, filled up with `end`."""
@@ -84,7 +96,11 @@ def time_dependence(rates: Sequence[Expr], states: Sequence[str]) -> TimeDepende
     fixed = tuple(time for time in breaks if "t" not in symbols(time))
     grids = {CURVES[node.args[0].value].grid for node in nodes if node.op.startswith("table")}
     knots = np.unique(np.concatenate([np.empty(0), *(grid.times for grid in grids)]))
-    return TimeDependence(TIME in nodes, fixed, curved or len(fixed) < len(breaks), knots)
+    steepest = None
+    if curved and len(fixed) == len(breaks):
+        straight = {node for node, own in lines.items() if own}
+        steepest = steepness(nodes, state_names, _BETWEEN_KNOTS, straight)
+    return TimeDependence(TIME in nodes, fixed, curved or len(fixed) < len(breaks), knots, steepest)
 
 
 def _slopes_with_time(lines: _Lines) -> bool:

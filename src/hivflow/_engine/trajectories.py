@@ -64,7 +64,8 @@ class _Program:
     readout: Readout
     slopes: tuple[Expr, ...]
     troughs: Troughs
-    constants: tuple[Expr, ...]  # the values of the step's parameters, after the troughs' latches
+    names: tuple[str, ...]  # of the step's parameters, after the troughs' latches
+    constants: tuple[Expr, ...]  # their values
     timing: TimeDependence
     frame: stepping.Frame
     step: Native
@@ -109,18 +110,19 @@ def solve(
 
     counted = np.zeros((draws, size))
     counted[:, : state.shape[1]] = state
+    own_values = evaluate(program.constants, values)
+    values = {**values, **dict(zip(program.names, own_values, strict=True))}
     stops = program.timing.stops(values, plan.start, plan.end)
     stops = np.broadcast_to(stops, (draws, stops.shape[1]))
     people = np.isin(program.readout.states, model.head_counts)
     population = sum(counted.T[people], np.zeros(draws))
     population[population <= 0] = 1.0
     span = plan.end - plan.start
-    longest_step = program.timing.longest_step(span)
-    spare_steps = int(2 * span / longest_step) + 20 * stops.shape[1]
+    longest_step = program.timing.longest_steps(values, span)
+    spare_steps = int(2 * span / program.timing.longest_step(span)) + 20 * stops.shape[1]
     settings = [stops[:, 0], longest_step, rtol, population]
     followed = np.isin(program.readout.states, program.troughs.followed)
     latches = np.where(follow_troughs, counted.T[followed] > 0, -1.0)
-    own_values = evaluate(program.constants, values)
     constants = np.broadcast_arrays(*settings, *latches, *own_values)
     results = np.empty((len(names), draws, len(plan.asked)))
     status = np.empty(draws, dtype=np.int64)
@@ -200,6 +202,7 @@ def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
         readout=read,
         slopes=changes,
         troughs=depths,
+        names=tuple(constants),
         constants=tuple(constants.values()),
         timing=timing,
         frame=frame,
