@@ -118,9 +118,9 @@ ZERO, ONE, TIME = number(0), number(1), symbol("t")
 
 def apply(op: str, *operands: Expr | float) -> Expr:
     """The operation on its operands, with constants folded and zeros and ones dropped."""
-    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
+    args = tuple([arg if isinstance(arg, Expr) else number(arg) for arg in operands])
     first, last = args[0], args[-1]
-    if op in OPERATIONS and all(arg.op == "number" for arg in args):
+    if first.op == last.op == "number" and op in OPERATIONS and all(a.op == "number" for a in args):
         with np.errstate(all="ignore"):
             value = OPERATIONS[op](*(np.float64(arg.value) for arg in args))
         if np.isfinite(value):
@@ -170,22 +170,29 @@ def ordered(roots: Iterable[Expr]) -> Sequence[Expr]:
 @lru_cache(maxsize=128)  # a fit evaluates the same expressions thousands of times
 def _ordered(roots: tuple[Expr, ...]) -> tuple[Expr, ...]:
     done: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(roots)]
-    while stack:
-        node, ready = stack.pop()
-        if ready:
-            done[node] = None
-        elif node not in done:
-            stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
-    return tuple(done)
+    path: list[Expr] = []
+    left = [iter(roots)]  # of the roots, and of the operands of each node on the path
+    while True:
+        for node in left[-1]:
+            if node not in done:
+                if node.args:
+                    path.append(node)
+                    left.append(iter(node.args))
+                    break
+                done[node] = None
+        else:
+            left.pop()
+            if not left:
+                return tuple(done)
+            done[path.pop()] = None
 
 
 def fold(roots: Sequence[Expr], visit: Callable[..., _Result]) -> list[_Result]:
     """`visit(node, *results of its operands)` from the leaves up; the results at `roots`."""
     results: dict[Expr, _Result] = {}
+    result_of = results.__getitem__
     for node in ordered(roots):
-        results[node] = visit(node, *(results[arg] for arg in node.args))
+        results[node] = visit(node, *map(result_of, node.args))
     return [results[root] for root in roots]
 
 
@@ -220,7 +227,9 @@ def substitute(
     def rebuild(node: Expr, *args: Expr) -> Expr:
         if node.op == INFECTIOUS and not keep_marks:
             return args[0]
-        return apply(node.op, *args) if args else replacements.get(node.name, node)
+        if not args:
+            return replacements.get(node.name, node)
+        return node if args == node.args else apply(node.op, *args)
 
     return fold(roots, rebuild)
 

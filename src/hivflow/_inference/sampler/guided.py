@@ -32,6 +32,7 @@ _SETTLED_SCALES, _LEAPS_IN_A_STEP = 2.0, 20
 _FINE_SHARE = 0.25
 _MOST_MISSED = 5e-4  # of the trajectories
 _FAR = 3.5  # standard deviations
+_MOST_ERROR = 0.4  # of the log density at any walker; the verdicts then reject under a tenth
 _MOST_POOLED = 4_000  # draws
 _MOST_UNCHECKED = 4  # transitions between two verdicts of the posterior itself
 
@@ -308,7 +309,7 @@ class GuidedEnsemble:
         )
         for self.ode_steps in (steps for steps in _GRIDS if steps >= self.ode_steps):
             errors = _errors(target, points, exact, self.ode_steps, count)
-            if errors[:count].max() < 0.2 and errors.max() < 1:
+            if errors[:count].max() < _MOST_ERROR and errors.max() < 1:
                 break
 
 
