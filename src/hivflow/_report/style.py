@@ -82,7 +82,8 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
     """A label with a capital. One that is too long keeps both ends, as either may tell it apart."""
     if len(textwrap.wrap(text, width)) > lines:
         room = int(0.8 * width * lines)
-        text = f"{text[: room // 2].rstrip()} … {text[-(room // 2 - 3) :].lstrip()}"
+        first, last = text[: room // 2 + 1], text[-(room // 2 - 2) :]
+        text = f"{first.rpartition(' ')[0] or first} … {last.partition(' ')[2] or last}"
     # A unit in brackets stays on one line.
     text = re.sub(r"\([^()]{1,18}\)$", lambda unit: unit[0].replace(" ", "\xa0"), text)
     return textwrap.fill(text[:1].upper() + text[1:], width, max_lines=lines, placeholder="…")

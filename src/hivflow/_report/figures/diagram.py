@@ -62,10 +62,9 @@ def diagram_figure(model: xr.DataTree) -> Figure:
             middle = _between(panel, arrow, boxes, arrows, pitch)
         else:
             box = boxes[arrow["source"] or arrow["target"]]
-            exits = sum(
-                other["source"] == arrow["source"] and not other["target"] for other in arrows
-            )
-            middle = _outside(panel, arrow, box, width, left, 0.64 * width if exits > 1 else 1.1)
+            exits = [a for a in arrows if a["source"] == arrow["source"] and not a["target"]]
+            is_crowded = len(exits) > 1 and max(map(_width, exits)) > 0.64 * width
+            middle = _outside(panel, arrow, box, width, left, is_crowded)
         if arrow["kind"] == "infection":
             middles[arrow["target"]] = middle
     handles = [Line2D([], [], label=_LEGEND[k], **_KINDS[k]) for k in _KINDS if _has(arrows, k)]
@@ -88,6 +87,11 @@ def _rows(model: xr.DataTree, group: str) -> list[dict[str, Any]]:
 
 def _has(arrows: list[dict[str, Any]], kind: str) -> bool:
     return any(arrow["kind"] == kind for arrow in arrows)
+
+
+def _width(arrow: dict[str, Any]) -> float:
+    """Of its label, in the smallest type that is easy to read."""
+    return _LEGIBLE_TYPE / 72 * extent(arrow["latex"])[0] if arrow["latex"] else 0
 
 
 def _box(panel: Axes, row: dict[str, Any], centre: Floats, width: float) -> _Box:
@@ -139,8 +143,7 @@ def _between(
     if chord[0]:
         above, room = bulge * normal[1] >= 0, length - start.patch.get_width() - 0.06
         rise = 0.04 if above else -0.05
-        width = _LEGIBLE_TYPE / 72 * extent(arrow["latex"])[0] if arrow["latex"] else 0
-        if width > room and above and not (skips or chord[1]):  # so it goes over the boxes
+        if _width(arrow) > room and above and not (skips or chord[1]):  # so it goes over the boxes
             rise, room = _BOX_HEIGHT / 2 + 0.03 - abs(bulge), 0.75 * length
         _formula(
             panel,
@@ -163,7 +166,7 @@ def _between(
 
 
 def _outside(
-    panel: Axes, arrow: dict[str, Any], box: _Box, width: float, left: float, room: float
+    panel: Axes, arrow: dict[str, Any], box: _Box, width: float, left: float, is_crowded: bool
 ) -> Floats:
     """An entry from the left or from above, or an exit below: deaths to the right."""
     style, label = _KINDS[arrow["kind"]], arrow["latex"]
@@ -185,7 +188,8 @@ def _outside(
     else:
         side = 1 if arrow["kind"] == "disease_death" else -1
         inner = box.centre + np.array([side * width / 3, -_BOX_HEIGHT / 2])
-        outer = inner - np.array([0, 0.25])
+        outer = inner - np.array([0, 0.39 if is_crowded and side > 0 else 0.25])
+        room = min(max(0.64 * width, _width(arrow)), 1.15 * width)
         _formula(panel, label, *outer + np.array([0, -0.01]), ha="center", va="top", room=room)
     _arrow(panel, *((outer, inner) if arrow["target"] else (inner, outer)), 0.0, **style)
     return np.asarray((inner + outer) / 2)

@@ -18,6 +18,7 @@ from hivflow._wording import with_unit
 # From light to dark as a setting rises; the house colours stand for groups and interventions.
 _SHADES = ("#c9a227", "#5aa17f", "#4f6db8", "#3b1a5a")
 _MOST_COURSES = 6
+MOST_BANDS = 2  # of interventions, beyond which their intervals would hide each other
 
 
 def side_by_side(results: Results, sweeps: Sequence[SweepResult]) -> Figure:
@@ -26,10 +27,10 @@ def side_by_side(results: Results, sweeps: Sequence[SweepResult]) -> Figure:
     figure, axes = panels(len(outputs), height=2.7)
     for panel, name in zip(axes, outputs, strict=True):
         baseline = sweeps[0].data[f"baseline_course_{name}"]
-        _quantile_band(panel, baseline, "No further action", color=INK, linestyle="-")
+        _course(panel, baseline, "No further action", True, color=INK, linestyle="-")
         for index, sweep in enumerate(sweeps[:_MOST_COURSES]):
             course = sweep.at(f"course_{name}", sweep.reference)
-            _quantile_band(panel, course, sweep.title, **series(index))
+            _course(panel, course, sweep.title, len(sweeps) <= MOST_BANDS, **series(index))
         finish_course(panel, results, name, 2)
         if any(name in sweep.data.attrs["withheld_outputs"].split() for sweep in sweeps):
             panel.set_title(f"{panel.get_title('left')}\n(some effects are withheld)", loc="left")
@@ -37,10 +38,11 @@ def side_by_side(results: Results, sweeps: Sequence[SweepResult]) -> Figure:
     return figure
 
 
-def _quantile_band(panel: Axes, course: xr.DataArray, label: str, **line: object) -> None:
+def _course(panel: Axes, course: xr.DataArray, label: str, has_band: bool, **line: object) -> None:
     low, middle, high = (course.sel(quantile=q) for q in (0.025, 0.5, 0.975))
     [drawn] = panel.plot(course["time"], middle, label=label, **line)  # type: ignore[arg-type]
-    panel.fill_between(course["time"], low, high, color=drawn.get_color(), alpha=0.13, linewidth=0)
+    if has_band:
+        panel.fill_between(course["time"], low, high, color=drawn.get_color(), alpha=0.13, lw=0)
 
 
 def has_map(sweep: SweepResult) -> bool:

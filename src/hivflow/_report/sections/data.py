@@ -69,7 +69,9 @@ def write_sources(results: Results, page: Writer) -> None:
         if row.assumed and not results.study.is_fitted(row.name)
     ]
     if assumed_values:
-        page.text(f"The study assumes, and holds fixed, {sampled(assumed_values, 'values', 12)}.")
+        page.text(
+            f"These values are assumed, and held fixed: {sampled(assumed_values, 'in all', 12)}."
+        )
 
 
 def _origin_of_uncertainty(row: Row) -> str:

@@ -198,7 +198,7 @@ def _past_saturation(choice: Choice, need: Need) -> str:
     most = member.among(costs.saturation) if costs else None
     if most is None or need.level.median < most:
         return ""
-    return f", but the study assumes that no spending passes {number(most, need.level.unit, 2)}"
+    return f", and the study assumes that no spending passes {number(most, need.level.unit, 2)}"
 
 
 def _need_cell(choice: Choice, goal: str) -> str:
