@@ -70,7 +70,7 @@ def default_studies(seeds):
         fits = [fit(replace(study, run_seed=seed)) for seed in range(seeds)]
         seconds = (time.process_time() - began) / seeds
         least = min(tree[f"diagnostics/ess_{k}"].min() for tree in fits for k in ("bulk", "tail"))
-        summaries = [tree["summary"].sel(figure=list(study.settings.priors)) for tree in fits]
+        summaries = [tree["summary"].sel(figure=list(study.sampled)) for tree in fits]
         scatter = np.var([one["estimate"] for one in summaries], axis=0, ddof=1)
         stated = np.mean([one["mcse"] ** 2 for one in summaries], axis=0)
         converged = sum(tree.attrs["converged"] for tree in fits)

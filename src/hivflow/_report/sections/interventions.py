@@ -31,7 +31,7 @@ def write_interventions(results: Results, page: Writer) -> None:
         "Each intervention at a middle setting, such as 50% coverage: medians and 95% intervals."
         if len(results.sweeps) <= figures.MOST_BANDS
         else "Each intervention's median at a middle setting, such as 50% coverage. The band is "
-        "the 95% interval without further action, and the table gives the intervals of the effects.",
+        "the 95% interval without further action, and the table has those of the effects.",
     )
     compared = [(sweep, outcomes_at(results, sweep, sweep.reference)) for sweep in results.sweeps]
     page.table(
