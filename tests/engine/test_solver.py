@@ -108,6 +108,64 @@ def test_a_short_pulse_is_never_stepped_over(declare, pulse, area):
     np.testing.assert_allclose(solved.outputs["X"][:, 1] - 1, area, rtol=2e-5)
 
 
+CURVES = {
+    "a table": ("{table: level.csv}", "level"),
+    "fitted knots": (
+        "0",
+        f"interpolate(t, {', '.join(f'{5 * k}, level + {k / 8}' for k in range(9))})",
+    ),
+    "a clock": ("0", "(t + level * X) / 40"),
+}
+
+
+@pytest.mark.parametrize("beside", ["0", "exp(-t / 50) * 1e-12"])
+@pytest.mark.parametrize("curve", CURVES)
+@pytest.mark.parametrize(
+    ("window", "area"),
+    [
+        ("step(x - at) * step(at + 0.02 - x)", 0.8),
+        ("max(0, min(x - at, at + 0.02 - x))", 0.004),
+        ("logistic((x - at) / 0.002) - logistic((x - at - 0.02) / 0.002)", 0.8),
+        ("1 / (1 + exp((at - x) / 0.002)) / (1 + exp((x - at) / 0.002))", 0.08),
+        ("exp(-((x - at) / 0.005)^2)", 0.2 * math.sqrt(math.pi)),
+    ],
+)
+def test_a_window_on_another_curve_is_not_stepped_over(declare, write, window, area, curve, beside):
+    """Each curve rises from 0 to 1 in 40 years."""
+    write("level.csv", "time,value\n0,0\n40,1\n")
+    model = declare(f"""
+        parameters: {{at: 0.5, level: {CURVES[curve][0]}}}
+        compartments: {{X: 1}}
+        definitions: {{x: '{CURVES[curve][1]}'}}
+        flows: [{{to: X, rate: '{window} + {beside}'}}]
+    """)
+    solved = solve(model, [0, 40], {"at": np.linspace(0.3, 0.7, 8)})
+    np.testing.assert_allclose(solved.outputs["X"][:, 1] - 1, area, rtol=0.01)
+
+
+def test_windows_between_the_knots_of_a_long_table_are_not_taken_for_straight(declare, write):
+    write("level.csv", "time,value\n" + "".join(f"{5 * k},{k / 8}\n" for k in range(9)))
+    windows = (f"max(0, min(x - {at}, {at + 0.02:.2f} - x))" for at in (0.05, 0.18, 0.43, 0.68))
+    model = declare(f"""
+        parameters: {{x: {{table: level.csv}}}}
+        compartments: {{X: 1}}
+        flows: [{{to: X, rate: '{" + ".join(windows)}'}}]
+    """)
+    assert solve(model, [0, 40]).outputs["X"][0, 1] - 1 == pytest.approx(4 * 0.004, rel=0.01)
+
+
+def test_a_window_on_a_slow_exponential_is_not_stepped_over(declare):
+    """1 - exp(-t / 20) takes 20 log(0.5 / 0.45) years from 0.5 to 0.55."""
+    model = declare("""
+        parameters: {since: 0}
+        compartments: {X: 1}
+        definitions: {x: 1 - exp(-0.05 * (t - since))}
+        flows: [{to: X, rate: 1 / (1 + exp((0.5 - x) / 0.001)) / (1 + exp((x - 0.55) / 0.001))}]
+    """)
+    solved = solve(model, [8, 40], {"since": np.arange(8.0)})
+    np.testing.assert_allclose(solved.outputs["X"][:, 1] - 1, 20 * math.log(0.5 / 0.45), rtol=1e-3)
+
+
 def test_the_tip_of_a_wide_curve_is_not_stepped_over(declare):
     """It is above the cut while the logistic is between 0.49 and 0.51."""
     rate = "max(0, logistic((t - 2030) / 5) * logistic((2030 - t) / 5) - 0.49 * 0.51) * 1e4"

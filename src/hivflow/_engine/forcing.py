@@ -26,10 +26,12 @@ from hivflow._model.expression import (
     symbol,
     symbols,
     total,
+    uses,
 )
 from hivflow._types import Floats
 
 _FEWEST_KNOTS = 8
+_BENDS = ("min", "max", "abs")
 STEP = "length of the step"
 # A sum of constants, each with a coefficient that depends on the time alone.
 _Terms = dict[Expr, Expr]
@@ -163,8 +165,12 @@ def _with_ramps(rates: Sequence[Expr], states: Collection[str]) -> list[Expr]:
 
 @lru_cache(maxsize=256)
 def straight_pieces(node: Expr) -> tuple[Floats, list[Expr]] | None:
-    """Its knots and its levels there, if it is straight between many, and level outside them."""
-    if len(ordered([node])) < 3 * _FEWEST_KNOTS or not (terms := linear_terms([node], ())[node]):
+    """Its knots and its levels there, if it is straight between many, and level outside them.
+
+    A few are enough where it bends a table, as a random walk does.
+    """
+    fewest = 2 if uses(node, "table") and uses(node, *_BENDS) else _FEWEST_KNOTS
+    if len(ordered([node])) < 3 * fewest or not (terms := linear_terms([node], ())[node]):
         return None
     weights = list(terms.values())
     if any(degree > 1 for degree in fold(weights, _degree)):
@@ -173,12 +179,12 @@ def straight_pieces(node: Expr) -> tuple[Floats, list[Expr]] | None:
     breaks = evaluate_columns(timing.breaks, {}, 1)[0]
     knots = np.union1d(breaks[np.isfinite(breaks)], timing.knots)
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-9 * np.abs(knots).max(initial=0)]
-    if len(knots) < _FEWEST_KNOTS:
+    if len(knots) < fewest:
         return None
-    # The pieces are straight, but a least or a greatest of two curves may bend between the knots.
-    between = knots[:-1, None] + np.diff(knots)[:, None] * [0.11, 0.37, 0.63, 0.89]
     beyond = np.ptp(knots) * np.array([0.01, 1, 100])
-    times = np.concatenate([knots, between.ravel(), knots[0] - beyond, knots[-1] + beyond])
+    times = np.concatenate([knots, knots[0] - beyond, knots[-1] + beyond])
+    if _bends_between(weights, np.sort(times)):
+        return None
     found = evaluate_columns(weights, {"t": times}, len(times))
     at_knots, sizes = found[: len(knots)], np.abs(found).max(axis=0)
     straight = np.column_stack([np.interp(times, knots, own) for own in at_knots.T])
@@ -186,6 +192,15 @@ def straight_pieces(node: Expr) -> tuple[Floats, list[Expr]] | None:
         return None
     rows = np.where(np.abs(at_knots) < 1e-12 * sizes, 0.0, at_knots).tolist()
     return knots, [total(k * w for k, w in zip(terms, row, strict=True) if w) for row in rows]
+
+
+def _bends_between(roots: Sequence[Expr], times: Floats) -> bool:
+    """Whether the sides of any least or greatest cross, other than at one of the times."""
+    bends = (node for node in ordered(roots) if node.op in _BENDS)
+    sides = [node.args[0] - (ZERO if node.op == "abs" else node.args[1]) for node in bends]
+    gaps = evaluate_columns(sides, {"t": times}, len(times))
+    signs = np.sign(gaps) * (np.abs(gaps) > 1e-9 * np.median(np.abs(gaps), axis=0))
+    return bool((signs[:-1] * signs[1:] < 0).any())
 
 
 def _degree(node: Expr, *degrees: int) -> int:

@@ -4,10 +4,14 @@ Sums and products of logistic and exponential curves have no feature that is muc
 the time scale of the steepest of them. A bell, a wave or a clipped curve can be as narrow as any.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from enum import IntEnum
 
-from hivflow._model.expression import ONE, TIME, ZERO, Expr, apply, largest, symbols, total
+import numpy as np
+
+from hivflow._model.curves import CURVES
+from hivflow._model.expression import ONE, TIME, ZERO, Expr, apply, largest, number, symbols, total
+from hivflow._model.notation import logistic_argument
 
 
 class _Shape(IntEnum):
@@ -23,57 +27,66 @@ class _Shape(IntEnum):
 def steepness(
     nodes: Sequence[Expr],
     states: Collection[str],
-    look_ups: Collection[str],
-    straight: Collection[Expr],
+    lines: Collection[Expr],
+    look_ups: Mapping[Expr, Expr],
 ) -> Expr | None:
     """A bound on the slope of any exponent, in terms of the parameters. None if there is none.
 
-    The solver stops at the knots of the operations in `look_ups`, and where `straight` nodes cross.
+    The solver stops wherever two of the `lines` cross. `look_ups` has a bound for each of those.
     """
-    shapes: dict[Expr, _Shape] = {}
-    slopes, exponents = {TIME: ONE}, []
-    for node in nodes:
-        own = [shapes[arg] for arg in node.args]
-        if node.op in look_ups or not any(own):
-            shapes[node] = _Shape.STRAIGHT if node is TIME else _Shape.LEVEL
-            continue
-        shapes[node] = _shape(node.op, own, all(arg in straight for arg in node.args))
-        if shapes[node] == _Shape.UNKNOWN:
+    shapes = dict.fromkeys((TIME, *look_ups), _Shape.STRAIGHT)
+    slopes: dict[Expr, Expr | None] = {TIME: ONE, **look_ups}
+    exponents = [ZERO]
+    for node in (node for node in nodes if node not in shapes):
+        shape = _shape(node, [shapes[arg] for arg in node.args], lines)
+        if shape == _Shape.UNKNOWN:
             return None
-        if shapes[node] == _Shape.STRAIGHT:
-            slopes[node] = _slope(node, [slopes.get(arg, ZERO) for arg in node.args])
-        elif node.op == "exp" and own == [_Shape.STRAIGHT]:
-            exponents.append(slopes[node.args[0]])
-    bound = largest([ZERO, *dict.fromkeys(exponents)])
+        shapes[node], slopes[node] = shape, _slope(node, slopes) if shape else ZERO
+        if shape and node.op == "exp":
+            if (exponent := slopes[node.args[0]]) is None:
+                return None
+            exponents.append(exponent)
+    bound = largest(dict.fromkeys(exponents))
     return bound if symbols(bound).isdisjoint({TIME.name, *states}) else None
 
 
-def _shape(op: str, operands: list[_Shape], has_known_breaks: bool) -> _Shape:
+def _shape(node: Expr, operands: list[_Shape], lines: Collection[Expr]) -> _Shape:
+    if not any(operands) or node.op in {"table_slope", "passing"}:
+        return _Shape.LEVEL
     last, most, is_alone = operands[-1], max(operands), sum(map(bool, operands)) == 1
-    match op:
+    match node.op:
         case "add" | "sub":
             return most if is_alone or most == _Shape.STRAIGHT else _Shape.GENTLE
         case "mul":
             return most if is_alone else _Shape.GENTLE
-        case "div" | "div_or_zero" if last in {_Shape.LEVEL, _Shape.MONOTONE}:
-            return most if is_alone else _Shape.GENTLE
-        case "exp" if last < _Shape.GENTLE:
-            return _Shape.MONOTONE
-        case "min" | "max" | "abs" if has_known_breaks:
+        case "div" | "div_or_zero" if not last:
+            return most
+        case "div" | "div_or_zero" | "exp" if last < _Shape.GENTLE:
+            return _Shape.MONOTONE if is_alone else _Shape.GENTLE
+        case "table" if node.args[1] is TIME:
             return _Shape.STRAIGHT
-        case "step" if has_known_breaks:
-            return _Shape.LEVEL
+        case "min" | "max" | "abs" | "step" if all(arg in lines for arg in node.args):
+            return _Shape.LEVEL if node.op == "step" else _Shape.STRAIGHT
     return _Shape.UNKNOWN
 
 
-def _slope(node: Expr, slopes: list[Expr]) -> Expr:
-    """The most that a straight node can have, up or down."""
-    if node.op in {"add", "sub"}:
-        return total(slopes)
-    if node.op == "mul":
-        return total(
-            s * apply("abs", other) for s, other in zip(slopes, node.args[::-1], strict=True)
-        )
-    if node.op in {"div", "div_or_zero"}:
-        return slopes[0] / apply("abs", node.args[1])
-    return largest(slopes)
+def _slope(node: Expr, known: Mapping[Expr, Expr | None]) -> Expr | None:
+    """The most that it can have, up or down. None if that has no bound, or none that is known."""
+    if node.op == "table":
+        return number(np.abs(CURVES[node.args[0].value].slopes).max())
+    if (argument := logistic_argument(node)) and (inner := known[argument]):
+        return inner / 4
+    slopes = [slope for arg in node.args if (slope := known[arg])]
+    if len(slopes) < len(node.args):
+        return None
+    match node.op:
+        case "add" | "sub":
+            return total(slopes)
+        case "mul":
+            others = (apply("abs", arg) for arg in reversed(node.args))
+            return total(slope * other for slope, other in zip(slopes, others, strict=True))
+        case "div" | "div_or_zero" if slopes[1] is ZERO:
+            return slopes[0] / apply("abs", node.args[1])
+        case "min" | "max" | "abs":
+            return largest(slopes)
+    return None

@@ -31,7 +31,7 @@ _MOST_LINES = 32
 _CURVED_STEP = 0.125
 _MOST_CURVED_STEPS = 100_000
 _SHARE_OF_TIME_SCALE = 0.5
-# The solver stops at each time of a table, and between two of those nothing in it can be missed.
+# The solver stops at each time of a table, so that its bends need no breaks.
 _BETWEEN_KNOTS = {"table", "table_slope", "passing"}
 
 
@@ -70,13 +70,21 @@ def just_inside(begin: Expr, end: Expr) -> tuple[Expr, Expr]:
     return begin + nudge, apply("max", end - nudge, begin + nudge)
 
 
-def time_dependence(rates: Sequence[Expr], states: Sequence[str]) -> TimeDependence:
-    """Find the breaks: where a min, max, abs or step of straight lines in `t` changes branch."""
+def time_dependence(
+    rates: Sequence[Expr], states: Sequence[str], look_ups: Mapping[Expr, Expr] | None = None
+) -> TimeDependence:
+    """Find the breaks: where a min, max, abs or step of straight lines in `t` changes branch.
+
+    `look_ups` are those of `hoisted`.
+    """
     lines: dict[Expr, _Lines] = {}
     breaks: dict[Expr, None] = {}
     timed, stateful, curved = {TIME}, set(), False
     nodes, state_names = ordered(rates), set(states)
+    tabled: set[Expr] = set()  # where these cross a level is not among the breaks
     for node in nodes:
+        if (node.op == "table" and node.args[1] in timed) or not tabled.isdisjoint(node.args):
+            tabled.add(node)
         if node.name in state_names or any(arg in stateful for arg in node.args):
             stateful.add(node)
             curved |= node.op in {"min", "max", "step"} and any(
@@ -96,11 +104,11 @@ def time_dependence(rates: Sequence[Expr], states: Sequence[str]) -> TimeDepende
     fixed = tuple(time for time in breaks if "t" not in symbols(time))
     grids = {CURVES[node.args[0].value].grid for node in nodes if node.op.startswith("table")}
     knots = np.unique(np.concatenate([np.empty(0), *(grid.times for grid in grids)]))
-    steepest = None
-    if curved and len(fixed) == len(breaks):
-        straight = {node for node, own in lines.items() if own}
-        steepest = steepness(nodes, state_names, _BETWEEN_KNOTS, straight)
-    return TimeDependence(TIME in nodes, fixed, curved or len(fixed) < len(breaks), knots, steepest)
+    straight = {node for node, own in lines.items() if own and node not in tabled}
+    steepest = steepness(nodes, state_names, straight, look_ups or {})
+    if len(fixed) < len(breaks):
+        steepest = None
+    return TimeDependence(TIME in nodes, fixed, curved or steepest is not ZERO, knots, steepest)
 
 
 def _slopes_with_time(lines: _Lines) -> bool:

@@ -190,8 +190,8 @@ def defined_below_zero(model: Model, changes: Sequence[Expr]) -> tuple[Expr, ...
 def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
     read = readout(model, model.inline(output_expressions(model, outputs)))
     changes = defined_below_zero(model, [*slopes(model), *read.integrands])
-    changes, extra = hoisted(changes, set(read.states))
-    timing = time_dependence(changes, read.states)
+    changes, extra, look_ups = hoisted(changes, set(read.states))
+    timing = time_dependence(changes, read.states, look_ups)
     used = symbols(*changes, *read.outputs)
     constants = {name: symbol(name) for name in model.parameters if name in used} | extra
     depths = troughs(model)

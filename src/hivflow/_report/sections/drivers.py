@@ -100,15 +100,13 @@ def _write_elasticities(results: Results, local: xr.Dataset, page: Writer) -> No
     size = abs(middle.sel(output=outputs[0]))
     top = local.sel(output=outputs[0]).isel(parameter=np.flatnonzero(size >= 0.99 * size.max()))
     changes = top["elasticity"] / 100
-    effects = sampled(
-        (
-            f"{label}, which changes it by {Estimate.of(changes.isel(parameter=i), 'share')}"
-            for i, label in enumerate(top["parameter_label"].values)
-        ),
-        "values",
-        3,
+    first, *tied = top["parameter_label"].values.tolist()
+    finding = (
+        f"{capital(_label(local, outputs[0]))} responds most to a 1% rise in {first}, which "
+        f"changes it by {Estimate.of(changes.isel(parameter=0), 'share')}."
     )
-    finding = f"{capital(_label(local, outputs[0]))} responds most to a 1% rise in {effects}."
+    if tied:
+        finding += f" It responds as strongly, up or down, to {sampled(tied, 'other values', 3)}."
     page.text(finding)
     page.figure(
         "elasticities",
