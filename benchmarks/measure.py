@@ -7,31 +7,31 @@ import time
 from pathlib import Path
 
 
-def cpu_seconds(work, repeats=3, clock=time.process_time):
+def cpu_seconds(work, repeats=3):
     """The least of several timings, which is the one least disturbed by other work."""
     timings = []
     for _ in range(repeats):
-        began = clock()
+        began = time.process_time()
         work()
-        timings.append(clock() - began)
+        timings.append(time.process_time() - began)
     return min(timings)
 
 
-def children_seconds():
-    """A clock of the user and system time of all processes that were started and have ended."""
-    times = os.times()
-    return times.children_user + times.children_system
-
-
-def run(*command, **options):
-    """The wall seconds of a command, and the peak memory in MB of its largest process."""
-    began = time.perf_counter()
+def usage_of(*command, **options):
+    """The resources that a command and all its processes used."""
     process = subprocess.Popen(
         [*map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
     )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"failed: {' '.join(map(str, command))}")
+    return usage
+
+
+def run(*command, **options):
+    """The wall seconds of a command, and the peak memory in MB of its largest process."""
+    began = time.perf_counter()
+    usage = usage_of(*command, **options)
     return time.perf_counter() - began, usage.ru_maxrss / 1024
 
 
