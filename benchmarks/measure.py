@@ -7,13 +7,13 @@ import time
 from pathlib import Path
 
 
-def cpu_seconds(work, repeats=3):
+def cpu_seconds(work, repeats=3, clock=time.process_time):
     """The least of several timings, which is the one least disturbed by other work."""
     timings = []
     for _ in range(repeats):
-        began = time.process_time()
+        began = clock()
         work()
-        timings.append(time.process_time() - began)
+        timings.append(clock() - began)
     return min(timings)
 
 
