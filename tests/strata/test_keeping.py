@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import brentq
 
 import hivflow
-from hivflow._engine import compiled, r0
+from hivflow._dynamics.variants import BOOST, with_boost
+from hivflow._engine import compiled, frozen, r0
 from hivflow._model.curves import curve
 from hivflow._model.expression import TIME, apply
 from hivflow._model.load import load_model
@@ -100,6 +101,17 @@ def test_r0_under_a_kept_share_has_that_share_on_treatment(kept):
     assert later["endemic"]["A[men]"] == pytest.approx(
         model.simulate([2015, 4000]).A[0, 1, 0].item(), 1e-4
     )
+
+
+def test_r0_over_time_and_the_threshold_follow_a_kept_share(kept):
+    model = hivflow.load_model(kept("A / cases", [0, 0, 0.5, 0.5, 0.5, 0.5]))
+    each = [brentq(lambda rate, share=share: stays(rate)[1] - share, 0, 9) for share in (0.5, 0.6)]
+    before, after = 1 / 0.22 + 0.2 / 0.22**2, np.mean([stays(rate)[0] for rate in each])
+    np.testing.assert_allclose(
+        model.r_over_time([2001, 2015]).r0, [0.3 * before, 0.3 * after], rtol=0.01
+    )
+    boosted = with_boost(frozen(load_model(kept("A / cases", [0, 0, 0.5, 0.5, 0.5, 0.5])), 2015))
+    assert r0(boosted, {BOOST: 2.0})[0] == pytest.approx(0.6 * after, rel=0.01)
 
 
 def test_the_level_is_kept_under_a_cure_and_follows_a_cut(kept):

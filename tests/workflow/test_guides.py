@@ -143,7 +143,10 @@ def test_the_spectrum_guide_makes_and_updates_a_folder(page, tmp_path):
     file.path, file.saved = tmp_path / "Botswana2018.PJNZ", 2015
     file.treatment[2014] = ("N", 5000, "N", 7000)
     file.write()
-    page("guides/spectrum.md").follow(check_output=False)
+    guide = page("guides/spectrum.md")
+    hurried = "studies={national: {draws: 24, sampler: {max_minutes: 0.2}}}"
+    guide.text = guide.text.replace("\nhivflow run\n", f"\nhivflow run --config '{hurried}'\n")
+    guide.follow(check_output=False)
     assert "present: 2015" in Path("config.yaml").read_text()
     assert "What changed" in Path("results/report.html").read_text()
 

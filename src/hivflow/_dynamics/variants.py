@@ -1,9 +1,11 @@
 """Models derived from a model, in which something becomes a parameter or a constant."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+from hivflow._engine import frozen
 from hivflow._model.expression import ONE, ZERO, Expr, substitute, symbol
+from hivflow._model.keeping import released
 from hivflow._model.model import Model, Quantity
 
 # With spaces, these can be no name of a user's.
@@ -13,17 +15,18 @@ CLOCK = "time at which rates hold"
 
 def with_boost(model: Model) -> Model:
     """The model with every infection flow, and so R0, multiplied by the parameter `BOOST`."""
-    rates = [
-        rate * symbol(BOOST) if flow.kind == "infection" else rate
-        for flow, rate in zip(model.flows, model.rates, strict=True)
-    ]
-    return _with_rates(model, rates, {BOOST: Quantity(ONE)})
+    # As in `frozen`, the rates that keep levels stay names, which R0 needs.
+    flows = tuple(
+        replace(flow, rate=rate * symbol(BOOST) if flow.kind == "infection" else rate)
+        for flow, rate in zip(model.flows, released(model).rates, strict=True)
+    )
+    return replace(model, flows=flows, parameters={**model.parameters, BOOST: Quantity(ONE)})
 
 
 def with_clock(model: Model) -> Model:
     """The model with its rates held at the time that the parameter `CLOCK` gives."""
-    rates = substitute(model.rates, {"t": symbol(CLOCK)})
-    return _with_rates(model, rates, {CLOCK: Quantity(ZERO)})
+    clocked = replace(model, parameters={**model.parameters, CLOCK: Quantity(ZERO)})
+    return frozen(clocked, symbol(CLOCK))
 
 
 def with_outputs(model: Model, expressions: Sequence[Expr]) -> tuple[Model, list[str]]:
@@ -39,8 +42,3 @@ def in_terms_of(model: Model, expressions: Sequence[Expr], parameter: str | None
         if name != parameter:
             [known[name]] = substitute([model.parameters[name].expression], known)
     return substitute(expressions, known)
-
-
-def _with_rates(model: Model, rates: Sequence[Expr], added: Mapping[str, Quantity]) -> Model:
-    flows = tuple(replace(flow, rate=rate) for flow, rate in zip(model.flows, rates, strict=True))
-    return replace(model, flows=flows, parameters={**model.parameters, **added})

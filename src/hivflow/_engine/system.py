@@ -52,7 +52,7 @@ def output_expressions(model: Model, names: Sequence[str]) -> list[Expr]:
 
 
 @lru_cache(maxsize=256)
-def frozen(model: Model, time: float) -> Model:
+def frozen(model: Model, time: float | Expr) -> Model:
     """The model with its rates held at their values at `time`, as equilibria and R0 need."""
     observables = model.inline([quantity.expression for quantity in model.observables.values()])
     if "t" not in symbols(*model.rates, *observables):
@@ -61,7 +61,7 @@ def frozen(model: Model, time: float) -> Model:
     kept = [name for keep in model.keeps for name in (*keep.controls, keep.level, keep.aim)]
     roots = [*released(model).rates, *observables, *model.inline(list(map(symbol, kept)))]
     still = replace_operations(roots, {"passing": lambda _: ZERO})
-    held = iter(substitute(still, {"t": number(time)}))
+    held = iter(substitute(still, {"t": time if isinstance(time, Expr) else number(time)}))
     return replace(
         model,
         flows=tuple(replace(flow, rate=next(held)) for flow in model.flows),
