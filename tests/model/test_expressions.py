@@ -114,6 +114,15 @@ def test_numpy_and_machine_code_agree_with_python(text):
     assert compiled(("x", "y"), (parse(text, PLACE),))(np.array([*POINT.values()]))[0] == expected
 
 
+@pytest.mark.parametrize("exponent", [-2, 0, 2, 3, 7, 16, 17, 2.5])
+def test_compiled_powers_agree_with_numpy(exponent):
+    bases = np.array([-1.7, -0.0, 0.3, 2.0, 1e200, 1e-200, np.inf, np.nan])
+    with np.errstate(all="ignore"):
+        expected = bases ** float(exponent)
+    found = compiled(("x",), (parse(f"x ^ ({exponent})", PLACE),), len(bases))(bases)
+    np.testing.assert_allclose(found, expected, rtol=4e-15)
+
+
 @SEEDED
 @given(FORMULAS)
 def test_derivatives_agree_with_finite_differences(text):

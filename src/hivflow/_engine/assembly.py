@@ -30,6 +30,7 @@ _GATHERED = {"f": ("double", "f64"), "i": ("i64", "i64")}
 _ROUNDER = 1.5 * 2**52  # added to a number, it leaves the nearest integer in the low bits
 _LOG_2 = (0.693147180369123816490, 1.90821492927058770002e-10)  # the first times k is exact
 _DEGREE = 13
+_MULTIPLIED_POWERS = range(1, 17)  # the rounding error grows with the exponent
 _MOST_ON_THE_STACK = 6_000  # rows; a thread's stack may have only half a megabyte
 _OPERATE = """
 declare ptr @aligned_alloc(i64, i64)
@@ -122,6 +123,10 @@ def of_program(program: Program, lanes: int, fused: bool) -> str:
     return "\n".join([*lines, "ret void", "}"])
 
 
+def _is_multiplied(exponent: Expr) -> bool:
+    return exponent.op == "number" and exponent.value in _MULTIPLIED_POWERS
+
+
 class _Emitter:
     def __init__(self, lanes: int, fused: bool) -> None:
         self._lanes = lanes
@@ -149,6 +154,8 @@ class _Emitter:
             elif node.op in {"between", "between_slope"}:
                 first, position = self._row(loop.reads[node.args[0].name]), values[node.args[1]]
                 values[node] = self._between(first, position, node.op != "between")
+            elif node.op == "pow" and _is_multiplied(node.args[1]):
+                values[node] = self._whole_power(values[node.args[0]], int(node.args[1].value))
             else:
                 values[node] = self._operation(node.op, *(values[arg] for arg in node.args))
             for rows in stores.get(node, ()):
@@ -252,6 +259,14 @@ class _Emitter:
             return self._choose("uno", a, a, a, chosen)
         quotient = self._emit(f"fdiv {self._type} {a}, {b}")
         return self._choose("oeq", b if op == "div_or_zero" else a, zero, zero, quotient)
+
+    def _whole_power(self, base: str, exponent: int) -> str:
+        """By repeated squaring. The C library's takes one lane at a time."""
+        if exponent == 1:
+            return base
+        half = self._whole_power(base, exponent // 2)
+        square = self._emit(f"fmul {self._type} {half}, {half}")
+        return self._emit(f"fmul {self._type} {square}, {base}") if exponent % 2 else square
 
     def _exponential(self, x: str) -> str:
         """2^k e^r, with |r| at most log(2) / 2 (Cody and Waite 1980), to within two last places.
