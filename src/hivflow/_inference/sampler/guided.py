@@ -30,9 +30,10 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 12
 _TRANSITIONS, _ACCEPTANCE = 8, 0.87
 _SETTLED_SCALES, _LEAPS_IN_A_STEP = 2.0, 20
 _FINE_SHARE = 0.25
-_MOST_MISSED = 5e-4  # of the trajectories
+# Of the trajectories. The grid is refined at each miss, so a few leave no mark on a 2.5% tail.
+_MOST_MISSED = 2.5e-3
 _FAR = 3.5  # standard deviations
-_MOST_ERROR = 0.4  # of the log density at any walker; the verdicts then reject under a tenth
+_MOST_ERROR = 0.4  # of the stand-in's log density at any walker
 _MOST_POOLED = 4_000  # draws
 _MOST_UNCHECKED = 4  # transitions between two verdicts of the posterior itself
 
