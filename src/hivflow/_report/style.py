@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from hivflow._report.colours import COLOURS, INK, MUTED, RULE
 from hivflow._report.fonts import FAMILY
+from hivflow._types import BAND
 
 WIDTH = 7.2  # inches: the width of the text on a page
 
@@ -112,7 +113,7 @@ def band(axes: Axes, x: ArrayLike, draws: ArrayLike, label: str = "", **line: An
     values = np.asarray(draws, dtype=float)
     values = values[np.isfinite(values).all(axis=1)]
     if len(values):
-        low, middle, high = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
+        low, middle, high = np.quantile(values, BAND, axis=0)
         [drawn] = axes.plot(x, middle, label=label, **line)
         axes.fill_between(x, low, high, color=drawn.get_color(), alpha=0.16, linewidth=0)
         if len(middle) == 1:

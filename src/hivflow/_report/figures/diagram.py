@@ -15,6 +15,7 @@ from hivflow._report.figures.formulas import extent, formula
 from hivflow._report.style import WIDTH, panels, wrapped
 from hivflow._types import Floats
 
+_EXIT_ROOM = 0.64  # for the label of each of two exits, as a share of the box's width
 _KINDS: dict[str, dict[str, Any]] = {
     "infection": {"color": COLOURS[1], "linewidth": 1.9},
     "progression": {"color": INK, "linewidth": 0.9},
@@ -63,7 +64,7 @@ def diagram_figure(model: xr.DataTree) -> Figure:
         else:
             box = boxes[arrow["source"] or arrow["target"]]
             exits = [a for a in arrows if a["source"] == arrow["source"] and not a["target"]]
-            is_crowded = len(exits) > 1 and max(map(_width, exits)) > 0.64 * width
+            is_crowded = len(exits) > 1 and max(map(_width, exits)) > _EXIT_ROOM * width
             middle = _outside(panel, arrow, box, width, left, is_crowded)
         if arrow["kind"] == "infection":
             middles[arrow["target"]] = middle
@@ -189,7 +190,7 @@ def _outside(
         side = 1 if arrow["kind"] == "disease_death" else -1
         inner = box.centre + np.array([side * width / 3, -_BOX_HEIGHT / 2])
         outer = inner - np.array([0, 0.39 if is_crowded and side > 0 else 0.25])
-        room = min(max(0.64 * width, _width(arrow)), 1.15 * width)
+        room = min(max(_EXIT_ROOM * width, _width(arrow)), 1.15 * width)
         _formula(panel, label, *outer + np.array([0, -0.01]), ha="center", va="top", room=room)
     _arrow(panel, *((outer, inner) if arrow["target"] else (inner, outer)), 0.0, **style)
     return np.asarray((inner + outer) / 2)

@@ -1,5 +1,7 @@
 """Mathematics as outlines. As text it would be parsed anew to measure it and for each format."""
 
+from functools import lru_cache
+
 import numpy as np
 from matplotlib.font_manager import FontProperties
 from matplotlib.patches import PathPatch
@@ -13,6 +15,7 @@ _ASCENT, _DESCENT = 0.76, 0.24  # the least of a line, as shares of the type's s
 _SHARES = {"left": 0.0, "bottom": 0.0, "center": 0.5, "right": 1.0, "top": 1.0}
 
 
+@lru_cache(maxsize=1024)
 def extent(latex: str) -> tuple[float, float, float]:
     """The width, the height and the descent, as multiples of the type's size."""
     font = FontProperties(size=1)

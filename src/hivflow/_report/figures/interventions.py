@@ -13,6 +13,7 @@ from hivflow._report.figures.projections import finish_course
 from hivflow._report.results import Results
 from hivflow._report.style import band, format_axis, panels, shared_legend, threshold_line, wrapped
 from hivflow._report.sweeps import Point, SweepResult
+from hivflow._types import BAND
 from hivflow._wording import with_unit
 
 # From light to dark as a setting rises; the house colours stand for groups and interventions.
@@ -39,7 +40,7 @@ def side_by_side(results: Results, sweeps: Sequence[SweepResult]) -> Figure:
 
 
 def _course(panel: Axes, course: xr.DataArray, label: str, has_band: bool, **line: object) -> None:
-    low, middle, high = (course.sel(quantile=q) for q in (0.025, 0.5, 0.975))
+    low, middle, high = (course.sel(quantile=q) for q in BAND)
     [drawn] = panel.plot(course["time"], middle, label=label, **line)  # type: ignore[arg-type]
     if has_band:
         panel.fill_between(course["time"], low, high, color=drawn.get_color(), alpha=0.13, lw=0)

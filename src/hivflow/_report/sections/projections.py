@@ -18,7 +18,6 @@ from hivflow._wording import (
     with_unit,
 )
 
-# A probability beyond this is spoken of as what happens.
 _DEPLETED = 0.9  # R over R0, below which R0 alone would mislead about the present
 _NO_ENDEMIC_LEVEL = {
     "burnt_out": "the outbreak burns out, and the long-run level is what it leaves behind",
