@@ -110,6 +110,17 @@ def test_a_parameter_that_only_goes_with_another_has_a_share_but_no_prcc(study, 
     assert result.attrs["distribution"] == "posterior"
 
 
+def test_draws_that_repeat_do_not_narrow_the_intervals(study, posterior):
+    made = study(priors={"beta": WIDE, "delta": WIDE})
+    draws = np.exp(0.1 * correlated(200))
+    once, repeated = (
+        given_data(made, posterior(beta=0.5 * own[:, 0], delta=0.1 * own[:, 2])).sel(output="r0")
+        for own in (draws, draws.repeat(10, axis=0))
+    )
+    assert_allclose(repeated.prcc_conf, once.prcc_conf, rtol=0.01)
+    assert_allclose(repeated.S1_conf, once.S1_conf, rtol=0.3)
+
+
 def test_a_handful_of_draws_is_not_ranked(study, posterior):
     draws = np.exp(0.1 * correlated(40))
     made = study(priors={"beta": WIDE, "delta": WIDE})

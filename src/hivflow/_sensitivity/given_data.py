@@ -28,7 +28,8 @@ _Factors = list[list[int]]  # the columns of each
 
 def given_data(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     """The contents of given_data.nc."""
-    draws = select_draws(study, posterior, max(study.settings.draws, _FEWEST_DRAWS))
+    count = max(study.settings.draws, _FEWEST_DRAWS)
+    draws = select_draws(study, posterior, count, as_sampled=True)
     parameters = {name: draws[name] for name in study.fitted}
     values = outputs.evaluate_outputs(study, parameters)
     inputs = np.array(list(parameters.values())).reshape(-1, len(values)).T
@@ -104,7 +105,8 @@ def partial_rank_correlation(
 def _jackknifed(
     measure: Callable[[Floats, Floats], Floats], inputs: Floats, values: Floats
 ) -> tuple[Floats, Floats]:
-    part = np.arange(len(values)) % _JACKKNIFE_PARTS
+    """By blocks of successive draws, which allows for their autocorrelation (Künsch 1989)."""
+    part = np.arange(len(values)) * _JACKKNIFE_PARTS // len(values)
     kept = [part != left_out for left_out in range(_JACKKNIFE_PARTS)]
     # An output that varies in one part alone has no interval, and so is not ranked.
     with np.errstate(all="ignore"):

@@ -14,15 +14,23 @@ from hivflow._types import Floats
 
 
 def select_draws(
-    study: Study, posterior: xr.DataTree, count: int, group: str = "posterior"
+    study: Study,
+    posterior: xr.DataTree,
+    count: int,
+    group: str = "posterior",
+    *,
+    as_sampled: bool = False,
 ) -> dict[str, Floats]:
     """Up to `count` draws of everything that has a prior, the settings of likelihoods included.
 
     Fewer draws are the first of more, so draw 7 is the same in every dataset of a study.
+    `as_sampled` keeps the chains' order instead, in which correlated draws are neighbours.
     """
     samples, priors = posterior[group], study.unknowns.priors
     size = samples.sizes["chain"] * samples.sizes["draw"]
     chosen = generator(study.seed, "draws").permutation(size)[:count]
+    if as_sampled:
+        chosen.sort()
     stored = {
         n: samples[n].transpose("chain", "draw").values.ravel() for n in priors if n in samples
     }
