@@ -14,6 +14,7 @@ from hivflow._inference.fit import fit
 from hivflow._inference.sampler import checkpoints, pace, run
 from hivflow._inference.sampler.guided import peaks_of
 from hivflow._inference.sampler.hamiltonian import Position
+from hivflow._inference.sampler.mixture import Mixture
 from hivflow._inference.sampler.moves import Tally
 from hivflow._inference.sampler.ridge import Ridge
 from hivflow._inference.sampler.run import Sampler
@@ -41,6 +42,16 @@ def test_two_modes_get_their_weights_in_twenty_dimensions():
     sample = Sampler(SmoothModes(20), SETTINGS, seed=1).sample()
     assert not sample.shortfalls
     assert (flat(sample)[:, 0] < 0).mean() == pytest.approx(0.25, abs=0.03)
+    assert [len(one.apart.weights) for one in sample.run.ensembles] == [2] * 4
+
+
+def test_peaks_that_trajectories_connect_are_not_separate_modes():
+    target = Correlated(16)
+    ensemble = Sampler(target, SamplerSettings(target_ess=400), seed=1).run_ensemble(0)
+    factors = ensemble.modes.factors[[0, 0]]
+    ensemble.apart = Mixture(np.full(2, 0.5), ensemble.points[:2], factors, np.full(2, 5.0))
+    ensemble.record(target, 8)
+    assert len(ensemble.apart.weights) == 1
 
 
 def test_jumps_along_a_ridge_correct_a_proposal_that_is_too_wide():

@@ -71,7 +71,7 @@ def sampling_report(posterior: Posterior, sample: Sample) -> tuple[Attributes, l
             "of the posterior may be missing. Tighten the prior of any fitted scale, and check for "
             "values at which the model jumps or the data become impossible."
         )
-    modes = [len(one.modes.weights) for one in ensembles if isinstance(one, GuidedEnsemble)]
+    modes = [len(one.apart.weights) for one in ensembles if isinstance(one, GuidedEnsemble)]
     if modes and (min(modes) > 1 or max(modes) > 2):
         warnings.append(
             f"The posterior has separate modes, of which the ensembles found up to {max(modes)}. "
@@ -130,7 +130,7 @@ def _in_words(sample: Sample) -> str:
 
 def _solver_error(posterior: Posterior, sample: Sample) -> float:
     points = sample.points.reshape(-1, posterior.dimension)
-    values = posterior.space.values(points[:: len(points) // _RESOLVED_DRAWS])
+    values = posterior.space.values(points[:: max(len(points) // _RESOLVED_DRAWS, 1)])
     predictor = posterior.predictor
     usual, exact = (
         predictor.log_likelihood(values, predictor.expected(values, rtol))

@@ -80,10 +80,10 @@ class Sampler:
 
     @property
     def walkers(self) -> int:
-        """Few enough that each must move many times to reach the target, in batches of 16."""
+        """Few enough that each must move many times to reach the target, in whole SIMD blocks."""
         if self.is_guided:
             share = self.settings.target_ess / (LEAST_ESS_PER_WALKER * self.settings.ensembles)
-            return guided.FEWEST_WALKERS if share <= guided.FEWEST_WALKERS else guided.MOST_WALKERS
+            return min(max(8 * math.ceil(share / 8), guided.FEWEST_WALKERS), guided.MOST_WALKERS)
         share = min(self.settings.target_ess / (4 * self.settings.ensembles), POPULATION)
         return 16 * math.ceil(max(share, 4 * self.target.dimension, 64) / 16)
 
