@@ -154,6 +154,45 @@ def test_windows_between_the_knots_of_a_long_table_are_not_taken_for_straight(de
     assert solve(model, [0, 40]).outputs["X"][0, 1] - 1 == pytest.approx(4 * 0.004, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("rows", "rate", "times", "area"),
+    [
+        ("2000,0\n2005,0\n2005.000001,0.8\n2015,0.8", "min(1, x)", [1990, 2020], 12),
+        ("2000,0\n2005,0\n2005.000000001,0.8\n2015,0.8", "min(1, x)", [1990, 2020], 12),
+        ("0,0\n1,2\n2,0", "min(3, x) + interpolate(t, 1e10, 0, 2e10, 1)", [0, 5], 2),
+        ("0,0.1\n1,0.2", "max(x, 0.01 * (t - 200))", [0, 400], 241.95),
+    ],
+    ids=["jump", "sharper jump", "distant bend", "late crossing"],
+)
+def test_a_bent_table_keeps_its_shape(declare, write, rows, rate, times, area):
+    write("level.csv", f"time,value\n{rows}\n")
+    model = declare(f"""
+        parameters: {{x: {{table: level.csv}}, b: 10}}
+        compartments: {{X: 1}}
+        flows: [{{to: X, rate: 'b * ({rate})'}}]
+    """)
+    assert solve(model, times).outputs["X"][0, 1] - 1 == pytest.approx(10 * area, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("window", "area"),
+    [
+        ("step(C - at) * step(at + 200 - C)", 2),
+        ("piecewise(C, 0, at, 1, at + 200, 0)", 2),
+        ("max(0, 100 - abs(C - at)) / 100", 1),
+        ("max(0, min(C - at, at + 200 - C)) / 100", 1),
+    ],
+)
+def test_a_window_on_a_compartment_is_not_stepped_over(declare, window, area):
+    model = declare(f"""
+        parameters: {{at: 5000}}
+        compartments: {{C: 1, X: 1}}
+        flows: [{{to: C, rate: 100}}, {{to: X, rate: '{window}'}}]
+    """)
+    solved = solve(model, [0, 100], {"at": np.linspace(2000, 9000, 8)})
+    np.testing.assert_allclose(solved.outputs["X"][:, 1] - 1, area, rtol=0.01)
+
+
 def test_a_window_on_a_slow_exponential_is_not_stepped_over(declare):
     """1 - exp(-t / 20) takes 20 log(0.5 / 0.45) years from 0.5 to 0.55."""
     model = declare("""

@@ -177,12 +177,14 @@ def straight_pieces(node: Expr) -> tuple[Floats, list[Expr]] | None:
         return None
     timing = time_dependence(weights, ())
     breaks = evaluate_columns(timing.breaks, {}, 1)[0]
-    knots = np.union1d(breaks[np.isfinite(breaks)], timing.knots)
-    knots = knots[np.diff(knots, prepend=-np.inf) > 1e-9 * np.abs(knots).max(initial=0)]
+    every = np.union1d(breaks[np.isfinite(breaks)], timing.knots)
+    knots = every[np.diff(every, prepend=-np.inf) > 1e-12 * np.abs(every)]  # but for rounding
     if len(knots) < fewest:
         return None
-    beyond = np.ptp(knots) * np.array([0.01, 1, 100])
-    times = np.concatenate([knots, knots[0] - beyond, knots[-1] + beyond])
+    beyond = (1 + np.ptp(knots)) * np.array([0.01, 1, 100, 1e9])
+    times = np.concatenate(
+        [knots, np.setdiff1d(every, knots), knots[0] - beyond, knots[-1] + beyond]
+    )
     if _bends_between(weights, np.sort(times)):
         return None
     found = evaluate_columns(weights, {"t": times}, len(times))

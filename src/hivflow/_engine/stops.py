@@ -1,5 +1,6 @@
 """When a solver must stop: at the times asked for, and wherever a rate jumps or bends."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -31,6 +32,7 @@ _MOST_LINES = 32
 _CURVED_STEP = 0.125
 _MOST_CURVED_STEPS = 100_000
 _SHARE_OF_TIME_SCALE = 0.5
+_SWITCHES = {"min", "max", "abs", "step"}
 # The solver stops at each time of a table, so that its bends need no breaks.
 _BETWEEN_KNOTS = {"table", "table_slope", "passing"}
 
@@ -106,9 +108,20 @@ def time_dependence(
     knots = np.unique(np.concatenate([np.empty(0), *(grid.times for grid in grids)]))
     straight = {node for node, own in lines.items() if own and node not in tabled}
     steepest = steepness(nodes, state_names, straight, look_ups or {})
-    if len(fixed) < len(breaks):
+    if len(fixed) < len(breaks) or _has_window(stateful, state_names):
         steepest = None
     return TimeDependence(TIME in nodes, fixed, curved or steepest is not ZERO, knots, steepest)
+
+
+def _has_window(stateful: set[Expr], states: set[str]) -> bool:
+    """Whether the same compartments pass two switches, between which a rate could hide."""
+    switches = Counter[frozenset[str]]()
+    for node in (node for node in stateful if node.op in _SWITCHES):
+        first, last = node.args[0], node.args[-1]
+        is_floor = node.op == "max" and first.name in states and last is ZERO
+        is_emptiness = node.op == "step" and first.op == "sub" and first.args[0] is ZERO
+        switches[frozenset(symbols(node) & states)] += not (is_floor or is_emptiness)
+    return any(count > 1 for count in switches.values())
 
 
 def _slopes_with_time(lines: _Lines) -> bool:
