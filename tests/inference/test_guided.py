@@ -14,7 +14,6 @@ from hivflow._inference.fit import fit
 from hivflow._inference.sampler import checkpoints, pace, run
 from hivflow._inference.sampler.guided import peaks_of
 from hivflow._inference.sampler.hamiltonian import Position
-from hivflow._inference.sampler.mixture import Mixture
 from hivflow._inference.sampler.moves import Tally
 from hivflow._inference.sampler.ridge import Ridge
 from hivflow._inference.sampler.run import Sampler
@@ -42,16 +41,21 @@ def test_two_modes_get_their_weights_in_twenty_dimensions():
     sample = Sampler(SmoothModes(20), SETTINGS, seed=1).sample()
     assert not sample.shortfalls
     assert (flat(sample)[:, 0] < 0).mean() == pytest.approx(0.25, abs=0.03)
-    assert [len(one.apart.weights) for one in sample.run.ensembles] == [2] * 4
 
 
-def test_peaks_that_trajectories_connect_are_not_separate_modes():
-    target = Correlated(16)
-    ensemble = Sampler(target, SamplerSettings(target_ess=400), seed=1).run_ensemble(0)
-    factors = ensemble.modes.factors[[0, 0]]
-    ensemble.apart = Mixture(np.full(2, 0.5), ensemble.points[:2], factors, np.full(2, 5.0))
-    ensemble.record(target, 8)
-    assert len(ensemble.apart.weights) == 1
+@pytest.mark.filterwarnings("ignore::hivflow.HivflowWarning")
+@pytest.mark.parametrize(("centre", "warns"), [(0.2, True), (3, False)])
+def test_only_a_mode_with_some_mass_is_warned_of(write, centre, warns):
+    """The data fix x² = 1, so the prior gives -1 a share of 1 / (1 + exp(2 centre))."""
+    text = "dimensions: {k: [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p]}\n"
+    text += "parameters: {x: 1, others: {over: k, value: 0}}\ncompartments: {Z: 0}\n"
+    text += "flows: [{to: Z, rate: 'x^2 + sum(others)^2 / 1e6'}]"
+    normal = {"dist": "normal", "mean": 0, "sd": 1}
+    priors = {"x": normal | {"mean": centre}, "others": normal}
+    rows = pd.DataFrame({"time": [1], "observable": "Z", "value": 1.0, "sd": 0.02})
+    sampler = {"target_ess": 400, "max_steps": 24}
+    study = hivflow.Study(write("mirror.yaml", text), rows, priors=priors, sampler=sampler)
+    assert ("separate modes" in study.fit().attrs["warnings"]) == warns
 
 
 def test_jumps_along_a_ridge_correct_a_proposal_that_is_too_wide():

@@ -14,6 +14,7 @@ from hivflow._types import Floats
 _NOTABLE_FAILURES = 0.001  # as a share of the proposals after warm-up
 _NOTABLE_SOLVER_ERROR = 0.1
 _NOTABLE_DIVERGENCES = 0.002
+_NOTABLE_MODE = 0.01  # of the mass; a search can stall at lesser peaks along one ridge
 _RESOLVED_DRAWS = 256
 
 Attributes = dict[str, str | int | float]
@@ -71,7 +72,8 @@ def sampling_report(posterior: Posterior, sample: Sample) -> tuple[Attributes, l
             "of the posterior may be missing. Tighten the prior of any fitted scale, and check for "
             "values at which the model jumps or the data become impossible."
         )
-    modes = [len(one.apart.weights) for one in ensembles if isinstance(one, GuidedEnsemble)]
+    guided = (one for one in ensembles if isinstance(one, GuidedEnsemble))
+    modes = [int((one.modes.weights > _NOTABLE_MODE).sum()) for one in guided]
     if modes and (min(modes) > 1 or max(modes) > 2):
         warnings.append(
             f"The posterior has separate modes, of which the ensembles found up to {max(modes)}. "

@@ -89,7 +89,6 @@ class GuidedEnsemble:
     recorded: Floats  # (record, walker, dimension + 1), with the log-likelihood last
     diverged: Floats  # (record, walker): the transitions since the last record that did
     missed: Floats  # plausible points at which the grid failed, since the last round of warm-up
-    apart: Mixture  # the modes that no trajectories have connected since warm-up
     ridges: list[Ridge] = field(default_factory=list)
     ode_steps: float = _GRIDS[0]
     acceptance: float = _ACCEPTANCE
@@ -127,7 +126,6 @@ class GuidedEnsemble:
             np.empty((0, walkers, target.dimension + 1)),
             np.empty((0, walkers)),
             np.empty((0, target.dimension)),
-            modes,
             warm_up=tally,
         )
 
@@ -156,7 +154,6 @@ class GuidedEnsemble:
         if self.is_warm:  # the step has to suit the final metric
             self._explore(target, random, _TRANSITIONS // 2, gain=0.5)
             self._gather(target, random)
-            self.apart = self.modes
 
     def record(self, target: SmoothTarget, steps: int) -> None:
         """Move with the frozen dynamics, and record where the walkers end.
@@ -178,7 +175,6 @@ class GuidedEnsemble:
                 dynamics = replace(self.dynamics, step=self.dynamics.step / (2.5 if is_fine else 1))
                 position = self._with_gradient(target, self._jumped(target, position, random))
                 outcome = dynamics.transition(smooth, position, random)
-                self.apart = joined(self.apart, position.points, outcome.position.points)
                 position = self._jumped(target, outcome.position, random)
                 diverged[:] += outcome.diverged
                 astray.append(outcome.astray)
