@@ -22,7 +22,7 @@ studies:
       ageing: {table: data/south_africa_demography.csv, column: ageing}
       mortality: {table: data/south_africa_demography.csv, column: mortality}
       entrants: {table: data/south_africa_entrants.csv}
-    sampler: {target_ess: 1000}
+    sampler: {target_ess: 500}
     likelihoods:
       prevalence: {dist: logit_normal, between_sd: household_sd, effects: {survey: 0.05}}  # assumed
       antenatal_prevalence: {dist: logit_normal, between_sd: 0.05}  # assumed
@@ -74,7 +74,7 @@ studies:
         reason: Assumed. Pregnant women at public clinics are no sample of all women, and the gap changes.
       household_sd: {dist: lognormal, median: 0.1, sigma: 0.6, reason: *wide}
       between_site_sd: {dist: lognormal, median: 0.79, sigma: 0.5, reason: "Thembisa takes a variance of 0.63 between such surveys."}
-    draws: 400
+    draws: 320
     sensitivity: {sobol_outputs: r0, max_samples: 2048}  # the other outputs are too slow to rank
     attribution: [sex_workers, clients, drivers]
     interventions:  # the levels are settings to explore, not estimates
@@ -165,7 +165,7 @@ studies:
       entrants: {table: data/netherlands_demography.csv, column: entrants}
       exits: {table: data/netherlands_demography.csv, column: exits}
       treated_msm_arrivals: {table: data/netherlands_arrivals.csv}
-    sampler: {target_ess: 1000}
+    sampler: {target_ess: 600}
     likelihoods:
       new_diagnoses: &counted {dist: negative_binomial, dispersion: dispersion}
       deaths: *counted
@@ -448,7 +448,7 @@ studies:
     check_against: data/netherlands_msm_later.csv
     start: 2015
     horizon: 15
-    sampler: {target_ess: 1000}
+    sampler: {target_ess: 600}
     holdout_after: 2020.999  # a second fit, to 2015-2020 alone, forecasts 2021 and 2022
     headline: [new_infections, living_with_hiv, new_diagnoses]
     likelihoods:
@@ -478,6 +478,7 @@ studies:
       initial_treated: {dist: lognormal, median: 10000, sigma: 0.3, reason: *wide}
       yearly_count_error: {dist: lognormal, median: 0.1, sigma: 0.7, reason: "Assumed: about 10%."}
       head_count_error: {dist: lognormal, median: 0.01, sigma: 0.7, reason: "Assumed: about 1%."}
+    sensitivity: {max_samples: 4096}
     interventions: {prep: {coverage: *coverage, efficacy: [0.75, 0.5, 0.9]}, cure: *cure}
     caveats:
       - The intervals are probably too narrow. The fit takes all rows as independent, but new infections
