@@ -40,6 +40,7 @@ def test_small_words():
     assert [number(x) for x in (0.1 + 0.2, 1234.5, 0, 2e-9)] == ["0.3", "1,230", "0", "2.0e−09"]
     assert [moment(2022.997, "year"), moment(14, "day")] == ["the end of 2022", "day 14"]
     assert listed("abcdefgh", most=3) == "a, b and 6 more"
+    assert listed("abcde", most=3) == "a, b, c, d and e"
     assert sampled("abcdefgh", "letters", 3) == "8 letters, among them a and b"
     assert sampled("abcdefg", "letters", 7) == "a, b, c, d, e, f and g"
     assert number(5_740_000, digits=6) == "5.74 million"

@@ -151,9 +151,12 @@ def moment(time: float, time_unit: str) -> str:
 
 
 def listed(items: Iterable[str], most: int = 6) -> str:
-    """Such as "a, b and c". Semicolons part the items if any has a comma or an "and"."""
+    """Such as "a, b and c". Semicolons part the items if any has a comma or an "and".
+
+    A list is cut to `most` items only if that saves over half, so never for "2 more".
+    """
     names = list(items)
-    if len(names) > most:
+    if len(names) > 2 * most:
         names = [*names[: most - 1], f"{len(names) - most + 1} more"]
     if len(names) < 2:
         return "".join(names)

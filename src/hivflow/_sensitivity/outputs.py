@@ -11,6 +11,7 @@ from hivflow._study.draws import origin
 from hivflow._study.sensitivity import KINDS, OutputKind
 from hivflow._study.study import Study
 from hivflow._types import Booleans, Floats, Integers
+from hivflow._wording import listed
 
 RTOL = 1e-8
 # Variation below these is the solvers' rounding, which would get indices like any other.
@@ -116,7 +117,7 @@ def frame(
     outputs = labels(study, kinds)
     words = [study.label(name) for name in parameters]
     reasons = [
-        f"{reason} {_listing(np.array(list(outputs))[status == name])}."
+        f"{reason} {listed(np.array(list(outputs))[status == name])}."
         for name, reason in _REASONS.items()
         if (status == name).any() and parameters
     ]
@@ -137,8 +138,3 @@ def frame(
         },
         attrs={"distribution": distribution, "notes": "\n".join([*reasons, *notes])},
     )
-
-
-def _listing(names: Sequence[str] | np.ndarray, most: int = 6) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
