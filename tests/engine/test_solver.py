@@ -161,8 +161,9 @@ def test_windows_between_the_knots_of_a_long_table_are_not_taken_for_straight(de
         ("2000,0\n2005,0\n2005.000000001,0.8\n2015,0.8", "min(1, x)", [1990, 2020], 12),
         ("0,0\n1,2\n2,0", "min(3, x) + interpolate(t, 1e10, 0, 2e10, 1)", [0, 5], 2),
         ("0,0.1\n1,0.2", "max(x, 0.01 * (t - 200))", [0, 400], 241.95),
+        ("0,0\n1,2\n2,0", "x + min(max(0, t - 3), 1e15)", [0, 5], 4),
     ],
-    ids=["jump", "sharper jump", "distant bend", "late crossing"],
+    ids=["jump", "sharper jump", "distant bend", "late crossing", "distant cap"],
 )
 def test_a_bent_table_keeps_its_shape(declare, write, rows, rate, times, area):
     write("level.csv", f"time,value\n{rows}\n")
@@ -178,6 +179,8 @@ def test_a_bent_table_keeps_its_shape(declare, write, rows, rate, times, area):
     ("window", "area"),
     [
         ("step(C - at) * step(at + 200 - C)", 2),
+        ("step(C - at) * step(-(C - at - 200))", 2),
+        ("step(C - at) * step(at + 200 - C - X / 1e9)", 2),
         ("piecewise(C, 0, at, 1, at + 200, 0)", 2),
         ("max(0, 100 - abs(C - at)) / 100", 1),
         ("max(0, min(C - at, at + 200 - C)) / 100", 1),

@@ -31,6 +31,7 @@ from hivflow._model.expression import (
 from hivflow._types import Floats
 
 _FEWEST_KNOTS = 8
+_MOST_UNEVEN = 1e5  # span over least gap; beside a very distant knot, rounding swamps the rest
 _BENDS = ("min", "max", "abs")
 STEP = "length of the step"
 # A sum of constants, each with a coefficient that depends on the time alone.
@@ -179,7 +180,7 @@ def straight_pieces(node: Expr) -> tuple[Floats, list[Expr]] | None:
     breaks = evaluate_columns(timing.breaks, {}, 1)[0]
     every = np.union1d(breaks[np.isfinite(breaks)], timing.knots)
     knots = every[np.diff(every, prepend=-np.inf) > 1e-12 * np.abs(every)]  # but for rounding
-    if len(knots) < fewest:
+    if len(knots) < fewest or np.ptp(knots) > _MOST_UNEVEN * np.diff(knots).min():
         return None
     beyond = (1 + np.ptp(knots)) * np.array([0.01, 1, 100, 1e9])
     times = np.concatenate(

@@ -114,14 +114,24 @@ def time_dependence(
 
 
 def _has_window(stateful: set[Expr], states: set[str]) -> bool:
-    """Whether the same compartments pass two switches, between which a rate could hide."""
-    switches = Counter[frozenset[str]]()
-    for node in (node for node in stateful if node.op in _SWITCHES):
-        first, last = node.args[0], node.args[-1]
-        is_floor = node.op == "max" and first.name in states and last is ZERO
-        is_emptiness = node.op == "step" and first.op == "sub" and first.args[0] is ZERO
-        switches[frozenset(symbols(node) & states)] += not (is_floor or is_emptiness)
-    return any(count > 1 for count in switches.values())
+    """Whether a rate could hide between two switches on the same compartments.
+
+    Two jumps need only share one. Bends often do that, as where a divisor has a floor.
+    """
+    switches, jumps = Counter[frozenset[str]](), Counter[str]()
+    for node in stateful:
+        if node.op in _SWITCHES and not _is_at_zero(node, states):
+            switches[own := frozenset(symbols(node) & states)] += 1
+            jumps.update(own if node.op == "step" else ())
+    return any(count > 1 for count in (*switches.values(), *jumps.values()))
+
+
+def _is_at_zero(switch: Expr, states: set[str]) -> bool:
+    """Whether it only keeps a compartment from going negative, or asks if some are empty."""
+    first, last = switch.args[0], switch.args[-1]
+    if switch.op == "step" and first.op == "sub" and first.args[0] is ZERO:
+        return all(node.op == "add" or node.name in states for node in ordered(first.args[1:]))
+    return switch.op == "max" and first.name in states and last is ZERO
 
 
 def _slopes_with_time(lines: _Lines) -> bool:
