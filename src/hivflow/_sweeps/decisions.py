@@ -24,7 +24,8 @@ from hivflow._types import Booleans, Floats
 
 _PRICE, _PRICES = "willingness_to_pay", 60
 # An irrelevant parameter beats the best of this many others like it one time in twenty.
-_DUMMIES = 19
+# Irrelevant parameters for each real one, so that chance seldom lifts any of those over the floor.
+_DUMMIES_EACH, _FEWEST_DUMMIES, _MOST_DUMMIES = 10, 19, 300
 _Variables = dict[str, tuple[Any, Any, str, str]]  # dimensions, values, long name and units
 
 
@@ -232,7 +233,9 @@ def _information(
 
     @cache
     def noise(size: int) -> Floats:
-        shape = _DUMMIES, len(payoffs.cost), size
+        peers = sum(values.shape[1] == size for values in unknowns)
+        count = min(max(_DUMMIES_EACH * peers, _FEWEST_DUMMIES), _MOST_DUMMIES)
+        shape = count, len(payoffs.cost), size
         return np.asarray(values_of(generator(study.seed, "irrelevant").normal(size=shape)).max(1))
 
     floors = np.reshape([noise(values.shape[1]) for values in unknowns], (-1, len(prices))).T
@@ -274,8 +277,8 @@ def _notes(study: Study, costs: Costs, failed: int, withheld: list[str]) -> Iter
     if unpriced := sorted(set(study.sweep_names) - priced):
         yield f"These lack a cost, and are left out: {', '.join(unpriced)}."
     members = (member for sweep in priced_sweeps(study, costs) for member in sweep.members)
-    if flat := sorted({m.name for m in members if m.changed and not m.pays_for}):
-        yield f"Without `pays_for`, a change costs the same at every level: {', '.join(flat)}."
+    for title in sorted({m.title for m in members if m.changed and not m.pays_for}):
+        yield f"“{title}” costs the same at every level, as it is not said what the money buys."
     if withheld:
         yield f"These are withheld, and are left out: {', '.join(withheld)}."
     if failed:
