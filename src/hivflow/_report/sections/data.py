@@ -121,11 +121,14 @@ def write_fit(results: Results, page: Writer) -> None:
         f"The model cannot account for {len(missed)} of {len(rows)} observations"
         f"{':' if len(missed) <= 4 else ', among them'} {listed(missed[:4])}."
         if missed
-        else "No observation is at odds with the model."
+        else "No observation is beyond what chance could explain."
     )
+    outside = sum(row["p_value"] < 0.05 for row in rows)
     fitted = len(results.study.sampled)
     page.text(
         verdict,
+        f"The model's 95% prediction intervals leave out {outside:,} of the {len(rows):,}, where "
+        "chance alone would leave out 1 in 20." * bool(outside and not missed),
         f"With {counted(fitted, 'fitted value')} and {counted(len(rows), 'observation')}, a good "
         "fit is to be expected, and does not show that the model is right."
         if fitted >= len(rows) and not missed

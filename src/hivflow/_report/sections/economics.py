@@ -12,16 +12,19 @@ from hivflow._report.writer import Writer
 from hivflow._wording import Estimate, capital, with_unit
 
 
+def economic_outputs(results: Results) -> tuple[list[str], list[str], list[str]]:
+    """All of them, those that are no running totals, and the first of those that are not 0."""
+    observables = results.study.model.observables
+    outputs = [name for name, quantity in observables.items() if quantity.topic == "economics"]
+    levels = [name for name in outputs if f"endemic_{name}" in results.projection]
+    return outputs, levels, [n for n in levels if results.projection[n].quantile(0.975) > 0][:6]
+
+
 def write_economics(results: Results, page: Writer) -> None:
-    model = results.study.model
-    outputs = [
-        name for name, quantity in model.observables.items() if quantity.topic == "economics"
-    ]
+    outputs, levels, moving = economic_outputs(results)
     if not outputs:
         return
     page.section("Economic effects")
-    levels = [name for name in outputs if f"endemic_{name}" in results.projection]
-    moving = [name for name in levels if results.projection[name].quantile(0.975) > 0][:6]
     page.bullets(course_sentence(results, name) for name in moving[:2])
     page.table(
         "economics",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hivflow._interventions.kinds.treatment import NOBODY_TREATED
 from hivflow._report.charts import leading_chart
 from hivflow._report.choices import Choices
 from hivflow._report.document import Summary
@@ -11,11 +12,13 @@ from hivflow._report.sections.allocation import allocation_sentence, goal_senten
 from hivflow._report.sections.attribution import attribution_sentence
 from hivflow._report.sections.costs import budget_sentence
 from hivflow._report.sections.data import forecast_sentence
+from hivflow._report.sections.economics import economic_outputs
 from hivflow._report.sections.outside import outside_sentence
 from hivflow._report.sections.projections import threshold_sentence
 from hivflow._wording import counted
 
-_MOST_LEVELS = 3
+_MOST_LEVELS, _MOST_ECONOMIC = 3, 2
+_ALL_UNTREATED = "The model has nobody on treatment, so treatment can reach all the infected."
 _NOTHING = "Nothing can be said until the fit converges."
 
 
@@ -23,14 +26,17 @@ def summarise(choices: Choices) -> Summary:
     results = choices.results
     settings, converged = results.study.settings, results.fit["converged"]
     informed = [name for name in results.study.headline if results.is_informed(name)]
+    is_founded = len(informed) == len(results.study.headline)
+    economic = economic_outputs(results)[2][:_MOST_ECONOMIC] if is_founded else []
+    others = dict.fromkeys([*economic, *informed[1:_MOST_LEVELS]])
     heading, *more = filter(
         None,
         [
             *(outlook.level_sentence(results, name) for name in informed[:1]),
             outlook.unfounded_sentence(results),
             outlook.persistence_sentence(results),
-            attribution_sentence(results) if len(informed) == len(results.study.headline) else "",
-            *(outlook.level_sentence(results, name, False) for name in informed[1:_MOST_LEVELS]),
+            attribution_sentence(results) if is_founded else "",
+            *(outlook.level_sentence(results, name, False) for name in others),
         ],
     )
     action, *actions = dict.fromkeys(filter(None, _actions(choices)))
@@ -99,4 +105,6 @@ def _warnings(results: Results) -> Iterator[str]:
     for name in sorted({"allocation", "attribution"} & results.trees.keys()):
         yield from (f"{name}: {line}" for line in lines(results.trees[name].attrs, "warnings"))
     for sweep in (*results.withheld, *results.sweeps):
-        yield from (f"{sweep.name}: {line}" for line in lines(sweep.data.attrs, "warnings"))
+        for line in lines(sweep.data.attrs, "warnings"):
+            # Its remedy is for the modeller, and stays in the sweep's notes.
+            yield _ALL_UNTREATED if line == NOBODY_TREATED else f"{sweep.name}: {line}"
