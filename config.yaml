@@ -83,7 +83,7 @@ studies:
         coverage: &steps [0, 0.25, 0.5]
         efficacy: {dist: beta, a: 13, b: 2.3, reason: "Davis & Weller 1999 give 87% (60% to 96%)."}
       prep:
-        title: PrEP
+        title: PrEP for sex workers and women under 35
         at: [{risk: sex_workers}, {sex: women, age: 15-24}, {sex: women, age: 25-34, risk: general}]
         coverage: *steps
         efficacy: {dist: beta, a: 37, b: 16, reason: "Fonner et al. 2016 give 70% (55% to 79%) where it is taken well."}
@@ -122,22 +122,23 @@ studies:
       willingness_to_pay_per_daly: 3000
     allocation:
       interventions: [condom, prep, treatment]
-      by_group: prep
       budgets: [5e8, 2e9, 6e9]
       goal: {averted: 0.4, probability: 0.8}
     caveats:
       - No deaths are fitted, and the model has about twice as many as Thembisa estimates for 2022.
         Deaths, lost years of life and the cost to freight are probably too high.
+      - Do not use the new infections by age. People leave the wide age bands at a constant rate, so the model
+        follows the fall in prevalence among the young only with very few infections there. It probably has far
+        too few in women aged 15-24 and too many at older ages, and so understates the effect of PrEP.
       - The three surveys of drivers cannot give a trend, or the level today. They found 56%, 26% and 8%,
-        in different kinds of driver, and the time of the last is assumed. What is said of drivers follows
+        in different kinds of driver, and the model is far above the last, whose time is assumed. What is said of drivers follows
         from men in general, and from assumptions about paid sex and the number of drivers.
       - Whether new infections go on falling depends on why risk fell in the 1990s, which the data cannot
         tell. The intervals span both a lasting change and one that reverses as prevalence falls.
       - No survey here counts clients or their paid contacts, so the part of paid sex rests on assumptions.
       - The model has no migration, and by 2020 has about 9% fewer adults than the UN estimates. That lowers
         its counts, and raises treatment coverage.
-      - The model has no children and no sex between men. Young people who were born with HIV are taken to have
-        been infected in sex, which overstates new infections.
+      - The model has no children and no sex between men. Nobody in it turns 15 with HIV.
       - Age bands are ten years or wider, and no survey is fitted for those over 49.
       - The model's shape was chosen with all the surveys in view, which flatters the forecast check.
       - The loss of freight is the value, at the prices of 2003, that waits while a driver who died is
@@ -220,8 +221,8 @@ studies:
       - Diagnoses cannot tell infections in the country from infections before arrival. The split rests on
         assumed numbers of arrivals, and so do the outlook and the effect of a vaccine.
       - All people are one group, although over half of the diagnoses are in men who have sex with men.
-      - The counts of deaths and of people on treatment end in 2015. Each yearly report revises earlier
-        years, so the diagnoses are of several vintages.
+      - The counts of people on treatment end in 2015, as do those of deaths but for AIDS deaths in 2022.
+        Each yearly report revises earlier years, so the diagnoses are of several vintages.
       - Testing fell during the COVID-19 pandemic, which the model can follow only slowly.
       - The model's shape was chosen with all years in view, which flatters the forecast check.
 
