@@ -1,6 +1,6 @@
 """The whole workflow, the commands' start-up, and the cost of many studies.
 
-`python benchmarks/workflow.py 10 100` runs that many small studies instead.
+`python benchmarks/workflow.py 5 25` runs that many small studies instead.
 """
 
 import csv
