@@ -33,6 +33,7 @@ def test_a_damaged_kernel_is_rebuilt_and_an_intact_one_is_reused(sis_file, tmp_p
     assert bytes(2_000) != code.read_bytes()[2_000:4_000]
 
 
+@pytest.mark.system
 def test_cached_kernels_run_without_numba(tmp_path):
     script = """
 import sys, hivflow

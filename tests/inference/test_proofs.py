@@ -106,6 +106,7 @@ def test_an_oscillating_model_with_eight_parameters_finds_its_period():
     np.testing.assert_allclose(ours.std(axis=1), sd, rtol=0.07)
 
 
+@pytest.mark.system
 def test_the_trucking_fit_is_calibrated_and_an_overconfident_one_is_not(brief_warm_up, monkeypatch):
     monkeypatch.setattr(run, "_FIRST_THINNING", 1)
 

@@ -59,7 +59,10 @@ def test_its_posterior_gives_the_datasets_that_it_gave(folder):
         "decisions": study.decisions(posterior),
     }.items():
         for key, then in datasets.load(results / f"{name}.nc").to_dataset().variables.items():
-            xr.testing.assert_allclose(now[key].variable, then, rtol=1e-4, atol=1e-6)
+            # These half-widths did not allow for autocorrelation, and came from other parts.
+            is_mended = name.endswith("given_data") and key.endswith("_conf")
+            rtol = 0.5 if is_mended else 1e-4
+            xr.testing.assert_allclose(now[key].variable, then, rtol=rtol, atol=1e-6)
 
 
 def test_its_results_are_updated_and_the_report_says_what_changed(folder):

@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 import xarray as xr
 
 MODEL = """
@@ -27,6 +28,7 @@ studies:
 """
 
 
+@pytest.mark.system
 def test_a_withheld_result_stops_no_other_and_harm_is_called_harm(fresh):
     (fresh.folder / "open.yaml").write_text(MODEL)
     (fresh.folder / "config.yaml").write_text(CONFIG)
