@@ -131,8 +131,8 @@ studies:
         follows the fall in prevalence among the young only with very few infections there. It probably has far
         too few in women aged 15-24 and too many at older ages, and so understates the effect of PrEP.
       - The three surveys of drivers cannot give a trend, or the level today. They found 56%, 26% and 8%,
-        in different kinds of driver, and the model is far above the last, whose time is assumed. What is said of drivers follows
-        from men in general, and from assumptions about paid sex and the number of drivers.
+        in different kinds of driver, and the model is far above the last, whose time is assumed. What is said
+        of drivers follows from men in general, and from assumptions about paid sex and the number of drivers.
       - Whether new infections go on falling depends on why risk fell in the 1990s, which the data cannot
         tell. The intervals span both a lasting change and one that reverses as prevalence falls.
       - No survey here counts clients or their paid contacts, so the part of paid sex rests on assumptions.

@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from hivflow._files import datasets
-from hivflow._sweeps.decisions import Payoffs, decisions, frontier
+from hivflow._sweeps.decisions import Payoffs, _information, decisions, frontier
 from hivflow._sweeps.sweep import merge_sweep, sweep_chunk
 
 UNIFORM = {"dist": "uniform", "lower": 0.01, "upper": 2}
@@ -52,6 +54,17 @@ def test_the_value_of_information_has_its_closed_form():
     known = [payoffs, payoffs.given(a), payoffs.given(b), payoffs.given(irrelevant)]
     expected = [sd * stats.norm.pdf(1 / sd) - stats.norm.cdf(-1 / sd) for sd in (5, 3, 4)]
     assert_allclose([p.value_of_knowing(price)[0] for p in known], [*expected, 0], atol=0.02)
+
+
+def test_few_studies_lift_any_of_many_irrelevant_parameters_over_the_floor():
+    """Of 20 such parameters and 200 dummies, the best is a real one in one study of 11."""
+    lifted = 0
+    for seed in range(10):
+        gain, *irrelevant = np.random.default_rng(seed).normal(size=(21, 100, 1))
+        payoffs = Payoffs(np.zeros((100, 2)), np.hstack([0 * gain, gain]))
+        found = _information(SimpleNamespace(seed=seed), payoffs, np.ones(1), irrelevant, "USD")
+        lifted += (found["evppi"][1] > found["evppi_floor"][1]).any()
+    assert lifted <= 2
 
 
 def test_options_are_each_listed_once_and_priced_at_the_first_efficacy(decided):

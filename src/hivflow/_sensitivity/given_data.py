@@ -105,7 +105,7 @@ def partial_rank_correlation(
 def _jackknifed(
     measure: Callable[[Floats, Floats], Floats], inputs: Floats, values: Floats
 ) -> tuple[Floats, Floats]:
-    """By blocks of successive draws, which allows for their autocorrelation (Künsch 1989)."""
+    """By blocks of successive draws, which allows for their autocorrelation."""
     part = np.arange(len(values)) * _JACKKNIFE_PARTS // len(values)
     kept = [part != left_out for left_out in range(_JACKKNIFE_PARTS)]
     # An output that varies in one part alone has no interval, and so is not ranked.
