@@ -6,12 +6,21 @@ from itertools import product
 
 import numpy as np
 
-from hivflow._model.expression import ONE, ZERO, Expr, apply, evaluate, fold, ordered, symbols
+from hivflow._model.expression import (
+    ONE,
+    SWITCHES,
+    ZERO,
+    Expr,
+    apply,
+    evaluate,
+    fold,
+    ordered,
+    symbols,
+)
 from hivflow._model.model import Model
 from hivflow._model.notation import plain
 from hivflow._types import Draws
 
-_SWITCHES = {"min", "max", "abs", "step"}
 _MOST_KINKS_AT_ONCE = 4
 
 
@@ -49,7 +58,7 @@ def switches(model: Model) -> list[Switch]:
     active = set(ordered(model.rates))
     found: dict[Expr, Switch] = {}
     for name, expression in declared:
-        written = [node for node in ordered([expression]) if node.op in _SWITCHES]
+        written = [node for node in ordered([expression]) if node.op in SWITCHES]
         for node, inlined in zip(written, model.inline(written), strict=True):
             if inlined in active and symbols(inlined) & model.compartments.keys():
                 (above, below), (left, right) = (
@@ -65,7 +74,7 @@ def on_present_branches(expressions: list[Expr], known: Draws) -> list[Expr]:
 
     def resolve(node: Expr, *args: Expr) -> Expr:
         rebuilt = apply(node.op, *args) if args else node
-        if rebuilt.op not in _SWITCHES:
+        if rebuilt.op not in SWITCHES:
             return rebuilt
         first, second = evaluate(comparison(rebuilt), known)
         return rules(rebuilt)[0 if np.all(first >= second) else 1]

@@ -13,6 +13,7 @@ from hivflow._errors import InputError
 from hivflow._model.curves import CURVES
 from hivflow._model.expression import (
     ONE,
+    SWITCHES,
     TIME,
     ZERO,
     Expr,
@@ -32,7 +33,6 @@ _MOST_LINES = 32
 _CURVED_STEP = 0.125
 _MOST_CURVED_STEPS = 100_000
 _SHARE_OF_TIME_SCALE = 0.5
-_SWITCHES = {"min", "max", "abs", "step"}
 # The solver stops at each time of a table, so that its bends need no breaks.
 _BETWEEN_KNOTS = {"table", "table_slope", "passing"}
 
@@ -120,7 +120,7 @@ def _has_window(stateful: set[Expr], states: set[str]) -> bool:
     """
     switches, jumps = Counter[frozenset[str]](), Counter[str]()
     for node in stateful:
-        if node.op in _SWITCHES and not _is_at_zero(node, states):
+        if node.op in SWITCHES and not _is_at_zero(node, states):
             switches[own := frozenset(symbols(node) & states)] += 1
             jumps.update(own if node.op == "step" else ())
     return any(count > 1 for count in (*switches.values(), *jumps.values()))

@@ -43,6 +43,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "table_slope": curves.slope_at,
     "passing": np.ones_like,  # the rate at which time passes, which is 0 in a `frozen` model
 }
+SWITCHES = frozenset({"min", "max", "abs", "step"})  # where an expression bends or jumps
 # Integrals over time, which have a value only along a trajectory.
 INTEGRALS = ("cumulative", "yearly", "count")
 # Those over a window: from t for one unit of time, or over the period of a row of data.

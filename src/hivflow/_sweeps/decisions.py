@@ -23,7 +23,6 @@ from hivflow._sweeps.outcomes import QUANTILES, quantiles
 from hivflow._types import Booleans, Floats
 
 _PRICE, _PRICES = "willingness_to_pay", 60
-# An irrelevant parameter beats the best of this many others like it one time in twenty.
 # Irrelevant parameters for each real one, so that chance seldom lifts any of those over the floor.
 _DUMMIES_EACH, _FEWEST_DUMMIES, _MOST_DUMMIES = 10, 19, 300
 _Variables = dict[str, tuple[Any, Any, str, str]]  # dimensions, values, long name and units

@@ -7,13 +7,12 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
-from hivflow._model.expression import INFECTIOUS, INTEGRALS, ONE, Expr, remembered, total
+from hivflow._model.expression import INFECTIOUS, INTEGRALS, ONE, SWITCHES, Expr, remembered, total
 from hivflow._model.meaning.hazards import per_person
 from hivflow._model.meaning.trials import Trials, agree
 from hivflow._model.model import Flow, Model
 from hivflow._types import Floats
 
-_SWITCHES = {"min", "max", "abs", "step"}
 _SPARE_TRIALS = 16
 _MOST_ALIKE, _MOST_READINGS = 10, 32
 
@@ -37,7 +36,7 @@ class Contents:
     def of(cls, node: Expr, *operands: "Contents") -> "Contents":
         if not operands:
             return cls(frozenset([node.name])) if node.name else cls(has_number=node is not ONE)
-        own = frozenset([node] if node.op in _SWITCHES else [])
+        own = frozenset([node] if node.op in SWITCHES else [])
         return cls(
             frozenset().union(*(each.symbols for each in operands)),
             own.union(*(each.switches for each in operands)),

@@ -12,16 +12,23 @@ from hivflow._report.writer import Writer
 from hivflow._wording import Estimate, capital, with_unit
 
 
-def economic_outputs(results: Results) -> tuple[list[str], list[str], list[str]]:
-    """All of them, those that are no running totals, and the first of those that are not 0."""
+def _outputs(results: Results) -> list[str]:
     observables = results.study.model.observables
-    outputs = [name for name, quantity in observables.items() if quantity.topic == "economics"]
-    levels = [name for name in outputs if f"endemic_{name}" in results.projection]
-    return outputs, levels, [n for n in levels if results.projection[n].quantile(0.975) > 0][:6]
+    return [name for name, quantity in observables.items() if quantity.topic == "economics"]
+
+
+def _levels(results: Results) -> list[str]:
+    """The economic outputs that are no running totals."""
+    return [name for name in _outputs(results) if f"endemic_{name}" in results.projection]
+
+
+def economic_effects(results: Results) -> list[str]:
+    """The economic levels that are not 0."""
+    return [name for name in _levels(results) if results.projection[name].quantile(0.975) > 0]
 
 
 def write_economics(results: Results, page: Writer) -> None:
-    outputs, levels, moving = economic_outputs(results)
+    outputs, levels, moving = _outputs(results), _levels(results), economic_effects(results)[:6]
     if not outputs:
         return
     page.section("Economic effects")

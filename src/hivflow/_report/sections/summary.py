@@ -12,7 +12,7 @@ from hivflow._report.sections.allocation import allocation_sentence, goal_senten
 from hivflow._report.sections.attribution import attribution_sentence
 from hivflow._report.sections.costs import budget_sentence
 from hivflow._report.sections.data import forecast_sentence
-from hivflow._report.sections.economics import economic_outputs
+from hivflow._report.sections.economics import economic_effects
 from hivflow._report.sections.outside import outside_sentence
 from hivflow._report.sections.projections import threshold_sentence
 from hivflow._wording import counted
@@ -27,7 +27,7 @@ def summarise(choices: Choices) -> Summary:
     settings, converged = results.study.settings, results.fit["converged"]
     informed = [name for name in results.study.headline if results.is_informed(name)]
     is_founded = len(informed) == len(results.study.headline)
-    economic = economic_outputs(results)[2][:_MOST_ECONOMIC] if is_founded else []
+    economic = economic_effects(results)[:_MOST_ECONOMIC] if is_founded else []
     others = dict.fromkeys([*economic, *informed[1:_MOST_LEVELS]])
     heading, *more = filter(
         None,
