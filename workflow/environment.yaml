@@ -15,7 +15,6 @@ dependencies:
       - jinja2>=3.0
       - llvmlite>=0.45
       - matplotlib>=3.8.4
-      - numba>=0.62
       - numpy>=2.0
       - openpyxl>=3.1
       - pillow>=9.2

@@ -15,7 +15,7 @@ _PACKAGE = Path(__file__).parent
 _DISTRIBUTIONS = {"PIL": "pillow", "ruamel": "ruamel.yaml", "arviz_stats": "arviz-stats"}
 # They read settings and code, and no result depends on their version.
 _CLERICAL = {"grimp", "pydantic", "pydantic_core", *sys.stdlib_module_names}
-_REPORTED = "numpy scipy numba llvmlite emcee SALib arviz-stats xarray matplotlib snakemake"
+_REPORTED = "numpy scipy llvmlite emcee SALib arviz-stats xarray matplotlib snakemake"
 
 
 def fingerprint(value: object) -> str:

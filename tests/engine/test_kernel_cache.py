@@ -33,21 +33,6 @@ def test_a_damaged_kernel_is_rebuilt_and_an_intact_one_is_reused(sis_file, tmp_p
     assert bytes(2_000) != code.read_bytes()[2_000:4_000]
 
 
-@pytest.mark.system
-def test_cached_kernels_run_without_numba(tmp_path):
-    script = """
-import sys, hivflow
-model = hivflow.load_model("trucking_sis")
-model.simulate([0, 1]), model.analyze(), model.simulate_stochastic([0, 0.01], runs=1, seed=0)
-print("numba" in sys.modules)
-"""
-    environment = {**os.environ, "HIVFLOW_CACHE": str(tmp_path)}
-    command = [sys.executable, "-c", script]
-    answers = [subprocess.check_output(command, env=environment, text=True) for _ in range(2)]
-    assert answers == ["True\n", "False\n"]
-    assert len(list(tmp_path.iterdir())) == 3
-
-
 @pytest.mark.parametrize("wrong", [np.ones(4)[::2], np.ones(2, int), np.ones((2, 1))])
 def test_a_kernel_refuses_an_array_that_it_would_misread(wrong, tmp_path, monkeypatch):
     monkeypatch.setenv("HIVFLOW_CACHE", str(tmp_path))

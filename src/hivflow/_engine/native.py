@@ -1,4 +1,4 @@
-"""Expressions as machine code, through LLVM, the compiler behind numba.
+"""Expressions as machine code, through LLVM.
 
 Going to LLVM directly takes milliseconds where generated Python takes numba seconds, and puts
 draws in SIMD lanes for certain. Only numbers and positions reach the compiler, never a name from

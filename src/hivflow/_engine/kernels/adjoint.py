@@ -6,24 +6,21 @@ for the state, the curves and the constants.
 """
 
 from hivflow._engine.kernels.cache import kernel
-from hivflow._engine.kernels.calls import call, helper, subtract_eight
+from hivflow._engine.kernels.calls import call, fill, subtract_eight
 from hivflow._engine.kernels.ode import LANES
 from hivflow._types import Floats, Integers
 
 
-@helper
 def _copy(target: Floats, source: Floats) -> None:
     for index in range(min(len(target), len(source))):
         target[index] = source[index]
 
 
-@helper
 def _add(total: Floats, other: Floats) -> None:
     for index in range(len(total)):
         total[index] += other[index]
 
 
-@helper
 def _load(inputs: Floats, state: Floats, curves: Floats, timed: Floats) -> None:
     _copy(inputs, state)
     _copy(inputs[len(state) :], curves)
@@ -84,7 +81,7 @@ def backward(
     later = inputs[len(inputs) - size :]
     for block in range(len(path)):
         _copy(inputs[len(inputs) - size - constants.shape[1] :], constants[block])
-        later[:] = 0.0
+        fill(later, 0.0)
         for time in range(len(timed), -1, -1):
             if time < len(timed):
                 _load(inputs, path[block, time], curves[block, time], timed[time])

@@ -1,4 +1,4 @@
-"""Kernels as cached machine code, which loads in milliseconds where numba takes half a second.
+"""Kernels as cached machine code.
 
 Each has a file that is named for all it was built from, begins with a checksum and is moved into
 place whole. So the cache is safe for parallel jobs, mixed CPUs and damaged files.
@@ -12,7 +12,6 @@ import struct
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +41,7 @@ class _Kernel:
     def __init__(self, function: _Function, arguments: Sequence[tuple[np.dtype, int]]) -> None:
         self._function, self._arguments = function, arguments
         self._layout = "".join(
-            "q" * (1 + 2 * axes) if axes else dtype.char for dtype, axes in arguments
+            "q" * (1 + axes) if axes else dtype.char for dtype, axes in arguments
         )
         self._entry: _Function | None = None
 
@@ -53,7 +52,7 @@ class _Kernel:
         for value, (dtype, axes) in zip(values, self._arguments, strict=True):
             if axes and not (value.dtype == dtype and value.ndim == axes and value.flags.carray):
                 raise TypeError(f"a kernel needs a writable C array of {dtype} with {axes} axes")
-            words += [address(value), *value.shape, *value.strides] if axes else [value]
+            words += [address(value), *value.shape] if axes else [value]
         entry(struct.pack(self._layout, *words))
 
     def _load(self) -> _Function:
@@ -71,8 +70,8 @@ class _Kernel:
                     return code
         from hivflow._engine.kernels.build import object_code
 
-        code, stands_alone = object_code(self._function, self._arguments)
-        for root in _roots() if stands_alone else ():
+        code = object_code(self._function, self._arguments)
+        for root in _roots():
             # A place that is read-only or full costs only the time to compile.
             with suppress(HivflowError):
                 write_file(root / name, b"\n".join([_checksum(code), code]))
@@ -95,7 +94,7 @@ def _build_key() -> str:
         folder.parent / "status.py",
         folder.parent / "native.py",
     ]
-    parts = [version("numba"), llvm.llvm_version_info, cpu, [path.read_bytes() for path in sources]]
+    parts = [llvm.llvm_version_info, cpu, [path.read_bytes() for path in sources]]
     return _checksum(repr(parts).encode())[:20].decode()
 
 

@@ -9,19 +9,23 @@ import numpy as np
 from hivflow._engine.native import address
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-# Those that numba has yet to be told of, and whether each is fused.
-NEW_HELPERS: dict[Callable[..., Any], bool] = {}
+FUSED: set[Callable[..., Any]] = set()
 
 
-def helper(function: _Function, fused: bool = False) -> _Function:
-    """Let kernels call a function that allocates nothing. `fused` joins products with sums."""
-    NEW_HELPERS[function] = fused
+def fused(function: _Function) -> _Function:
+    """Let the compiler join this function's products with its sums."""
+    FUSED.add(function)
     return function
 
 
-def aligned(*shape: int, fill: Callable[[int], np.ndarray] = np.empty) -> np.ndarray:
+def fill(values: np.ndarray, value: float) -> None:
+    for index in range(len(values)):
+        values[index] = value
+
+
+def aligned(*shape: int, make: Callable[[int], np.ndarray] = np.empty) -> np.ndarray:
     """An array whose rows do not straddle cache lines, which would be slow to load."""
-    memory = fill(math.prod(shape) + 8)
+    memory = make(math.prod(shape) + 8)
     return memory[-address(memory) % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 

@@ -6,7 +6,7 @@ An event maps one frame, (rows, lanes), to another, and the two then change plac
 import numpy as np
 
 from hivflow._engine.kernels.cache import kernel
-from hivflow._engine.kernels.calls import call, helper
+from hivflow._engine.kernels.calls import call
 from hivflow._engine.status import Status
 from hivflow._types import Floats, Integers
 
@@ -21,16 +21,14 @@ _EVENT_BUDGET = 1_000_000_000  # between two stops
 _IDLE = -1
 
 
-@helper
 def _uniform(counter: np.uint64) -> float:
     """SplitMix64 (Steele et al. 2014), inside (0, 1). It needs no state but a counter."""
     bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     bits ^= bits >> np.uint64(31)
-    return (float(np.int64(bits >> np.uint64(12))) + 0.5) / 2.0**52
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) / (1 << 52)
 
 
-@helper
 def _record(frame: Floats, lane: int, times: Floats, index: int, path: Floats) -> int:
     """Store the lane's state if it is at the time `index`, and return the next index."""
     if times[index] > frame[TIME, lane]:
@@ -101,12 +99,13 @@ def simulate(
                     old[settings + PARAMETERS + row, lane] = value
                     new[settings + PARAMETERS + row, lane] = value
             end = min(times[indices[lane]], new[TIME, lane] + longest_step)
-            for stop in stops[run]:
+            for index in range(stops.shape[1]):
+                stop = stops[run, index]
                 end = min(end, stop) if stop > new[TIME, lane] else end
             old[settings + END, lane] = new[settings + END, lane] = end
             deadlines[lane] = events + _EVENT_BUDGET
         old, new = new, old
-        for row in (settings + FIRST_UNIFORM, settings + SECOND_UNIFORM):
+        for row in range(settings + FIRST_UNIFORM, settings + SECOND_UNIFORM + 1):
             for lane in range(lanes):
                 counters[lane] += np.uint64(0x9E3779B97F4A7C15)
                 old[row, lane] = _uniform(counters[lane])

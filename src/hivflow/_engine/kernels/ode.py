@@ -4,12 +4,10 @@ A step maps one frame, (rows, lanes), to another, and the two then change places
 rejects itself, so what is left here is to interpolate, and to see to the lanes that ask for it.
 """
 
-from functools import partial
-
 import numpy as np
 
 from hivflow._engine.kernels.cache import kernel
-from hivflow._engine.kernels.calls import aligned, call, helper
+from hivflow._engine.kernels.calls import aligned, call, fill, fused
 from hivflow._engine.status import Status
 from hivflow._types import Floats, Integers
 
@@ -25,7 +23,6 @@ _OK, _NOT_FINITE, _NEGATIVE, _STEP_LIMIT = (int(status) for status in list(Statu
 _UNDERFLOW = int(Status.UNDERFLOW)
 
 
-@helper
 def _first_step(frame: Floats, size: int, lane: int, population: float) -> float:
     fastest = 1e-9 * population
     for row in range(size):
@@ -33,7 +30,7 @@ def _first_step(frame: Floats, size: int, lane: int, population: float) -> float
     return min(0.1, 0.01 * population / fastest)
 
 
-@partial(helper, fused=True)
+@fused
 def _interpolate(
     old: Floats, new: Floats, times: Floats, cursors: np.ndarray, path: Floats
 ) -> None:
@@ -63,7 +60,6 @@ def _interpolate(
             waiting += times[index + 1] <= new[TIME, lane]
 
 
-@helper
 def _attend(old: Floats, new: Floats, lane: int, size: int, stops: Floats) -> int:
     """Act on a lane's signal, and return its status."""
     settings, now = STATE + 6 * size, new[TIME, lane]
@@ -81,13 +77,15 @@ def _attend(old: Floats, new: Floats, lane: int, size: int, stops: Floats) -> in
         below, index = -1, len(stops) - 1
         while index - below > 1:
             middle = (below + index) >> 1
-            below, index = (middle, index) if stops[middle] <= now else (below, middle)
+            if stops[middle] <= now:
+                below = middle
+            else:
+                index = middle
         old[settings + STOP, lane] = new[settings + STOP, lane] = stops[index]
         new[STEP, lane] = 0.0  # which gives the slope after the break
     return _RUNNING
 
 
-@helper
 def _advance(
     step: int,
     old: Floats,
@@ -101,7 +99,7 @@ def _advance(
 ) -> None:
     """Run a block, with a row of `stops` and a `status` for each draw, to the last time."""
     running = len(status)
-    status[:] = _RUNNING
+    fill(status, _RUNNING)
     for _ in range(budget):
         call(step, old, new)
         _interpolate(old, new, times, cursors, path)
@@ -117,14 +115,13 @@ def _advance(
             status[lane] = _STEP_LIMIT
 
 
-@helper
 def _observe(
     observe: int, path: Floats, times: Floats, reported: Integers, seen: Floats, observed: Floats
 ) -> None:
     size = path.shape[1]
     for column in range(len(reported)):
         now, later = reported[column, 0], reported[column, 1]
-        seen[0] = times[now]
+        fill(seen[0], times[now])
         for row in range(size):
             for lane in range(LANES):
                 seen[1 + row, lane] = path[now, row, lane]
@@ -211,4 +208,4 @@ def integrate(
                 for column in range(len(reported)):
                     row_of_results[column] = observed[column, output, lane]
                 if statuses[block + lane] != _OK:
-                    row_of_results[:] = np.nan
+                    fill(row_of_results, np.nan)

@@ -6,7 +6,7 @@ Implicit Euler steps grow into Newton's, and deflation removes the disease-free 
 import numpy as np
 
 from hivflow._engine.kernels.cache import kernel
-from hivflow._engine.kernels.calls import aligned, call, helper, subtract_eight
+from hivflow._engine.kernels.calls import aligned, call, subtract_eight
 from hivflow._types import Booleans, Floats, Integers
 
 SETTLED, EXTINCT, NO_POPULATION, FAILED = range(4)
@@ -16,7 +16,6 @@ _ROUNDING = 4e-15
 _EXTINCT_SHARE = 1e-12
 
 
-@helper
 def _solve(matrix: Floats, vector: Floats) -> bool:
     """Gaussian elimination in place. True if the determinant is positive.
 
@@ -49,12 +48,10 @@ def _solve(matrix: Floats, vector: Floats) -> bool:
     return positive
 
 
-@helper
 def _unless_rounding(value: float, magnitude: float) -> float:
     return value if abs(value) > _ROUNDING * magnitude else 0.0
 
 
-@helper
 def _implicit_step(
     jacobian: Floats,
     change: Floats,
@@ -109,7 +106,6 @@ def _implicit_step(
                 matrix[busiest, column] += 1.0 / step
 
 
-@helper
 def _settle(
     equations: int,
     inputs: Floats,
@@ -181,7 +177,7 @@ def workspace(size: int, constants: int, entries: int) -> tuple[Floats, ...]:
     """The last arguments of `settle`, from the lengths of its others."""
     matrix = [size + 1, -(-size // 8) * 8]
     shapes = [size + constants], [2 * size + entries], matrix, [size], [size]
-    return tuple(aligned(*shape, fill=np.zeros) for shape in shapes)
+    return tuple(aligned(*shape, make=np.zeros) for shape in shapes)
 
 
 @kernel(
