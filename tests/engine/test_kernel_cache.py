@@ -1,11 +1,16 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import hivflow
+from hivflow._engine import machine_code, native
 from hivflow._engine.kernels.cache import kernel
+from hivflow._model.expression import apply, symbol, total
 
 
 @pytest.mark.system
@@ -46,3 +51,65 @@ def test_a_kernel_refuses_an_array_that_it_would_misread(wrong, tmp_path, monkey
     assert right.tolist() == [2.5, 2.5]
     with pytest.raises(TypeError, match="C array of float64"):
         scale(2.5, wrong)
+
+
+def test_a_models_code_is_kept_for_exactly_the_same_expressions(tmp_path, monkeypatch):
+    monkeypatch.setenv("HIVFLOW_CACHE", str(tmp_path))
+
+    def series(rate):
+        terms = (apply("exp", -rate * k * symbol("x")) for k in range(1, 40))
+        return native.compiled.__wrapped__(("x",), (total(terms),))(np.array([2.0]))[0]
+
+    def exact(rate):
+        return pytest.approx(sum(np.exp(-2 * rate * np.arange(1, 40))), rel=1e-14)
+
+    assert series(0.5) == exact(0.5)
+    [first] = tmp_path.iterdir()
+    written = first.stat().st_mtime_ns
+    assert (series(0.5), series(0.5 + 1e-12)) == (exact(0.5), exact(0.5 + 1e-12))
+    assert (len(list(tmp_path.iterdir())), first.stat().st_mtime_ns) == (2, written)
+    first.write_bytes(first.read_bytes()[:-100])
+    assert series(0.5) == exact(0.5)
+
+
+def test_code_with_the_address_of_a_table_is_not_kept(tmp_path, monkeypatch):
+    monkeypatch.setenv("HIVFLOW_CACHE", str(cache := tmp_path / "cache"))
+    (tmp_path / "inflow.csv").write_text("time,value\n0,0\n7,14\n")
+    (tmp_path / "filling.yaml").write_text(
+        "compartments: {X: 0}\nparameters: {inflow: {table: inflow.csv}}\n"
+        "flows: [{to: X, rate: inflow}]\n"
+    )
+    run = hivflow.load_model(tmp_path / "filling.yaml").simulate([0, 7], outputs=["X"])
+    assert run.X.values.ravel()[-1] == pytest.approx(49)
+    assert not list(cache.glob("*.model"))
+
+
+def test_a_full_cache_loses_its_oldest_files_and_nothing_of_the_users(tmp_path, monkeypatch):
+    monkeypatch.setenv("HIVFLOW_CACHE", str(tmp_path))
+    monkeypatch.setattr(machine_code, "_MOST_FILES", 4)
+    (tmp_path / "mine.model").write_text("")
+    for number in range(5):
+        for file in tmp_path.iterdir():
+            os.utime(file, (0, file.stat().st_mtime - 10))
+        machine_code.cached("model", number, lambda: b"first")
+    kept = [machine_code.cached("model", number, lambda: b"again") for number in (4, 3, 2, 1)]
+    assert kept == [b"first"] * 3 + [b"again"]
+    assert (tmp_path / "mine.model").exists()
+
+
+def test_a_session_that_outlives_an_upgrade_puts_nothing_in_the_cache(tmp_path):
+    shutil.copytree(Path(hivflow.__file__).parent, tmp_path / "hivflow")
+    script = """
+import hivflow, pathlib
+model = hivflow.load_model("sir")
+file = pathlib.Path("hivflow/_engine/kernels/ode.py")
+file.write_text("\\n" * 12 + file.read_text())
+model.simulate([0, 1])
+"""
+    places = {"HIVFLOW_CACHE": str(tmp_path / "cache"), "PYTHONPATH": str(tmp_path)}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | places, capture_output=True, text=True
+    )
+    assert "Restart Python" in done.stderr
+    assert not list(tmp_path.glob("cache/*.kernel"))

@@ -164,13 +164,26 @@ def takes_a_remainder(values):
     values[0] %= 2
 
 
+def counts_back(values):
+    values[-len(values)] = 0
+
+
 def chains(values):
     values[0] = 0 < values[0] < 2
 
 
 @pytest.mark.parametrize(
     "function",
-    [changes_type, truncates, stores_a_row, adds_to_an_array, breaks, takes_a_remainder, chains],
+    [
+        changes_type,
+        truncates,
+        stores_a_row,
+        adds_to_an_array,
+        breaks,
+        takes_a_remainder,
+        counts_back,
+        chains,
+    ],
 )
 def test_other_python_is_refused_with_its_place(function):
     with pytest.raises(NotImplementedError, match=f"^{function.__name__}: "):

@@ -9,12 +9,11 @@ import ctypes
 from collections.abc import Sequence
 from functools import lru_cache
 
-import llvmlite.binding as llvm
 import numpy as np
 
 from hivflow._engine import assembly
-from hivflow._engine.assembly import ENTRY
 from hivflow._engine.loops import Operations, Program
+from hivflow._engine.machine_code import cached, host, loaded, parsed
 from hivflow._model.expression import Expr, evaluate_columns, ordered, symbols
 from hivflow._types import Draws, Floats
 
@@ -22,18 +21,7 @@ from hivflow._types import Draws, Floats
 _MOST_OPTIMISED_NODES, _MOST_OPTIMISED_OUTPUTS = 8_000, 400
 _MOST_UNROLLED_ROWS, _MOST_UNROLLED_NODES = 24, 600
 _FEWEST_COMPILED_NODES, _LANES = 1_500, 8
-
-
-def host(optimisation: int) -> llvm.TargetMachine:
-    """A generator of code for this CPU. An engine takes it over, so each needs a new one."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.Target.from_default_triple().create_target_machine(
-        cpu=llvm.get_host_cpu_name(),
-        features=llvm.get_host_cpu_features().flatten(),
-        opt=optimisation,
-        jit=True,
-    )
+_LEAST_KEPT = 10_000  # characters of assembly; less takes only milliseconds to compile
 
 
 def address(array: np.ndarray) -> int:
@@ -47,9 +35,15 @@ class Native:
     """`void f(double *inputs, double *outputs)`, each a C array of shape (rows, lanes)."""
 
     def __init__(self, code: str, optimisation: int, inputs: int, rows: int, lanes: int) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(code), host(optimisation))
-        self._engine.finalize_object()
-        self.address: int = self._engine.get_function_address(ENTRY)
+        def build() -> bytes:
+            machine = host(optimisation)
+            return bytes(machine.emit_object(parsed(code, machine)))
+
+        # The jobs of a study share much of their code. An `inttoptr` is the address of a table,
+        # which holds in this process alone.
+        is_kept = len(code) > _LEAST_KEPT and "inttoptr" not in code
+        made = cached("model", (code, optimisation), build) if is_kept else build()
+        self._engine, self.address = loaded(made)
         self.rows = rows
         self.uses: object = None  # what the code finds by its address, which has to stay alive
         self._call = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(self.address)

@@ -10,7 +10,7 @@ from llvmlite import ir
 from hivflow._engine.assembly import ENTRY
 from hivflow._engine.kernels.translate import inline
 from hivflow._engine.kernels.values import WORD, Operations
-from hivflow._engine.native import host
+from hivflow._engine.machine_code import host, parsed
 
 
 def object_code(function: Callable[..., None], arguments: Sequence[tuple[np.dtype, int]]) -> bytes:
@@ -26,8 +26,7 @@ def object_code(function: Callable[..., None], arguments: Sequence[tuple[np.dtyp
     inline(builder, function, [Operations(builder).argument(words, *each) for each in arguments])
     builder.ret_void()
 
-    machine, module = host(2), llvm.parse_assembly(str(entry.module))
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module = parsed(str(entry.module), machine := host(2))
     module.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_interleaving = False  # the loops are short, so it would only cost time to compile

@@ -1,30 +1,32 @@
-"""Kernels as cached machine code.
-
-Each has a file that is named for all it was built from, begins with a checksum and is moved into
-place whole. So the cache is safe for parallel jobs, mixed CPUs and damaged files.
-"""
+"""Kernels as Python functions, whose machine code is made or loaded when they are first called."""
 
 import ctypes
-import hashlib
-import os
 import re
 import struct
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
 
-from hivflow._engine.assembly import ENTRY
-from hivflow._engine.native import address, host
+from hivflow._engine.machine_code import cached, loaded
+from hivflow._engine.native import address
 from hivflow._errors import HivflowError
-from hivflow._files.atomic import write_file
 
 _Function = Callable[..., None]
 _LOADING = threading.Lock()
+
+
+def _sources() -> list[bytes]:
+    """All that kernels are made from, which is why they must be written in this folder."""
+    folder = Path(__file__).parent
+    return [
+        path.read_bytes() for path in (*sorted(folder.glob("*.py")), folder.parent / "status.py")
+    ]
+
+
+_IMPORTED = _sources()
 
 
 def kernel(signature: str) -> Callable[[_Function], _Function]:
@@ -56,47 +58,15 @@ class _Kernel:
         entry(struct.pack(self._layout, *words))
 
     def _load(self) -> _Function:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host(0))
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(self._code()))
-        self._engine.finalize_object()
-        return ctypes.CFUNCTYPE(None, ctypes.c_char_p)(self._engine.get_function_address(ENTRY))
+        code = cached("kernel", (self._function.__qualname__, _IMPORTED), self._build)
+        self._engine, entry = loaded(code)
+        return ctypes.CFUNCTYPE(None, ctypes.c_char_p)(entry)
 
-    def _code(self) -> bytes:
-        name = f"{self._function.__name__}-{_build_key()}.kernel"
-        for root in _roots():
-            with suppress(OSError):
-                checksum, _, code = (root / name).read_bytes().partition(b"\n")
-                if checksum == _checksum(code):
-                    return code
+    def _build(self) -> bytes:
+        if _sources() != _IMPORTED:  # the new files would be mixed with the old constants
+            raise HivflowError(
+                "hivflow's files have changed since it was imported. Restart Python."
+            )
         from hivflow._engine.kernels.build import object_code
 
-        code = object_code(self._function, self._arguments)
-        for root in _roots():
-            # A place that is read-only or full costs only the time to compile.
-            with suppress(HivflowError):
-                write_file(root / name, b"\n".join([_checksum(code), code]))
-                break
-        return code
-
-
-def _roots() -> list[Path]:
-    if chosen := os.environ.get("HIVFLOW_CACHE"):
-        return [Path(chosen)]
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return [Path(home, "hivflow"), Path(".hivflow", "kernels")]
-
-
-def _build_key() -> str:
-    cpu = [llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features()]
-    folder = Path(__file__).parent
-    sources = [
-        *sorted(folder.glob("*.py")),
-        folder.parent / "status.py",
-        folder.parent / "native.py",
-    ]
-    parts = [llvm.llvm_version_info, cpu, [path.read_bytes() for path in sources]]
-    return _checksum(repr(parts).encode())[:20].decode()
-
-
-def _checksum(content: bytes) -> bytes:
-    return hashlib.sha256(content).hexdigest().encode()
+        return object_code(self._function, self._arguments)

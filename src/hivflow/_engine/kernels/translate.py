@@ -2,7 +2,7 @@
 
 A kernel has numbers, C arrays and views of their rows, `if`, `while`, `for` over a `range`, and the
 functions in `Operations`. A variable keeps the type of its first value. All else is refused.
-As in C, indices and slices are not checked, and count from the start unless written as negative.
+As in C, indices and slices are neither checked nor cut to fit. Only a literal one can be negative.
 
 numba makes code as fast, but takes ten times as long over it, which is a quarter of a first run.
 """
@@ -74,7 +74,7 @@ class _Call:
             case ast.AugAssign(target, operator, source):
                 self._assign(target, self._value(ast.BinOp(target, operator, source)))
             case ast.If(test, body, otherwise):
-                self._choose(test, *(lambda b=b: self._statements(b) for b in (body, otherwise)))
+                self._choose(test, body, otherwise, self._statements)
             case ast.While(test, body, []):
                 self._repeat(lambda: self._value(test), lambda: self._statements(body))
             case ast.For(ast.Name(name), ast.Call(ast.Name("range"), bounds), body, []):
@@ -116,10 +116,7 @@ class _Call:
                         self._set(node, self._value(later))
                 return self._get(node)
             case ast.IfExp(test, chosen, other):
-                arms = (
-                    lambda arm=arm: self._set(node, self._value(arm)) for arm in (chosen, other)
-                )
-                self._choose(test, *arms)
+                self._choose(test, chosen, other, lambda arm: self._set(node, self._value(arm)))
                 return self._get(node)
             case ast.Subscript(ast.Attribute(source, "shape"), ast.Constant(int(axis))):
                 return do.length(self._value(source), axis)
@@ -156,8 +153,11 @@ class _Call:
         return array, [self._index(array, *each) for each in enumerate(indices)]
 
     def _index(self, array: Value, axis: int, node: ast.expr) -> Value:
-        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
-            return self._do.binary(ast.Add(), self._do.length(array, axis), self._value(node))
+        match node:
+            case ast.UnaryOp(ast.USub(), ast.Constant(int(back))) if back:
+                return self._do.binary(ast.Sub(), self._do.length(array, axis), constant(back))
+            case ast.UnaryOp(ast.USub()):
+                raise TypeError("only a literal index can count from the end")
         return self._value(node)
 
     def _assign(self, target: ast.expr, value: Value) -> None:
@@ -185,15 +185,17 @@ class _Call:
             raise TypeError(f"{key} changes its type")
         self._builder.store(value.code, variable.code)
 
-    def _choose(self, test: ast.expr, *arms: Callable[..., None]) -> None:
-        with self._builder.if_else(self._do.truth(self._value(test))) as blocks:
-            for block, arm in zip(blocks, arms, strict=True):
-                with block:
-                    arm()
+    def _choose(self, test: ast.expr, chosen: Any, other: Any, add: Callable[[Any], None]) -> None:
+        with self._builder.if_else(self._do.truth(self._value(test))) as (then, otherwise):
+            with then:
+                add(chosen)
+            with otherwise:
+                add(other)
 
     def _count(self, name: str, bounds: Sequence[ast.expr], body: Sequence[ast.stmt]) -> None:
         given = [self._do.widened(self._value(bound), INT) for bound in bounds]
-        start, stop, step = [*[constant(0)] * (len(given) == 1), *given, constant(1)][:3]
+        start, stop = given[:2] if len(given) > 1 else (constant(0), given[0])
+        step = given[2] if len(given) > 2 else constant(1)
         is_rising = self._do.compare(ast.Gt(), step, constant(0)).code
         self._set(counter := object(), start)
 

@@ -12,7 +12,8 @@ from llvmlite import ir
 
 from hivflow._engine.kernels.calls import call, subtract_eight
 
-# An operation on two of these gives the later one.
+# An operation on two of these gives the later one, so as in C a negative number wraps round
+# beside an unsigned one.
 _NUMBERS = BOOL, INT, UNSIGNED, FLOAT = tuple(map(np.dtype, ("?", "i8", "u8", "f8")))
 WORD = ir.IntType(64)
 _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div"}
@@ -63,11 +64,13 @@ class Operations:
 
     def cast(self, value: Value, dtype: np.dtype) -> Value:
         builder, code, wanted = self._builder, _number(value).code, _in_registers(dtype)
-        if value.dtype == FLOAT != dtype:
+        if value.dtype == dtype:
+            return value
+        if value.dtype == FLOAT:
             code = builder.fptosi(code, wanted)
-        elif dtype == FLOAT != value.dtype:
+        elif dtype == FLOAT:
             code = (builder.sitofp if value.dtype == INT else builder.uitofp)(code, wanted)
-        elif value.dtype == BOOL != dtype:
+        elif value.dtype == BOOL:
             code = builder.zext(code, wanted)
         return Value(code, dtype)
 
