@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import i0e
 
 import hivflow
+from hivflow._engine.next_generation import spectral_radius
 from hivflow._errors import ComputationError
 
 TREATED = """
@@ -263,3 +264,15 @@ def test_mixed_units_are_warned_of_and_not_converted(load, unit):
               - {{from: I, to: S, rate: out * I}}
         """)
     assert model.analyze()["r0"] == pytest.approx(5)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1, 1e300])
+def test_the_closed_form_for_two_groups_agrees_with_lapack(scale):
+    random = np.random.default_rng(0)
+    matrices = random.normal(size=(2000, 2, 2)) * 10.0 ** random.integers(-6, 1, (2000, 2, 2))
+    matrices[random.random(matrices.shape) < 0.3] = 0
+    matrices[:1000] = np.abs(matrices[:1000])
+    expected = np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+    assert spectral_radius(scale * matrices) / scale == pytest.approx(expected, rel=1e-9, abs=0)
+    unusable = np.array([[[1, value], [1, 1]] for value in (np.inf, np.nan)])
+    np.testing.assert_equal(spectral_radius(unusable), [np.inf, np.nan])

@@ -200,3 +200,20 @@ def test_only_a_sound_checkpoint_of_the_same_inputs_is_reused(tmp_path, caplog, 
         assert "damaged" in caplog.text
     assert work(key="b") == first
     assert work(key="b", seed=2)[1] != first[1]
+
+
+def test_bending_undoes_straightening_and_both_know_the_jacobian():
+    first, second, third = np.random.default_rng(0).normal(size=(3, 2000))
+    points = np.column_stack([first, first**2 + 0.1 * second, np.exp(first / 2) * third])
+    transport = Moves.fitted_to(points).transport
+    assert transport.quadratic.any()
+    points = np.vstack([points[:20], 4 * points[:20]])  # also beyond the map's reach
+    straight, log_jacobian = transport.straighten(points)
+    returned, log_jacobian_there = transport.bend(straight)
+    slopes = [
+        (transport.straighten(points + step)[0] - straight) / 1e-7 for step in 1e-7 * np.eye(3)
+    ]
+    measured = np.linalg.slogdet(np.stack(slopes, axis=1)).logabsdet
+    assert returned == pytest.approx(points, abs=1e-9)
+    assert log_jacobian == pytest.approx(log_jacobian_there, abs=1e-9)
+    assert log_jacobian == pytest.approx(measured, abs=1e-4)

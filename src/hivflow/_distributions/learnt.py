@@ -3,8 +3,9 @@
 On that scale every prior is a standard normal, whatever its unit and shape.
 """
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy import special
 
 from hivflow._types import Floats
 
@@ -17,7 +18,8 @@ _VERDICTS = {"informed": (INFORMED, 2.0), "partly informed": (0.1, 0.3)}
 def normal_scores(prior: Floats, posterior: Floats) -> Floats:
     """Of the `posterior` draws, by their ranks among the `prior` ones."""
     known = np.sort(prior[np.isfinite(prior)])
-    levels = special.ndtri((np.arange(len(known)) + 0.5) / len(known))
+    quantile = NormalDist().inv_cdf  # SciPy's takes longer to import than this takes to run
+    levels = [quantile((rank + 0.5) / len(known)) for rank in range(len(known))]
     return np.asarray(np.interp(posterior, known, levels))
 
 

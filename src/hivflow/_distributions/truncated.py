@@ -1,6 +1,7 @@
 """A prior truncated to its bounds, with a vectorised density and quantile function."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -15,7 +16,12 @@ def quantiles(prior: Prior, levels: ArrayLike) -> Floats:
     """For a caller that needs nothing else of the distribution."""
     if prior.dist == "uniform" or prior.support == prior.natural_range:
         return np.asarray(prior.quantiles(np.asarray(levels, dtype=float)))
-    return Distribution(prior).ppf(levels)
+    return _truncated(prior).ppf(levels)
+
+
+@lru_cache(maxsize=1024)
+def _truncated(prior: Prior) -> "Distribution":
+    return Distribution(prior)
 
 
 class Distribution:

@@ -60,6 +60,8 @@ class TimeDependence:
         """Each draw's breaks between `start` and `end` in order, filled up with `end`."""
         draws = draw_count(values) if symbols(*self.breaks) else 1
         knots = self.knots[(self.knots > start) & (self.knots < end)]
+        if not self.breaks:
+            return np.append(knots, end)[None]
         breaks = evaluate_columns(self.breaks, values, draws)
         breaks = np.hstack([breaks, np.broadcast_to(knots, (draws, len(knots)))])
         breaks = np.sort(np.where((breaks > start) & (breaks < end), breaks, end), axis=1)

@@ -23,7 +23,7 @@ from hivflow._engine.system import (
     readout,
     slopes,
 )
-from hivflow._engine.troughs import Troughs, troughs
+from hivflow._engine.troughs import troughs
 from hivflow._errors import InputError
 from hivflow._model.expression import (
     Expr,
@@ -63,7 +63,8 @@ class Trajectories:
 class _Program:
     readout: Readout
     slopes: tuple[Expr, ...]
-    troughs: Troughs
+    people: Booleans  # of the states
+    followed: Booleans  # those that are followed through troughs
     names: tuple[str, ...]  # of the step's parameters, after the troughs' latches
     constants: tuple[Expr, ...]  # their values
     timing: TimeDependence
@@ -114,16 +115,14 @@ def solve(
     values = {**values, **dict(zip(program.names, own_values, strict=True))}
     stops = program.timing.stops(values, plan.start, plan.end)
     stops = np.broadcast_to(stops, (draws, stops.shape[1]))
-    people = np.isin(program.readout.states, model.head_counts)
-    population = sum(counted.T[people], np.zeros(draws))
+    population = sum(counted.T[program.people], np.zeros(draws))
     population[population <= 0] = 1.0
     span = plan.end - plan.start
     longest_step = program.timing.longest_steps(values, span)
     spare_steps = int(2 * span / program.timing.longest_step(span)) + 20 * stops.shape[1]
     settings = [stops[:, 0], longest_step, rtol, population]
-    followed = np.isin(program.readout.states, program.troughs.followed)
-    latches = np.where(follow_troughs, counted.T[followed] > 0, -1.0)
-    constants = np.broadcast_arrays(*settings, *latches, *own_values)
+    latches = np.where(follow_troughs, counted.T[program.followed] > 0, -1.0)
+    constants = [np.asarray(each) for each in (*settings, *latches, *own_values)]
     results = np.empty((len(names), draws, len(plan.asked)))
     status = np.empty(draws, dtype=np.int64)
     sentinelled = np.append(plan.times, np.inf)
@@ -135,7 +134,9 @@ def solve(
 
         def integrate(first: int, end: int) -> None:
             own = slice(first, end) if rows is None else rows[first:end]
-            given = np.column_stack([column[own] for column in constants])
+            given = np.empty((end - first, len(constants)))
+            for index, column in enumerate(constants):
+                given[:, index] = column[own] if column.size > 1 else column
             given[:, ode.RTOL] = np.maximum(given[:, ode.RTOL] / tighter, min(rtol, 1e-12))
             ode.integrate(
                 *(step.address, program.observe.address, counted[own], given, stops[own].copy()),
@@ -201,7 +202,8 @@ def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
     return _Program(
         readout=read,
         slopes=changes,
-        troughs=depths,
+        people=np.isin(read.states, model.head_counts),
+        followed=np.isin(read.states, depths.followed),
         names=tuple(constants),
         constants=tuple(constants.values()),
         timing=timing,

@@ -70,16 +70,21 @@ class Predictor:
         study = self.study
         parameters = study.model.resolve(of_model(study.model, values))
         expected = np.empty((draw_count(parameters), len(self.rows)))
-        causes = np.where(self._in_range(parameters), "", "parameter_out_of_range").astype(object)
+        failed = ~self._in_range(parameters)
+        causes = np.empty(len(failed), dtype=object)
+        causes[failed] = "parameter_out_of_range"
         status = self.dated.fill(expected, parameters, study.start, rtol)
-        causes[status != Status.OK] = names(Status, status[status != Status.OK])
+        if (unsolved := status != Status.OK).any():
+            causes[unsolved], failed = names(Status, status[unsolved]), failed | unsolved
         if self._endemic:
             found = equilibria(study.model, parameters, time=study.present)
             for name, level in found.levels(list(self._endemic)).items():
                 expected[:, self._endemic[name]] = level[:, None]
             causes[~found.ok] = "endemic_state_" + names(LongRun, found.status[~found.ok])
-        causes[(causes == "") & np.isnan(expected).any(axis=1)] = "observable_undefined"
-        failed = causes != ""
+            failed |= ~found.ok
+        undefined = np.isnan(expected).any(axis=1)
+        causes[undefined & ~failed] = "observable_undefined"
+        failed |= undefined
         expected[failed] = np.nan
         if failures is not None:
             failures.update(causes[failed])

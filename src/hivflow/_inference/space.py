@@ -1,5 +1,6 @@
 """The fitted parameters: their priors, and the unbounded coordinates that the sampler walks in."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -36,7 +37,7 @@ class ParameterSpace:
         values: dict[str, Floats] = {}
         for (name, support), column in zip(self._supports.items(), points.T, strict=True):
             centre, spread = self._frame(name, values)
-            values[name] = _bounded(centre + spread * column, *support)[0]
+            values[name] = _bounded(centre + spread * column, *support)
         return values
 
     def points(self, values: Mapping[str, Floats]) -> Floats:
@@ -71,36 +72,43 @@ class ParameterSpace:
         with np.errstate(all="ignore"):
             for (name, support), column in zip(self._supports.items(), points.T, strict=True):
                 centre, spread = self._frame(name, values)
-                values[name], log_jacobian = _bounded(centre + spread * column, *support)
+                values[name] = _bounded(free := centre + spread * column, *support)
                 if prior := self.joint.fixed.get(name):
                     density = prior.logpdf_near_bounds(
                         values[name], *_log_distances(column, *support)
                     )
                 else:
                     density = self.joint.conditional_logpdf(name, values)
-                total += density + log_jacobian + np.log(spread)
+                total += density + _log_slope(free, *support) + np.log(spread)
         return np.where(np.isfinite(total), total, -np.inf)
 
     def draw(self, random: np.random.Generator, count: int) -> dict[str, Floats]:
         return self.joint.draw(random, count)
 
 
-def _bounded(free: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """Values between the bounds, and the logarithm of their derivative."""
-    if np.isinf(low) and np.isinf(high):
-        return free, np.zeros_like(free)
-    if np.isinf(low) or np.isinf(high):
-        return (low + np.exp(free) if np.isinf(high) else high - np.exp(free)), free
+def _bounded(free: Floats, low: float, high: float) -> Floats:
+    if math.isinf(low) and math.isinf(high):
+        return free
+    if math.isinf(low) or math.isinf(high):
+        return low + np.exp(free) if math.isinf(high) else high - np.exp(free)
     if low > 0:  # on the log scale, where the ratios of rates that data identify are straight lines
-        logarithm, log_slope = _bounded(free, 0.0, np.log(high / low))
-        return np.minimum(low * np.exp(logarithm), high), log_slope + logarithm + np.log(low)
-    value = np.minimum(low + (high - low) * expit(free), high)
-    return value, np.log(high - low) + log_expit(free) + log_expit(-free)
+        return np.minimum(low * np.exp(_bounded(free, 0.0, np.log(high / low))), high)
+    return np.asarray(np.minimum(low + (high - low) * expit(free), high))
+
+
+def _log_slope(free: Floats, low: float, high: float) -> Floats:
+    """The logarithm of the derivative of `_bounded`."""
+    if math.isinf(low) or math.isinf(high):
+        return np.zeros_like(free) if math.isinf(low) and math.isinf(high) else free
+    if low > 0:
+        width = np.log(high / low)
+        return np.asarray(_log_slope(free, 0.0, width) + _bounded(free, 0.0, width) + np.log(low))
+    return np.asarray(np.log(high - low) + log_expit(free) + log_expit(-free))
 
 
 def _log_distances(free: Floats, low: float, high: float) -> tuple[Floats, Floats]:
     """Of a positive value from its lower and its upper bound, without rounding at either."""
-    if np.isinf(high) or low < 0:
+    if math.isinf(high) or low < 0:
         return free, free
     if low == 0:
         return np.log(high) + log_expit(free), np.log(high) + log_expit(-free)
@@ -111,9 +119,9 @@ def _log_distances(free: Floats, low: float, high: float) -> tuple[Floats, Float
 
 
 def _unbounded(value: Floats, low: float, high: float) -> Floats:
-    if np.isinf(low) and np.isinf(high):
+    if math.isinf(low) and math.isinf(high):
         return value
-    if np.isinf(low) or np.isinf(high):
-        return np.log(np.maximum(value - low if np.isinf(high) else high - value, 1e-300))
+    if math.isinf(low) or math.isinf(high):
+        return np.log(np.maximum(value - low if math.isinf(high) else high - value, 1e-300))
     share = np.log(value / low) / np.log(high / low) if low > 0 else (value - low) / (high - low)
     return np.asarray(logit(np.clip(share, 1e-300, 1 - 1e-15)))

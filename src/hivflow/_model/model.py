@@ -326,9 +326,7 @@ class Model:
                 )
         draws = next(iter(lengths.values()), 1)
         return {
-            name: values[name]
-            if values[name].shape == (draws,)
-            else np.broadcast_to(values[name], draws)
+            name: values[name] if values[name].shape == (draws,) else _repeated(values[name], draws)
             for name in self.parameters
         }
 
@@ -413,3 +411,11 @@ def dependency_order(expressions: Mapping[str, Expr]) -> list[str]:
 def draw_count(values: Mapping[str, Floats]) -> int:
     """The number of draws in resolved parameters."""
     return next((len(column) for column in values.values()), 1)
+
+
+def _repeated(value: Floats, draws: int) -> Floats:
+    """One number read over and over, like `np.broadcast_to` but in a fraction of its time.
+
+    A fit does this for every fixed parameter at every step.
+    """
+    return np.ndarray(draws, np.float64, buffer=np.float64(value.item()).tobytes(), strides=(0,))

@@ -58,7 +58,7 @@ class Ensemble:
     def from_prior(cls, target: Target, seed: int, walkers: int) -> "Ensemble":
         tally, size = Tally(), _population(walkers)
         points, values = possible_draws(target, generator(seed, "prior"), size, tally)
-        density = Density(target, 1.0, _floor(target, points), tally)
+        density = Density(target, 1.0, _floor(target.log_prior(points)), tally)
         starts = np.concatenate([points[:_STARTS], points[values.argsort()[-_STARTS:]]])
         modes = find_modes(lambda at: density(at)[0], starts, points.std(axis=0))
         recorded = np.empty((0, walkers, target.dimension + 1))
@@ -154,7 +154,7 @@ class Ensemble:
 
     def _visit(self, target: Target, mixture: Mixture, jumps: int) -> None:
         """Jump to and fro between the components, which settles each one's share of the points."""
-        floor = _floor(target, np.concatenate([self.points, mixture.means]))
+        floor = _floor(target.log_prior(np.concatenate([self.points, mixture.means])))
         self._walk(Density(target, 1.0, floor, self.warm_up), jump_to(mixture), jumps)
         self.moves = self.moves.refitted(self.points, mixture.locate(self.points)[1])
 
@@ -172,16 +172,25 @@ class Ensemble:
 
     def _step(self, target: Target, name: str) -> float:
         """One step of the named move, which is then tuned. Returns its acceptance."""
-        before, self.prior_floor = self.points, _floor(target, self.points)
+        before, log_prior = self.points, target.log_prior(self.points)
+        self.prior_floor = _floor(log_prior)
         density = Density(target, self.power, self.prior_floor, self.warm_up)
-        self._walk(density, self.moves.weighted()[name][0], 1)
+        self._walk(density, self.moves.weighted()[name][0], 1, log_prior)
         acceptance = float((self.points != before).any(axis=1).mean())
         self.moves = self.moves.tuned(name, acceptance)
         return acceptance
 
-    def _walk(self, density: Density, move: object, steps: int) -> None:
+    def _walk(
+        self, density: Density, move: object, steps: int, log_prior: Floats | None = None
+    ) -> None:
         self.points, self.log_likelihood = walk(
-            density, self.points, self.log_likelihood, [(move, 1)], steps, self._next_seed()
+            density,
+            self.points,
+            self.log_likelihood,
+            [(move, 1)],
+            steps,
+            self._next_seed(),
+            log_prior,
         )
 
 
@@ -189,8 +198,8 @@ def _population(walkers: int) -> int:
     return max(POPULATION, walkers)
 
 
-def _floor(target: Target, points: Floats) -> float:
-    return float(target.log_prior(points).min()) - _PRIOR_MARGIN
+def _floor(log_prior: Floats) -> float:
+    return float(log_prior.min()) - _PRIOR_MARGIN
 
 
 def possible_draws(

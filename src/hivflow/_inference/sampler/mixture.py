@@ -40,7 +40,7 @@ class Mixture:
 
     def locate(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The log density; and over (component, point), memberships and squared distances."""
-        whitened = self._inverse_factors @ (points.T - self.means[:, :, None])
+        whitened = self._inverse_factors @ (_by_dimension(points) - self.means[:, :, None])
         distances = np.einsum("kdn,kdn->kn", whitened, whitened)
         freedom = self.freedom[:, None]
         power = (freedom + points.shape[1]) / 2
@@ -85,6 +85,11 @@ class Mixture:
         return np.asarray(np.einsum("nij,nj->ni", self.factors[chosen], normal))
 
 
+def _by_dimension(points: Floats) -> Floats:
+    """A copy, since NumPy would otherwise loop over the few dimensions innermost."""
+    return np.ascontiguousarray(points.T)
+
+
 def blend(mixtures: Sequence[Mixture], shares: Sequence[float]) -> Mixture:
     weights = np.concatenate([m.weights * share for m, share in zip(mixtures, shares, strict=True)])
     others = (np.concatenate([getattr(m, f.name) for m in mixtures]) for f in fields(Mixture)[1:])
@@ -125,7 +130,7 @@ def _maximise(points: Floats, memberships: Floats) -> Mixture:
     memberships = memberships[memberships.sum(axis=1) > dimension + 1]
     sizes = memberships.sum(axis=1)
     means = memberships @ points / sizes[:, None]
-    centred = points.T - means[:, :, None]
+    centred = _by_dimension(points) - means[:, :, None]
     scatter = (centred * memberships[:, None, :]) @ centred.transpose(0, 2, 1)
     # One imaginary point with the average shape, and a sliver of width, keep each one invertible.
     average = scatter.sum(axis=0) / sizes.sum()

@@ -77,8 +77,8 @@ class Moves:
     ) -> tuple[Floats, Floats]:
         straight, log_jacobian = self.transport.straighten(points)
         moved, log_ratio = propose(straight, random)
-        proposed = self.transport.bend(moved)
-        return proposed, log_ratio + log_jacobian - self.transport.straighten(proposed)[1]
+        proposed, log_jacobian_there = self.transport.bend(moved)
+        return proposed, log_ratio + log_jacobian - log_jacobian_there
 
 
 def jump_to(mixture: Mixture) -> object:
@@ -133,14 +133,16 @@ def walk(
     moves: Sequence[tuple[Any, float]],
     steps: int,
     seed: int,
+    log_prior: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The walkers and their log-likelihoods after `steps` steps."""
+    log_prior = density.target.log_prior(points) if log_prior is None else log_prior
     sampler = emcee.EnsembleSampler(*points.shape, density, moves=moves, vectorize=True)
     # emcee's own method unpacks the results in a Python loop, which costs as much as the solves.
     sampler.compute_log_prob = density
     state = emcee.State(
         points,
-        log_prob=density.target.log_prior(points) + density.power * log_likelihood,
+        log_prob=log_prior + density.power * log_likelihood,
         blobs=log_likelihood,
         # emcee ignores an integer seed without a word.
         random_state=np.random.RandomState(seed).get_state(),

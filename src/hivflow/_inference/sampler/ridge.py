@@ -48,7 +48,9 @@ class Ridge:
         straight = self.moves.mixture.draw(
             _JUMPS * count, np.random.RandomState(random.bit_generator)
         )
-        places = np.vstack([place, self.moves.transport.bend(straight)]).reshape(-1, *place.shape)
+        places = np.vstack([place, self.moves.transport.bend(straight)[0]]).reshape(
+            -1, *place.shape
+        )
         points = start.points + (places - place) @ self.lift
         density, _ = smooth(points[1:].reshape(_JUMPS * count, -1))
         density = np.append(start.density, density).reshape(-1, count)

@@ -5,7 +5,7 @@ log-linear function of them. Unlike a mixture, it carries a ridge on past the la
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -30,23 +30,42 @@ class TransportMap:
     def straighten(self, points: Floats) -> tuple[Floats, Floats]:
         """The new coordinates, and the logarithm of the Jacobian determinant."""
         standard = ((points - self.centre) / self.scale)[:, self.order].T
-        mean, log_spread = self._local(standard, slice(None))
+        near = standard.clip(-_REACH, _REACH)
+        mean, log_spread = self._linear_parts(standard, near, slice(None))
+        for index in self._bent:
+            mean[index] += self._curve(near, index)
         log_jacobian = -log_spread.sum(axis=0) - np.log(self.scale).sum()
         return ((standard - mean) * np.exp(-log_spread)).T, log_jacobian
 
-    def bend(self, straight: Floats) -> Floats:
-        standard = np.zeros(straight.T.shape)
+    def bend(self, straight: Floats) -> tuple[Floats, Floats]:
+        """The points that `straighten` to these, and its logarithm of the Jacobian there."""
+        standard, near = np.zeros((2, *straight.T.shape))
+        log_jacobian = np.full(len(straight), -np.log(self.scale).sum())
         for index, column in enumerate(straight.T):
-            mean, log_spread = self._local(standard, slice(index, index + 1))
-            standard[index] = mean[0] + column * np.exp(log_spread[0])
-        return np.asarray(standard[np.argsort(self.order)].T * self.scale + self.centre)
+            mean, log_spread = self._linear_parts(standard[:index], near[:index], index)
+            if index in self._bent:
+                mean += self._curve(near, index)
+            standard[index] = mean + column * np.exp(log_spread)
+            near[index] = standard[index].clip(-_REACH, _REACH)
+            log_jacobian -= log_spread
+        return standard[np.argsort(self.order)].T * self.scale + self.centre, log_jacobian
 
-    def _local(self, standard: Floats, rows: slice) -> tuple[Floats, Floats]:
-        near = standard.clip(-_REACH, _REACH)
-        linear, spread = self.linear[rows], self.log_spread[rows]
-        curve = np.einsum("cen,en->cn", self.quadratic[rows] @ near, near)
-        stretch = (spread[:, 1:] @ near).clip(-_MOST_SPREAD, _MOST_SPREAD)
-        return linear[:, :1] + linear[:, 1:] @ standard + curve, spread[:, :1] + stretch
+    @cached_property
+    def _bent(self) -> list[int]:
+        return [index for index, products in enumerate(self.quadratic) if products.any()]
+
+    def _curve(self, near: Floats, index: int) -> Floats:
+        earlier = near[:index]
+        products = self.quadratic[index, :index, :index] @ earlier
+        return np.asarray(np.einsum("en,en->n", products, earlier))
+
+    def _linear_parts(
+        self, standard: Floats, near: Floats, rows: slice | int
+    ) -> tuple[Floats, Floats]:
+        """Of the mean and of the log spread, given the first coordinates."""
+        linear, spread = (each[rows, : 1 + len(near)] for each in (self.linear, self.log_spread))
+        stretch = (spread[..., 1:] @ near).clip(-_MOST_SPREAD, _MOST_SPREAD)
+        return linear[..., :1] + linear[..., 1:] @ standard, spread[..., :1] + stretch
 
 
 def fit_transport_map(points: Floats) -> TransportMap:
@@ -56,15 +75,18 @@ def fit_transport_map(points: Floats) -> TransportMap:
     bends = dimension <= _MOST_BENT
     order = _order(standard) if bends else np.arange(dimension)
     terms = _terms(standard[:, order]) if bends else np.column_stack([np.ones(count), standard])
+    gram = terms.T @ terms
     linear, log_spread = np.zeros((2, dimension, dimension + 1))
     quadratic = np.zeros((dimension,) * 3)
     for index in range(dimension):
         column, plain = terms[:, index + 1], terms[:, : index + 1]
-        mean, spread, fitness = _regress(column, plain, plain)
+        of_plain = _LeastSquares(plain, gram[: index + 1, : index + 1])
+        mean, spread, fitness = _regress(column, of_plain, of_plain)
         if bends and (index + 1) * (index + 2) // 2 * _POINTS_PER_TERM <= count:
-            rich = terms[:, _using(tuple(range(index)), dimension)]
-            curved = _regress(column, rich, plain)
-            if curved[2] - fitness > _LEAST_GAIN * (rich.shape[1] - index - 1):
+            rich = _using(tuple(range(index)), dimension)
+            of_rich = _LeastSquares(terms[:, rich], gram[np.ix_(rich, rich)])
+            curved = _regress(column, of_rich, of_plain)
+            if curved[2] - fitness > _LEAST_GAIN * (len(rich) - index - 1):
                 mean, spread, _ = curved
                 quadratic[index][np.tril_indices(index)] = mean[index + 1 :]
         linear[index, : index + 1], log_spread[index, : index + 1] = mean[: index + 1], spread
@@ -72,10 +94,10 @@ def fit_transport_map(points: Floats) -> TransportMap:
 
 
 def _terms(standard: Floats) -> Floats:
-    """Over (point, term): 1, each coordinate, and each product of two."""
+    """Over (point, term): 1, each coordinate, and each product of two. Each term is contiguous."""
     first, second = np.tril_indices(standard.shape[1])
-    near = standard.clip(-_REACH, _REACH)
-    return np.column_stack([np.ones(len(standard)), standard, near[:, first] * near[:, second]])
+    near = np.ascontiguousarray(standard.T).clip(-_REACH, _REACH)
+    return np.vstack([np.ones(len(standard)), standard.T, near[first] * near[second]]).T
 
 
 @lru_cache(maxsize=4096)
@@ -91,14 +113,12 @@ def _order(standard: Floats) -> Integers:
     dimension, terms = standard.shape[1], _terms(standard)
     gram = terms.T @ terms + 1e-9 * len(terms) * np.eye(terms.shape[1])
 
-    def residual(coordinate: int, used: Integers) -> float:
-        cross = gram[used, coordinate + 1]
-        explained = cross @ np.linalg.solve(gram[np.ix_(used, used)], cross)
-        return float(gram[coordinate + 1, coordinate + 1] - explained)
-
     def left_by_curves(coordinate: int) -> float:
+        """Its residual sum of squares given all terms, as a share of that given the linear ones."""
         used = _using(tuple(other for other in open_ if other != coordinate), dimension)
-        return residual(coordinate, used) / residual(coordinate, used[: len(open_)])
+        used = np.append(used, coordinate + 1)
+        squares = np.linalg.cholesky(gram.take(used, 0).take(used, 1))[-1] ** 2
+        return float(squares[-1] / squares[len(open_) :].sum())
 
     open_, order = list(range(dimension)), []
     while open_:
@@ -107,20 +127,29 @@ def _order(standard: Floats) -> Integers:
     return np.array(order[::-1])
 
 
-def _regress(column: Floats, terms: Floats, spread_terms: Floats) -> tuple[Floats, Floats, float]:
+class _LeastSquares:
+    def __init__(self, terms: Floats, gram: Floats) -> None:
+        self.terms = terms
+        self._gram = gram + 1e-9 * gram[0, 0] * np.eye(len(gram))
+
+    def __call__(self, column: Floats) -> Floats:
+        return np.asarray(np.linalg.solve(self._gram, self.terms.T @ column), dtype=float)
+
+
+def _regress(
+    column: Floats, of_mean: _LeastSquares, of_spread: _LeastSquares
+) -> tuple[Floats, Floats, float]:
     """The coefficients of a normal's mean and of its log spread, and the log-likelihood."""
-    spread, log_spread = np.zeros(spread_terms.shape[1]), np.zeros(len(column))
-    for _ in range(2):
-        weights = np.exp(-log_spread)
-        mean = _least_squares(terms * weights[:, None], column * weights)
-        squares = (column - terms @ mean) ** 2 + 1e-20
-        spread = _least_squares(spread_terms, np.log(squares + 0.1 * np.median(squares))) / 2
-        log_spread = (spread_terms[:, 1:] @ spread[1:]).clip(-_MOST_SPREAD, _MOST_SPREAD)
+
+    def spread_about(mean: Floats) -> tuple[Floats, Floats, Floats]:
+        squares = (column - of_mean.terms @ mean) ** 2 + 1e-20
+        spread = of_spread(np.log(squares + 0.1 * np.median(squares))) / 2
+        log_spread = (of_spread.terms[:, 1:] @ spread[1:]).clip(-_MOST_SPREAD, _MOST_SPREAD)
+        return squares, spread, log_spread
+
+    weights = np.exp(-spread_about(of_mean(column))[2])
+    weighted = of_mean.terms * weights[:, None]
+    mean = _LeastSquares(weighted, weighted.T @ weighted)(column * weights)
+    squares, spread, log_spread = spread_about(mean)
     spread[0] = np.log((squares * np.exp(-2 * log_spread)).mean()) / 2
     return mean, spread, -float((spread[0] + log_spread).sum())
-
-
-def _least_squares(terms: Floats, column: Floats) -> Floats:
-    gram = terms.T @ terms
-    steadied = gram + 1e-9 * gram[0, 0] * np.eye(len(gram))
-    return np.asarray(np.linalg.solve(steadied, terms.T @ column), dtype=float)
