@@ -103,7 +103,8 @@ class SweepResult:
         """Loaded, and in rising order along the settings that `point` leaves open."""
         array = self.data[variable]
         array = array.sel({k: v for k, v in point.items() if k in array.dims}).load()
-        return array.sortby([name for name in self.grid if name in array.dims])
+        orders = {k: np.argsort(array[k].values) for k in self.grid if k in array.dims}
+        return array.isel({k: order for k, order in orders.items() if (np.diff(order) < 0).any()})
 
     def share(self, variable: str, point: Point) -> xr.DataArray:
         """What is averted, as a share of the same draw's total without the intervention."""

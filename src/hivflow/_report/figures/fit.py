@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from hivflow._model.dimensions import split_name
 from hivflow._report.colours import COLOURS, INK, MUTED, series
@@ -276,6 +276,8 @@ def _parameter_axis(panel: Axes, which: str, results: Results, name: str, is_log
         getattr(panel, f"set_{which}scale")("log")
         low, high = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1, 3) if high < 120 * low else (1,), numticks=6))
+        if not 120 * low <= high < 1000 * low:  # three labels or more show the scale by themselves
+            axis.set_minor_locator(NullLocator())
     else:
         axis.set_major_locator(MaxNLocator(3))
     format_axis(axis, results.unit(name))

@@ -3,10 +3,10 @@
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from hivflow._errors import Place
 from hivflow._files.atomic import write_file
@@ -14,37 +14,44 @@ from hivflow._report.style import house_style
 
 _DPI = 160
 # Without a date or a version, the same figure is the same file.
-_METADATA = {".png": {"Software": None}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
-_OPTIONS: dict[str, Any] = {".png": {"pil_kwargs": {"compress_level": 2}}}  # at half the time
+_METADATA = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+_FORMATS = (".png", *_METADATA)
 
 
 def save_figure(draw: Callable[[], Figure], *paths: Path) -> None:
     """Draw it in the house style, and save it in the format that each path's suffix names."""
     for path in paths:
-        if path.suffix.lower() not in _METADATA:
-            raise Place(str(path)).error(f"unknown format. End the name in {', '.join(_METADATA)}.")
+        if path.suffix.lower() not in _FORMATS:
+            raise Place(str(path)).error(f"unknown format. End the name in {', '.join(_FORMATS)}.")
     with house_style():
         figure = draw()
-        _lay_out(figure)
+        canvas = _lay_out(figure)
         for path in paths:
             suffix, content = path.suffix.lower(), io.BytesIO()
-            figure.savefig(
-                content,
-                format=suffix[1:],
-                dpi=_DPI,
-                metadata=_METADATA[suffix],
-                **_OPTIONS.get(suffix, {}),
-            )
+            if suffix == ".png":
+                _write_png(canvas, content)
+            else:
+                figure.savefig(content, format=suffix[1:], dpi=_DPI, metadata=_METADATA[suffix])
             write_file(path, content.getvalue())
 
 
-def _lay_out(figure: Figure) -> None:
+def _write_png(canvas: FigureCanvasAgg, file: io.BytesIO) -> None:
+    """With no channel of opacity and little compression, in under half the time of `savefig`."""
+    pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
+    image = Image.frombytes("RGB", size, pixels, "raw", "RGBX")
+    image.save(file, "png", dpi=(_DPI, _DPI), compress_level=2)
+
+
+def _lay_out(figure: Figure) -> FigureCanvasAgg:
     """Once and for all. `savefig` would do it for each format, and draw twice each time."""
     figure.set_dpi(_DPI)
-    FigureCanvasAgg(figure)  # whose measurements of text then serve the PNG too
+    canvas = FigureCanvasAgg(figure)  # whose measurements of text then serve the PNG too
     for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
         if not axis.get_label_text():
             axis.set_label_coords(0.5, 0.5)  # or else it is placed by measuring every tick
+    for spine in (spine for panel in figure.axes for spine in panel.spines.values()):
+        spine.set_in_layout(False)  # the padding has room for its ticks, which it would all place
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
+    return canvas
