@@ -6,10 +6,12 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-
-import grimp
+from typing import TYPE_CHECKING
 
 from hivflow._files.text import sha256
+
+if TYPE_CHECKING:
+    import grimp
 
 _PACKAGE = Path(__file__).parent
 _DISTRIBUTIONS = {"PIL": "pillow", "ruamel": "ruamel.yaml", "arviz_stats": "arviz-stats"}
@@ -47,7 +49,9 @@ def imported_by(modules: Iterable[str]) -> set[str]:
 
 
 @cache
-def _import_graph() -> grimp.ImportGraph:
+def _import_graph() -> "grimp.ImportGraph":
+    import grimp
+
     return grimp.build_graph(
         "hivflow",
         include_external_packages=True,

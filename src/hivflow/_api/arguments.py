@@ -16,7 +16,7 @@ from hivflow._files.yaml import Document, Keys
 from hivflow._model import model
 from hivflow._observations.frame import read_frame
 from hivflow._study.checks import check_study
-from hivflow._study.load import Reader
+from hivflow._study.reader import Reader
 from hivflow._study.settings import RunSettings, StudySettings
 from hivflow._study.study import Study
 

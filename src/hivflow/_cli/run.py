@@ -1,7 +1,7 @@
 """`hivflow run`."""
 
+import gc
 import os
-import sys
 from pathlib import Path
 
 import click
@@ -18,20 +18,25 @@ def command(configfile: str | None, profile: str | None, arguments: tuple[str, .
 
     Other arguments go to Snakemake, such as --dry-run, --cores 4, or a file to make.
     """
-    words = [sys.executable, "-m", "snakemake", "--snakefile", str(BUNDLE / "Snakefile")]
+    words = ["--snakefile", str(BUNDLE / "Snakefile")]
     if profile:
         bundled = BUNDLE / "profiles" / profile
         is_ours = bundled.is_dir() and not Path(profile).exists()
         words += ["--profile", str(bundled) if is_ours else profile]
-    environment = dict(os.environ)
     if configfile:
         # Not through Snakemake, whose own reader refuses UTF-16 and gives no line for a fault.
-        environment[CONFIG_VARIABLE] = str(Path(configfile).absolute())
+        os.environ[CONFIG_VARIABLE] = str(Path(configfile).absolute())
     # Snakemake and matplotlib keep caches in the home folder, which a cluster may not allow.
     for variable, usual in (("XDG_CACHE_HOME", ".cache"), ("XDG_CONFIG_HOME", ".config")):
-        if not _is_writable(Path(environment.get(variable) or os.path.expanduser(f"~/{usual}"))):  # noqa: PTH111
-            environment[variable] = str(Path(".hivflow", usual).resolve())
-    os.execve(sys.executable, [*words, *arguments], environment)
+        if not _is_writable(Path(os.environ.get(variable) or os.path.expanduser(f"~/{usual}"))):  # noqa: PTH111
+            os.environ[variable] = str(Path(".hivflow", usual).resolve())
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    from snakemake.cli import main as snakemake
+
+    try:
+        snakemake([*words, *arguments])
+    finally:
+        gc.freeze()  # or else the interpreter searches all objects several times as it ends
 
 
 def _is_writable(folder: Path) -> bool:

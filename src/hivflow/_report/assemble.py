@@ -4,25 +4,25 @@ import logging
 import platform
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from hivflow._files.atomic import write_file
 from hivflow._fingerprint import package_versions
 from hivflow._report.brief import render_brief
 from hivflow._report.document import Chapter
 from hivflow._report.page import render_page
-from hivflow._report.results import each
 from hivflow._report.workbook import render_workbook
 from hivflow._report.writer import Writer
 from hivflow._version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def write_report(
     run: Mapping[str, Any],
     paths: Sequence[Path],
-    comparison: xr.Dataset | None,
+    comparison: "xr.Dataset | None",
     report: Path,
     brief: Path,
     workbook: Path,
@@ -35,7 +35,9 @@ def write_report(
     page = Writer(results)
     (results / "tables" / "model_comparison.csv").unlink(missing_ok=True)
     if comparison is not None:
-        _write_comparison(comparison, {chapter.name: chapter.title for chapter in chapters}, page)
+        from hivflow._report.comparison import write_comparison  # xarray is slow to import
+
+        write_comparison(comparison, {chapter.name: chapter.title for chapter in chapters}, page)
         chapters.append(Chapter(name="", title="Models compared", appendix=page.take_sections()))
     origin = f"Made by hivflow {__version__} with seed {config['seed']}."
     document, unprinted = render_brief(config["title"], chapters, origin)
@@ -47,35 +49,6 @@ def write_report(
     write_file(brief, document)
     write_file(workbook, render_workbook(config["title"], chapters, origin))
     write_file(report, render_page(config, chapters, results))
-
-
-def _write_comparison(comparison: xr.Dataset, titles: Mapping[str, str], page: Writer) -> None:
-    page.section("Studies that were fitted to the same data")
-    page.text(
-        "Leave-one-out cross-validation (PSIS-LOO) scores how well each model predicts an "
-        "observation that it was not given. Higher is better. Counts are scored as densities, so "
-        "that likelihoods compare, and a score can differ from the one in a study's diagnostics."
-    )
-    page.table(
-        "model_comparison",
-        "Each study against the best of those with the same data.",
-        ["Study", "Score (elpd)", "Difference", "Its standard error", "Verdict", "Reservations"],
-        (
-            [
-                titles[record["study"]],
-                *(round(record[key], 1) for key in ("elpd_loo", "difference", "difference_se")),
-                _verdict(record, titles[record["best"]]),
-                record["warning"],
-            ]
-            for record in each(comparison, "study")
-        ),
-    )
-
-
-def _verdict(record: Mapping[str, Any], best: str) -> str:
-    if record["rank"] == 1:
-        return "highest score"
-    return f"{'clearly' if record['clearly_worse'] else 'not clearly'} worse than “{best}”"
 
 
 def _write_provenance(run: Mapping[str, Any], origin: str, page: Writer) -> None:

@@ -1,21 +1,23 @@
-"""A job: the description of all that it depends on, and its files."""
+"""A job: the description of all that it depends on, and its files.
+
+Each method imports what it needs, so that a job without datasets does not wait for xarray.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from hivflow._errors import Place, Problems
-from hivflow._files import datasets
-from hivflow._files.strata import gathered
-from hivflow._study.load import Reader
-from hivflow._study.provenance import provenance
-from hivflow._study.settings import StudySettings
-from hivflow._study.study import Study
 from hivflow._workflow.description import Description
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from hivflow._study.study import Study
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Job:
 
     @cached_property
     def study(self) -> Study:
+        from hivflow._study.reader import Reader
+        from hivflow._study.settings import StudySettings
+
         known = self.description
         place, problems = Place(f'study "{known.study}"'), Problems()
         settings = StudySettings.model_validate(known.settings)
@@ -44,6 +49,8 @@ class Job:
         return self.read_posterior()
 
     def read_posterior(self, *other_groups: str) -> xr.DataTree:
+        from hivflow._files import datasets
+
         assert self.posterior_file, "the rule must pass --posterior"
         return datasets.load(self.posterior_file, groups=["posterior", *other_groups])
 
@@ -53,10 +60,16 @@ class Job:
         return Path("results", self.description.study)
 
     def read_parts(self, lazily: bool = False) -> Iterator[xr.Dataset]:
+        from hivflow._files import datasets
+
         return (datasets.load(path, lazily).to_dataset() for path in self.parts)
 
     def save(self, *results: Any) -> None:
         """A dataset or a tree for each output, in the rule's order."""
+        from hivflow._files import datasets
+        from hivflow._files.strata import gathered
+        from hivflow._study.provenance import provenance
+
         known = self.description
         study = self.study if known.study else None
         posterior = self.posterior if self.posterior_file else None

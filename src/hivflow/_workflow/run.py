@@ -23,6 +23,7 @@ from hivflow._workflow.plan import Plan
 
 # Or else glibc hands large arrays back to the system at once, and each new one costs page faults.
 _KEEP_MEMORY = "MALLOC_TOP_PAD_=33554432 MALLOC_MMAP_THRESHOLD_=33554432"
+_NO_PLUGINS = "PYDANTIC_DISABLE_PLUGINS=1"  # or else each job looks through all installed packages
 
 
 class Run:
@@ -45,9 +46,8 @@ class Run:
             # With the Python and the libraries of the rule's environment.
             start = "import sys; sys.path.append(sys.argv.pop(1)); import hivflow.__main__"
             words = ["python", "-P", "-c", start, str(Path(__file__).parents[2])]
-        prefix = (
-            f'set -euo pipefail; export {_KEEP_MEMORY}; hivflow() {{ {shlex.join(words)} "$@"; }};'
-        )
+        prefix = f"set -euo pipefail; export {_KEEP_MEMORY} {_NO_PLUGINS}; "
+        prefix += f'hivflow() {{ {shlex.join(words)} "$@"; }};'
         return prefix.replace("{", "{{").replace("}", "}}")
 
     def job(self, stage: str) -> Callable[[Any], str]:

@@ -8,12 +8,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 from hivflow._fingerprint import code_fingerprint, fingerprint
-from hivflow._study.study import Study
 
 if TYPE_CHECKING:
+    from hivflow._study.study import Study
     from hivflow._workflow.job import Job
 
 _Run = Callable[["Job"], None]
+_Test = Callable[["Study"], object]
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Stage:
     run: _Run
     keys: Collection[str] | None  # that it reads beside those of the fit; None is all
     for_each: Literal["study", "sweep", "run"]
-    is_reported: Callable[[Study], object]  # whether a study's chapter needs its datasets
+    is_reported: _Test  # whether a study's chapter needs its datasets
     effort: float  # roughly its seconds on the examples, to tell the time left
 
     @cached_property
@@ -46,7 +47,7 @@ STAGES: dict[str, Stage] = {}
 def stage(
     keys: Collection[str] | None = (),
     for_each: Literal["study", "sweep", "run"] = "study",
-    reported: Callable[[Study], object] | bool = True,
+    reported: _Test | bool = True,
     effort: float = 3,
 ) -> Callable[[_Run], _Run]:
     """Declare the stage that the rule of the function's name runs."""

@@ -162,11 +162,13 @@ def papers_chapter(job: Job) -> None:
 
 @stage(None, "run")
 def assemble(job: Job) -> None:
-    from hivflow._files.datasets import load
-    from hivflow._inference.loo import COMPARED_GROUPS, compare
     from hivflow._report.assemble import write_report
 
     chapters = [path for path in job.parts if path.suffix == ".json"]
-    fits = (path for path in job.parts if path.suffix == ".nc")
-    posteriors = {path.parent.name: load(path, groups=COMPARED_GROUPS) for path in fits}
-    write_report(job.description.settings, chapters, compare(posteriors), *job.outputs)
+    fits, comparison = [path for path in job.parts if path.suffix == ".nc"], None
+    if len(fits) > 1:
+        from hivflow._files.datasets import load
+        from hivflow._inference.loo import COMPARED_GROUPS, compare
+
+        comparison = compare({fit.parent.name: load(fit, groups=COMPARED_GROUPS) for fit in fits})
+    write_report(job.description.settings, chapters, comparison, *job.outputs)
