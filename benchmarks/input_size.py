@@ -4,7 +4,7 @@ import tempfile
 import tracemalloc
 from pathlib import Path
 
-from measure import cpu_seconds, hardware, print_table
+from measure import compile_afresh, cpu_seconds, hardware, print_table
 
 import hivflow
 from hivflow._model.load import load_model
@@ -57,4 +57,5 @@ def main():
 
 
 if __name__ == "__main__":
+    compile_afresh()
     main()

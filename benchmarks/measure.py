@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, peak memory and Markdown tables."""
 
+import math
 import os
 import platform
 import subprocess
@@ -15,6 +16,14 @@ def cpu_seconds(work, repeats=3, clock=time.process_time):
         work()
         timings.append(clock() - began)
     return min(timings)
+
+
+def compile_afresh():
+    """Keep models' machine code out of the disk cache, which would hide the time to compile it."""
+    from hivflow._engine import native
+
+    assert native._LEAST_KEPT
+    native._LEAST_KEPT = math.inf
 
 
 def usage_of(*command, **options):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import peers
 import xarray as xr
-from measure import cpu_seconds, hardware, print_table
+from measure import compile_afresh, cpu_seconds, hardware, print_table
 
 import hivflow
 from hivflow._model.load import load_model
@@ -116,4 +116,5 @@ def main(chosen):
 
 
 if __name__ == "__main__":
+    compile_afresh()
     main(sys.argv[1:])

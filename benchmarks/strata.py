@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from measure import cpu_seconds, hardware, print_table
+from measure import compile_afresh, cpu_seconds, hardware, print_table
 
 from hivflow._engine import equilibria, solve
 from hivflow._model.load import load_model
@@ -214,4 +214,5 @@ def main(chosen):
 
 
 if __name__ == "__main__":
+    compile_afresh()
     main(sys.argv[1:])
