@@ -60,7 +60,7 @@ class Distribution:
         """
         low, high = self.support
         log_x = log_above if low == 0 else np.log(values)
-        log_rest = log_below if high == 1 else np.log1p(-values)
+        log_rest = log_below if high >= 1 else np.log1p(-values)  # used by a beta prior alone
         return np.asarray(self._prior.log_kernel(values, log_x, log_rest) + self._constant)
 
     def _kernel(self, x: Floats) -> Floats:

@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from hivflow._engine.linear import solved
 from hivflow._engine.native import columns
 from hivflow._engine.steering import Settings, Steering
 from hivflow._model.derivatives import jacobian
@@ -239,10 +240,9 @@ def generations(
     finite = np.asarray(np.isfinite(transmission + transition).all(axis=(1, 2)))
     # A compartment that nobody leaves matters only if it transmits.
     usable = np.where(finite[:, None, None], transition, identity) + 1e-150 * identity
-    drains = np.linalg.slogdet(usable).sign > 0
-    usable[~drains] = identity
     with np.errstate(all="ignore"):
-        stays = np.asarray(np.linalg.solve(usable, identity[None, :, begins]), float)
+        stays, drains = solved(usable, identity[:, begins])
+        stays[~drains] = identity[:, begins]
         matrix: Floats = transmission[:, begins] @ stays
     matrix[~drains | (matrix > 1e100).any(axis=(1, 2))] = np.inf
     matrix[~finite] = np.nan

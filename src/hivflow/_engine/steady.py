@@ -8,6 +8,7 @@ import numpy as np
 
 from hivflow._engine.jacobians import with_jacobian
 from hivflow._engine.kernels import steady as kernel
+from hivflow._engine.linear import solved
 from hivflow._engine.native import Native
 from hivflow._model.expression import (
     ZERO,
@@ -98,11 +99,8 @@ def _clearly_stable(jacobians: Floats) -> Booleans:
     stable, open_ = np.zeros(len(jacobians), dtype=bool), np.arange(len(jacobians))
     rate = np.sqrt(np.abs(np.einsum("nii->ni", jacobians))).mean(axis=1) ** 2
     shift = 0.4 * rate[:, None, None] * np.eye(jacobians.shape[1])
-    try:
-        power = np.linalg.solve(shift - jacobians, shift + jacobians)
-    except np.linalg.LinAlgError:
-        return stable
     with np.errstate(all="ignore"):
+        power = solved(shift - jacobians, shift + jacobians)[0]
         for squaring in range(_MOST_SQUARINGS):
             power = power @ power
             if squaring >= _FEWEST_SQUARINGS:

@@ -35,9 +35,8 @@ class ParameterSpace:
 
     def values(self, points: Floats) -> dict[str, Floats]:
         values: dict[str, Floats] = {}
-        for (name, support), column in zip(self._supports.items(), points.T, strict=True):
-            centre, spread = self._frame(name, values)
-            values[name] = _bounded(centre + spread * column, *support)
+        for (name, support), column in zip(self._supports.items(), points.T.copy(), strict=True):
+            values[name] = _bounded(self._free(name, column, values)[0], *support)
         return values
 
     def points(self, values: Mapping[str, Floats]) -> Floats:
@@ -45,6 +44,16 @@ class ParameterSpace:
         return np.column_stack(
             [(_unbounded(values[n], *self._supports[n]) - at) / by for n, at, by in frames]
         )
+
+    def _free(
+        self, name: str, column: Floats, values: Mapping[str, Floats]
+    ) -> tuple[Floats, Floats | float]:
+        """The value on its unbounded scale, and the logarithm of its slope by the coordinate."""
+        if name not in self.usual_scales:
+            return column, 0.0
+        centre, spread = self._frame(name, values)
+        with np.errstate(all="ignore"):
+            return centre + spread * column, np.log(spread)
 
     def _frame(
         self, name: str, values: Mapping[str, Floats]
@@ -70,16 +79,16 @@ class ParameterSpace:
         total = np.zeros(len(points))
         values: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
-            for (name, support), column in zip(self._supports.items(), points.T, strict=True):
-                centre, spread = self._frame(name, values)
-                values[name] = _bounded(free := centre + spread * column, *support)
+            for (name, support), column in zip(self._supports.items(), points.T.copy(), strict=True):
+                free, log_spread = self._free(name, column, values)
+                values[name] = _bounded(free, *support)
                 if prior := self.joint.fixed.get(name):
                     density = prior.logpdf_near_bounds(
                         values[name], *_log_distances(column, *support)
                     )
                 else:
                     density = self.joint.conditional_logpdf(name, values)
-                total += density + _log_slope(free, *support) + np.log(spread)
+                total += density + _log_slope(free, *support) + log_spread
         return np.where(np.isfinite(total), total, -np.inf)
 
     def draw(self, random: np.random.Generator, count: int) -> dict[str, Floats]:
@@ -108,7 +117,7 @@ def _log_slope(free: Floats, low: float, high: float) -> Floats:
 
 def _log_distances(free: Floats, low: float, high: float) -> tuple[Floats, Floats]:
     """Of a positive value from its lower and its upper bound, without rounding at either."""
-    if math.isinf(high) or low < 0:
+    if math.isinf(high) or low < 0 or (low > 0 and high != 1):  # no density needs the last
         return free, free
     if low == 0:
         return np.log(high) + log_expit(free), np.log(high) + log_expit(-free)

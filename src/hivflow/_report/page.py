@@ -1,7 +1,6 @@
 """The report as one web page that needs no network."""
 
 import base64
-import io
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -9,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from PIL import Image
 
 from hivflow._report.document import KEY, SPAN, Band, Chapter, Picture
 
 
 def render_page(config: Mapping[str, Any], chapters: Sequence[Chapter], results: Path) -> str:
     def image(chapter: Chapter, picture: Picture) -> str:
-        content = _compact_png(results / chapter.file_of(picture))
+        content = (results / chapter.file_of(picture)).read_bytes()
         return f"data:image/png;base64,{base64.b64encode(content).decode()}"
 
     environment = Environment(
@@ -60,14 +58,3 @@ def _split_interval(cell: str) -> tuple[str, str]:
         r"([^()]{1,44}) (\((?:at best |from |but it |[−>\d])[^()]*\)(?: †)?)", cell
     )
     return (found[1], found[2]) if found else (cell, "")
-
-
-def _compact_png(path: Path) -> bytes:
-    """With a palette, which makes a chart a third of the size and looks the same."""
-    with Image.open(path) as image:
-        compact = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-    # Averaging greys the background, which would show against the page.
-    compact.putpalette([255 if level > 250 else level for level in compact.getpalette() or ()])
-    content = io.BytesIO()
-    compact.save(content, "png")
-    return content.getvalue()

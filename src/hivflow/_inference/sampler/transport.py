@@ -143,7 +143,7 @@ def _regress(
 
     def spread_about(mean: Floats) -> tuple[Floats, Floats, Floats]:
         squares = (column - of_mean.terms @ mean) ** 2 + 1e-20
-        spread = of_spread(np.log(squares + 0.1 * np.median(squares))) / 2
+        spread = of_spread(np.log(squares + 0.1 * _median(squares))) / 2
         log_spread = (of_spread.terms[:, 1:] @ spread[1:]).clip(-_MOST_SPREAD, _MOST_SPREAD)
         return squares, spread, log_spread
 
@@ -153,3 +153,9 @@ def _regress(
     squares, spread, log_spread = spread_about(mean)
     spread[0] = np.log((squares * np.exp(-2 * log_spread)).mean()) / 2
     return mean, spread, -float((spread[0] + log_spread).sum())
+
+
+def _median(values: Floats) -> float:
+    """NumPy's own selects several ranks at once, for which it has no fast method."""
+    parted = np.partition(values, middle := len(values) // 2)
+    return float(parted[middle] + parted[: (len(values) + 1) // 2].max()) / 2

@@ -36,10 +36,13 @@ def save_figure(draw: Callable[[], Figure], *paths: Path) -> None:
 
 
 def _write_png(canvas: FigureCanvasAgg, file: io.BytesIO) -> None:
-    """With no channel of opacity and little compression, in under half the time of `savefig`."""
+    """With a palette, which makes a chart a third of the size and looks the same."""
     pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
     image = Image.frombytes("RGB", size, pixels, "raw", "RGBX")
-    image.save(file, "png", dpi=(_DPI, _DPI), compress_level=2)
+    image = image.quantize(256, Image.Quantize.FASTOCTREE)
+    # Averaging greys the background, which would show against the page.
+    image.putpalette([255 if level > 250 else level for level in image.getpalette() or ()])
+    image.save(file, "png", dpi=(_DPI, _DPI))
 
 
 def _lay_out(figure: Figure) -> FigureCanvasAgg:
