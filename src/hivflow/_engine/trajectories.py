@@ -142,7 +142,7 @@ def solve(
                 *(step.address, program.observe.address, counted[own], given, stops[own].copy()),
                 *(plan.start, sentinelled, plan.reported, most_steps + spare_steps),
                 *(first, found, codes[first:end]),
-                *ode.workspace(size, len(constants), len(sentinelled), *found.shape[::-2]),
+                *ode.workspace(*given.shape, size, len(sentinelled), *found.shape[::-2]),
             )
 
         in_ranges(integrate, len(codes), _DRAWS_PER_TASK, threads)

@@ -27,6 +27,7 @@ _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     # Users' labels stay text.
     "text.parse_math": False,
+    "text.hinting": "no_hinting",  # as in the SVG, and faster to draw
     "text.color": INK,
     "axes.labelcolor": INK,
     "axes.edgecolor": MUTED,

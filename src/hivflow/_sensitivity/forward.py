@@ -48,21 +48,21 @@ def projected_elasticities(study: Study, parameters: Mapping[str, Floats]) -> Fl
     if not (names and count):
         return np.empty((draws, len(names), count))
 
-    # One row for each draw and parameter, so that the solver takes like rows together.
-    rows = {name: np.repeat(column, count) for name, column in values.items()}
-    rows |= {_change(name): _SCALE * change.T.ravel() for name, change in changes.items()}
-    moved = _changes_at_origin(study, parameters, changes, state).T.reshape(-1, state.shape[1])
-    initial = np.hstack([np.repeat(state, count, axis=0), _SCALE * moved])
+    # One row for each parameter and draw.
+    rows = {name: np.tile(column, count) for name, column in values.items()}
+    rows |= {_change(name): _SCALE * change.ravel() for name, change in changes.items()}
+    moved = _changes_at_origin(study, parameters, changes, state).reshape(state.shape[1], -1)
+    initial = np.hstack([np.tile(state, (count, 1)), _SCALE * moved.T])
     asked = [*names, *(_output_change(name) for name in names)]
     extended = _with_derivatives(model, tuple(names))
     run = solve(extended, [time], rows, asked, start=start, initial=initial)
-    level, change = np.reshape([run.outputs[name] for name in asked], (2, -1, draws, count))
+    level, change = np.reshape([run.outputs[name] for name in asked], (2, -1, count, draws))
     result: Floats = np.divide(
         change, _SCALE * level, out=np.full_like(level, np.nan), where=level != 0
     )
     for name in _switching(model):
-        result[:, changes[name].T != 0] = np.nan
-    return result.swapaxes(0, 1)
+        result[:, changes[name] != 0] = np.nan
+    return result.transpose(2, 0, 1)
 
 
 def _changes_at_origin(

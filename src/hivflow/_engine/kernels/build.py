@@ -29,7 +29,8 @@ def object_code(function: Callable[..., None], arguments: Sequence[tuple[np.dtyp
     module = parsed(str(entry.module), machine := host(2))
     module.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-    tuning.loop_interleaving = False  # the loops are short, so it would only cost time to compile
+    # The loops are short, so these would only cost time, to compile and to run.
+    tuning.loop_interleaving = tuning.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     code: bytes = machine.emit_object(module)

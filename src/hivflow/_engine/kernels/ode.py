@@ -2,6 +2,7 @@
 
 A step maps one frame, (rows, lanes), to another, and the two then change places. It accepts or
 rejects itself, so what is left here is to interpolate, and to see to the lanes that ask for it.
+A lane that is done takes the next draw at once, and so does not wait for the slowest of the others.
 """
 
 import numpy as np
@@ -19,6 +20,8 @@ STOP, LONGEST_STEP, RTOL, POPULATION, PARAMETERS = range(5)
 # A step's signals. At a stop or after a step of no length, the next step has to be chosen anew.
 CARRY_ON, RESTART, STUCK, NEGATIVE, UNDERFLOW = range(5)
 _RUNNING = -1
+_DRAW, _LAST_TURN = range(2)  # what is noted of each lane
+_PATH_VALUES = 8_000  # for each lane: the paths of a group of draws should stay in the cache
 _OK, _NOT_FINITE, _NEGATIVE, _STEP_LIMIT = (int(status) for status in list(Status)[:4])
 _UNDERFLOW = int(Status.UNDERFLOW)
 
@@ -32,13 +35,13 @@ def _first_step(frame: Floats, size: int, lane: int, population: float) -> float
 
 @fused
 def _interpolate(
-    old: Floats, new: Floats, times: Floats, cursors: np.ndarray, path: Floats
+    old: Floats, new: Floats, times: Floats, cursors: np.ndarray, draws: Integers, paths: Floats
 ) -> None:
-    """Fill in `path` at the times that the lanes have just passed. `times` ends in infinity.
+    """Fill in `paths` at the times that the lanes have just passed. `times` ends in infinity.
 
     How many that is cannot be predicted, so lanes are queued by arithmetic instead of branches.
     """
-    size, next_time, queue = path.shape[1], cursors[0], cursors[1]
+    size, next_time, queue = paths.shape[2], cursors[0], cursors[1]
     waiting = 0
     for lane in range(LANES):
         queue[waiting] = lane
@@ -49,12 +52,13 @@ def _interpolate(
             lane = queue[position]
             index = next_time[lane]
             fraction = (times[index] - old[TIME, lane]) / (old[STEP, lane] + 1e-300)
-            rest = 1.0 - fraction
+            rest, block = 1.0 - fraction, draws[lane] >> 3
+            point, place = paths[block, index], draws[lane] - LANES * block
             for row in range(size):
                 first = STATE + 2 * size + 4 * row
                 inner = new[first + 2, lane] + rest * new[first + 3, lane]
                 change = new[first, lane] + rest * (new[first + 1, lane] + fraction * inner)
-                path[index, row, lane] = old[STATE + row, lane] + fraction * change
+                point[row, place] = old[STATE + row, lane] + fraction * change
             next_time[lane] = index + 1
             queue[waiting] = lane
             waiting += times[index + 1] <= new[TIME, lane]
@@ -86,33 +90,57 @@ def _attend(old: Floats, new: Floats, lane: int, size: int, stops: Floats) -> in
     return _RUNNING
 
 
+def _begin(
+    frame: Floats, other: Floats, lane: int, start: float, state: Floats, constants: Floats
+) -> None:
+    size = len(state)
+    frame[TIME, lane], frame[STEP, lane] = start, 0.0
+    for row in range(size):
+        frame[STATE + row, lane], frame[STATE + size + row, lane] = state[row], 0.0
+    for row in range(len(constants)):
+        frame[STATE + 6 * size + row, lane] = other[STATE + 6 * size + row, lane] = constants[row]
+
+
 def _advance(
     step: int,
-    old: Floats,
-    new: Floats,
+    frames: Floats,
+    initial: Floats,
+    constants: Floats,
     stops: Floats,
+    start: float,
     times: Floats,
     budget: int,
     cursors: np.ndarray,
-    path: Floats,
+    notes: Integers,
+    paths: Floats,
     status: Integers,
 ) -> None:
-    """Run a block, with a row of `stops` and a `status` for each draw, to the last time."""
-    running = len(status)
+    """Run a group of draws to the last time, each for at most `budget` steps."""
+    old, new, draws = frames[0], frames[1], notes[_DRAW]
+    for lane in range(LANES):
+        draw = min(lane, len(status) - 1)
+        _begin(old, new, lane, start, initial[draw], constants[draw])
+        cursors[0, lane], draws[lane], notes[_LAST_TURN, lane] = 0, lane, budget
     fill(status, _RUNNING)
-    for _ in range(budget):
+    turn, begun, running = 0, LANES, len(status)
+    while running:
         call(step, old, new)
-        _interpolate(old, new, times, cursors, path)
-        for lane in range(len(status)):
-            if new[SIGNAL, lane] != CARRY_ON and status[lane] == _RUNNING:
-                status[lane] = _attend(old, new, lane, path.shape[1], stops[lane])
-                running -= status[lane] != _RUNNING
-        if not running:
-            return
+        _interpolate(old, new, times, cursors, draws, paths)
+        turn += 1
+        for lane in range(min(LANES, len(status))):
+            draw, is_last = draws[lane], turn == notes[_LAST_TURN, lane]
+            if (new[SIGNAL, lane] == CARRY_ON and not is_last) or status[draw] != _RUNNING:
+                continue
+            if new[SIGNAL, lane] != CARRY_ON:
+                status[draw] = _attend(old, new, lane, paths.shape[2], stops[draw])
+            if status[draw] == _RUNNING and is_last:
+                status[draw] = _STEP_LIMIT
+            running -= status[draw] != _RUNNING
+            if status[draw] != _RUNNING and begun < len(status):
+                _begin(new, old, lane, start, initial[begun], constants[begun])
+                cursors[0, lane], draws[lane], notes[_LAST_TURN, lane] = 0, begun, turn + budget
+                begun += 1
         old, new = new, old
-    for lane in range(len(status)):
-        if status[lane] == _RUNNING:
-            status[lane] = _STEP_LIMIT
 
 
 def _observe(
@@ -132,22 +160,24 @@ def _observe(
 
 
 def workspace(
-    size: int, constants: int, times: int, reported: int, outputs: int
+    draws: int, constants: int, size: int, times: int, reported: int, outputs: int
 ) -> tuple[np.ndarray, ...]:
     """The last arguments of `integrate`, from the lengths of its others."""
     rows = STATE + 6 * size + constants
+    blocks = max(1, min(-(-draws // LANES), _PATH_VALUES // (times * size)))
     return (
         aligned(2, rows, LANES),
-        np.empty((times, size, LANES)),
+        np.empty((blocks, times, size, LANES)),
         np.empty((1 + 2 * size + constants - PARAMETERS, LANES)),
         np.empty((reported, outputs, LANES)),
         np.empty((2, LANES), np.uint32),
+        np.empty((2, LANES), np.int64),
     )
 
 
 @kernel(
     "i8, i8, f8[:, :], f8[:, :], f8[:, :], f8, f8[:], i8[:, :], i8, i8, f8[:, :, :], i8[:], "
-    "f8[:, :, :], f8[:, :, :], f8[:, :], f8[:, :, :], u4[:, :]"
+    "f8[:, :, :], f8[:, :, :, :], f8[:, :], f8[:, :, :], u4[:, :], i8[:, :]"
 )
 def integrate(
     step: int,
@@ -163,10 +193,11 @@ def integrate(
     results: Floats,
     statuses: Integers,
     frames: Floats,
-    path: Floats,
+    paths: Floats,
     seen: Floats,
     observed: Floats,
     cursors: np.ndarray,
+    notes: Integers,
 ) -> None:
     """Fill `statuses`, and `results` (output, draw, reported time) from `first_draw` on.
 
@@ -174,38 +205,33 @@ def integrate(
     order and then the last time. `times` ends in infinity. Each row of `reported` has the index in
     `times` of a reported time, and that at which a count from then ends.
     """
-    size, count = initial.shape[1], constants.shape[1]
-    settings = STATE + 6 * size
-    for block in range(0, len(initial), LANES):
-        end = min(block + LANES, len(initial))
-        for lane in range(LANES):
-            draw = min(block + lane, end - 1)
-            cursors[0, lane], frames[0, TIME, lane], frames[0, STEP, lane] = 0, start, 0.0
-            for row in range(size):
-                frames[0, STATE + row, lane] = initial[draw, row]
-                frames[0, STATE + size + row, lane] = 0.0
-            for row in range(count):
-                frames[0, settings + row, lane] = frames[1, settings + row, lane] = constants[
-                    draw, row
-                ]
-            for row in range(count - PARAMETERS):
-                seen[1 + 2 * size + row, lane] = constants[draw, PARAMETERS + row]
+    size, group, last = initial.shape[1], LANES * len(paths), len(initial)
+    for first in range(0, last, group):
+        end = min(first + group, last)
         _advance(
             step,
-            frames[0],
-            frames[1],
-            stops[block:end],
+            frames,
+            initial[first:end],
+            constants[first:end],
+            stops[first:end],
+            start,
             times,
             budget,
             cursors,
-            path,
-            statuses[block:end],
+            notes,
+            paths,
+            statuses[first:end],
         )
-        _observe(observe, path, times, reported, seen, observed)
-        for output in range(len(results)):
-            for lane in range(end - block):
-                row_of_results = results[output, first_draw + block + lane]
-                for column in range(len(reported)):
-                    row_of_results[column] = observed[column, output, lane]
-                if statuses[block + lane] != _OK:
-                    fill(row_of_results, np.nan)
+        for block in range(first, end, LANES):
+            for lane in range(LANES):
+                for row in range(PARAMETERS, constants.shape[1]):
+                    value = constants[min(block + lane, end - 1), row]
+                    seen[1 + 2 * size + row - PARAMETERS, lane] = value
+            _observe(observe, paths[(block - first) >> 3], times, reported, seen, observed)
+            for output in range(len(results)):
+                for lane in range(min(LANES, end - block)):
+                    row_of_results = results[output, first_draw + block + lane]
+                    for column in range(len(reported)):
+                        row_of_results[column] = observed[column, output, lane]
+                    if statuses[block + lane] != _OK:
+                        fill(row_of_results, np.nan)
