@@ -40,7 +40,9 @@ class Payoffs:
 
     def value_of_knowing(self, prices: Floats) -> Floats:
         """The mean gain from choosing for each draw by itself, at each price of an infection."""
-        benefits = map(self.net_benefit, prices)
+        # NumPy compares the options far faster if each one's draws lie together.
+        cost, effect = map(np.asfortranarray, (self.cost, self.effect))
+        benefits = map(Payoffs(cost, effect).net_benefit, prices)
         gains = [(b.max(axis=1) - b[:, b.mean(axis=0).argmax()]).mean() for b in benefits]
         return np.array(gains)
 

@@ -140,12 +140,9 @@ def walk(
     sampler = emcee.EnsembleSampler(*points.shape, density, moves=moves, vectorize=True)
     # emcee's own method unpacks the results in a Python loop, which costs as much as the solves.
     sampler.compute_log_prob = density
-    state = emcee.State(
-        points,
-        log_prob=log_prior + density.power * log_likelihood,
-        blobs=log_likelihood,
-        # emcee ignores an integer seed without a word.
-        random_state=np.random.RandomState(seed).get_state(),
-    )
+    # emcee ignores an integer seed without a word, and a whole state takes long to hand over.
+    sampler._random.seed(seed)
+    log_density = log_prior + density.power * log_likelihood
+    state = emcee.State(points, log_prob=log_density, blobs=log_likelihood)
     state = sampler.run_mcmc(state, steps, store=False, skip_initial_state_check=True)
     return state.coords, state.blobs
