@@ -4,6 +4,7 @@ import math
 import os
 import platform
 import subprocess
+import tempfile
 import time
 from pathlib import Path
 
@@ -28,12 +29,12 @@ def compile_afresh():
 
 def usage_of(*command, **options):
     """The resources that a command and all its processes used."""
-    process = subprocess.Popen(
-        [*map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"failed: {' '.join(map(str, command))}")
+    with tempfile.TemporaryFile("w+") as output:
+        process = subprocess.Popen([*map(str, command)], stdout=output, stderr=output, **options)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            output.seek(0)
+            raise RuntimeError(f"failed: {' '.join(map(str, command))}\n{output.read()[-3000:]}")
     return usage
 
 
