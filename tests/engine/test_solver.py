@@ -76,6 +76,30 @@ def test_a_stiff_draw_is_right_and_leaves_its_neighbours_alone(beta):
     np.testing.assert_array_equal(solved.outputs["I_drivers"][0], alone.outputs["I_drivers"][0])
 
 
+@pytest.mark.parametrize("count", [2, 300, 3_000])
+def test_a_lane_keeps_nothing_of_a_draw_that_failed_or_was_stiff(declare, count):
+    """The number of times sets how many draws share the lanes, from hundreds down to eight."""
+    model = declare(
+        """
+        parameters: {rate: 1, drain: 0, first: 1}
+        compartments: {A: first, B: 0, C: 1}
+        flows:
+          - {from: A, to: B, rate: rate * A}
+          - {from: B, to: A, rate: rate * B}
+          - {from: C, rate: drain}
+        observables: {scaled: first * B}
+        """
+    )
+    random, times = np.random.default_rng(0), np.linspace(0, 5, count)
+    rate, first = 10 ** random.uniform(-2, 6, 301), random.uniform(1, 2, 301)
+    drain = random.choice([0.0, 0.0, 1.0], 301)
+    run = solve(model, times, {"rate": rate, "drain": drain, "first": first}, ["scaled"])
+    np.testing.assert_array_equal(run.status, np.where(drain, Status.NEGATIVE, Status.OK))
+    exact = -(first[:, None] ** 2) * np.expm1(-2 * rate[:, None] * times) / 2
+    exact[drain > 0] = np.nan
+    np.testing.assert_allclose(run.outputs["scaled"], exact, rtol=1e-4)
+
+
 def test_a_draw_does_not_depend_on_its_lane_or_on_the_number_of_threads():
     model, rates = load_model("trucking_switch"), random_rates(2_500)
     forward = solve(model, YEARS, rates, ["I_drivers"], threads=2).outputs["I_drivers"]

@@ -79,7 +79,9 @@ class ParameterSpace:
         total = np.zeros(len(points))
         values: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
-            for (name, support), column in zip(self._supports.items(), points.T.copy(), strict=True):
+            for (name, support), column in zip(
+                self._supports.items(), points.T.copy(), strict=True
+            ):
                 free, log_spread = self._free(name, column, values)
                 values[name] = _bounded(free, *support)
                 if prior := self.joint.fixed.get(name):

@@ -62,7 +62,7 @@ class Outcomes:
 
     def baseline(self) -> dict[str, xr.Variable]:
         """What happens without the interventions."""
-        found = self._baseline(1)
+        found = self._baseline
         self._controlled.confirm_unchanged(found, self.runs.parameters)
         variables = {
             f"baseline_{name}": _described("draw", values, f"{words}, baseline", units)
@@ -120,12 +120,11 @@ class Outcomes:
     def thresholds(self, settings: Settings) -> Floats:
         """Over (line, draw, goal); the lever's own value in `settings` is not used."""
         lever, rows, halve = self.sweep.lever, self._rows(settings), self.study.settings.halve
-        points = len(settings[lever.parameter])
         levels = None
         if lever.member.changed and not self._applied.withheld:
             limits = Limits(self._applied.lasting.tied, self.sweep.members, self.times[:1])
             levels = levels_of(lever.member, self._own_values(rows), limits, rows)
-        found = thresholds(self._controlled, rows, lever, self._baseline(points), halve, levels)
+        found = thresholds(self._controlled, rows, lever, self._baseline, halve, levels)
         unknown = [goal.removeprefix("halve_") in self._applied.outputs for goal in goals(halve)]
         found[:, np.array(unknown) | bool(self._applied.withheld)] = np.nan
         return found.reshape(-1, self.draws, found.shape[1])
@@ -157,8 +156,9 @@ class Outcomes:
         outputs = [*self.study.headline, *(total.output for total in self.runs.totals.values())]
         return self.runs.solve(rows, self.times, outputs)
 
-    def _baseline(self, points: int) -> Equilibria:
-        return self._controlled.equilibria(self.runs.untouched(points))
+    @cached_property
+    def _baseline(self) -> Equilibria:
+        return self._controlled.equilibria(self.runs.untouched())
 
     def _rows(self, settings: Settings) -> dict[str, Floats]:
         """A level that is drawn has only a label on the grid."""

@@ -78,11 +78,11 @@ class Runs:
             rows[name] = np.broadcast_to(values.reshape(points, -1), (points, draws)).ravel()
         return rows
 
-    def untouched(self, points: int = 1) -> dict[str, Floats]:
+    def untouched(self) -> dict[str, Floats]:
         """The rows without any intervention."""
         members = self.sweep.members
         off = [*(member.parameter(member.level) for member in members), *map(in_force, members)]
-        return self.rows(dict.fromkeys(off, np.zeros(points)))
+        return self.rows(dict.fromkeys(off, np.zeros(1)))
 
     def solve(
         self,

@@ -47,7 +47,7 @@ def thresholds(
     A `change` has `levels`, and may help in either direction. The smaller change counts.
     """
     search = partial(_Search, controlled, values, lever.parameter, baseline)
-    zeros = np.zeros(len(baseline.r0))
+    zeros = np.zeros(len(values[lever.parameter]))
     if levels is None:
         is_rate = lever.setting.is_rate
         return search(zeros, zeros + (FASTEST_RATE if is_rate else 1), is_rate).thresholds(halve)
@@ -66,7 +66,7 @@ class _Search:
     controlled: Controlled
     values: Mapping[str, Floats]
     lever: str
-    baseline: Equilibria  # of each row, without any of the interventions
+    baseline: Equilibria  # without any intervention, of the draws that the rows repeat
     idle: Floats  # the lever's level at no effort
     utmost: Floats  # and at the greatest
     is_logarithmic: bool
@@ -85,6 +85,7 @@ class _Search:
 
         before = level(self.baseline)
         before = np.where(self.baseline.endemic & (before > 0), before, np.nan)
+        before = np.resize(before, len(self.idle))
 
         def shortfall(effort: Floats, rows: Integers) -> Floats:
             return level(self._settled(effort, rows)) / before[rows] - 0.5

@@ -26,7 +26,7 @@ class Mixture:
     @cached_property
     def _whitening(self) -> Floats:
         """For all components in one product, with a point's offset from the first mean and a 1."""
-        inverses = np.linalg.inv(self.factors)
+        inverses = np.asarray(np.linalg.inv(self.factors), dtype=float)
         shifts = inverses @ (self.means[0] - self.means)[:, :, None]
         return np.concatenate([inverses, shifts], axis=2).reshape(self.means.size, -1)
 
