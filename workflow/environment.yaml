@@ -2,7 +2,7 @@
 # installation that starts the run. A test holds this list to the one in pyproject.toml.
 channels: [conda-forge, nodefaults]
 dependencies:
-  - python >=3.11
+  - python >=3.11,<3.15  # h5py has no wheel for 3.15
   - pip
   - pip:
       - arviz-stats>=0.5
