@@ -1,6 +1,6 @@
 # What the rules need, for `--software-deployment-method conda`. hivflow's own code comes from the
 # installation that starts the run. A test holds this list to the one in pyproject.toml.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python >=3.11,<3.15  # h5py has no wheel for 3.15
   - pip
