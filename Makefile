@@ -43,7 +43,7 @@ pins: .venv/.bench
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit("hivflow needs Python 3.11 or later: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "The pinned packages need Python 3.11 to 3.14: try make PYTHON=python3.14")'
 	$(PYTHON) -m venv .venv
 
 .venv/.core: pyproject.toml constraints.txt | $(BIN)/python
