@@ -20,6 +20,7 @@ _ROUTINE = (
     "Select jobs",
     "Touching output",
     "Conda environments: ignored",
+    "Activating conda environment",
 )
 _AFTER_SUCCESS = ("Complete log", "Elapsed time")
 
