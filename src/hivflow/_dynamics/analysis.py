@@ -128,7 +128,8 @@ def _periodic_elasticities(model: Model, time: float) -> dict[str, dict[str, flo
     values = model.resolve()
     for name, cells in model.factors.items() if model.infected else ():
         lower, upper = r0(model, {c: values[c] * np.exp([-_STEP, _STEP]) for c in cells}, time=time)
-        found[name] = math.log(upper / lower) / (2 * _STEP) if lower > 0 < upper else math.nan
+        is_defined = 0 < lower < math.inf and 0 < upper < math.inf
+        found[name] = math.log(upper / lower) / (2 * _STEP) if is_defined else math.nan
     return {"r0": found} if found else {}
 
 

@@ -55,6 +55,8 @@ def _on_periods(model: Model, view: Landscape, time: float) -> Iterator[str]:
         yield "The rates oscillate without a common period, so there is no R0 or long-run verdict."
     elif np.isnan(view.r0) and model.infected:
         yield "The rates are periodic, and no threshold over their period could be found."
+    elif np.isinf(view.r0):
+        yield from _on_r0(view)
     elif model.infected:
         yield (
             f"The rates repeat with a period of {period:.6g} (in {model.time_unit}s), and R0 is "

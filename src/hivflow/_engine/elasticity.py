@@ -10,15 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivflow._engine.equilibrium import Equilibria, equilibria, steady_expressions, steady_outputs
+from hivflow._engine.generations import ENDLESS, generations, leading_vector
 from hivflow._engine.jacobians import jacobian_at
-from hivflow._engine.next_generation import (
-    Entries,
-    Linearisation,
-    leading_vector,
-    linearisation,
-    next_generation,
-    radii,
-)
+from hivflow._engine.next_generation import Entries, Linearisation, linearisation, radii
 from hivflow._engine.status import LongRun
 from hivflow._engine.system import slopes, with_state
 from hivflow._model.derivatives import tangent
@@ -167,11 +161,14 @@ def _r0_changes(found: Equilibria, changes: Changes) -> Floats:
     known = with_state(found.model, found.values, found.disease_free.state)
     if found.model.keeps:
         return np.where(usable, _differences(linear, known, changes), np.nan)
-    transmission, transition = (m[usable] for m in linear.matrices(known, len(usable)))
+    everywhere = list(range(len(linear.compartments)))
+    generation, stays = generations(*linear.matrices(known, len(usable)), everywhere)
+    usable &= np.isfinite(generation).all(axis=(1, 2))
+    generation, stays = generation[usable], stays[usable]
     known = dict(linear.traced(known, len(usable)))
-    generation = next_generation(transmission, transition)
     right, left = leading_vector(generation), leading_vector(generation.transpose(0, 2, 1))
-    exposure = (np.linalg.pinv(transition, rtol=0.0) @ right[..., None])[..., 0]
+    # R0 is finite, so nobody who stays for ever transmits.
+    exposure = (np.where(stays > ENDLESS, 0.0, stays) @ right[..., None])[..., 0]
 
     def weighted_change(entries: Entries) -> Floats:
         rows, columns = np.array(list(entries)).T

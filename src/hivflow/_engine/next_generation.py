@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hivflow._engine.linear import solved
+from hivflow._engine.generations import generations, perron, spectral_radius
 from hivflow._engine.native import columns
 from hivflow._engine.steering import Settings, Steering
 from hivflow._model.derivatives import jacobian
@@ -26,7 +26,7 @@ from hivflow._types import Floats
 Entries = Mapping[tuple[int, int], Expr]
 # A trace of infection is this share of its population, and at most this many people.
 _TRACE_SHARE, _TRACE_PEOPLE = 1e-7, 1e-3
-_MOST_GENERATIONS, _SQUARINGS = 200, 16
+_MOST_GENERATIONS = 200
 _ELSEWHERE = 1e-8  # the cases that begin in a group which the leading one does not reach
 
 
@@ -78,7 +78,7 @@ class Linearisation:
             is_finite = np.isfinite(matrix).all(axis=(1, 2))
             moving[moving.copy()] = is_finite
             radius, cases = last.copy(), spread.copy()
-            radius[moving], first = _perron(matrix[is_finite])
+            radius[moving], first = perron(matrix[is_finite])
             cases[moving] = np.abs(stays[is_finite] @ (first + _ELSEWHERE)[..., None])[..., 0]
             cases /= np.linalg.norm(cases, axis=1, keepdims=True)
             is_steered = settings.adjust(self._with_trace(known, cases), moving)
@@ -223,70 +223,6 @@ def dense(entries: Entries, size: int, values: Mapping[str, Floats], draws: int)
         places = np.array(list(entries)) @ [size, 1]
         matrix.reshape(draws, -1)[:, places] = columns(list(entries.values()), values, draws)
     return matrix
-
-
-def next_generation(transmission: Floats, transition: Floats) -> Floats:
-    """F V⁻¹ for each draw; NaN where they are not finite, and infinite where V lets nobody go."""
-    return generations(transmission, transition, list(range(transition.shape[-1])))[0]
-
-
-def generations(
-    transmission: Floats, transition: Floats, begins: list[int]
-) -> tuple[Floats, Floats]:
-    """F V⁻¹ among the compartments in which infection `begins`, which has the same spectral radius
-    (Diekmann et al. 2010), and how long a case from each of those stays in every compartment.
-    """
-    identity = np.eye(transition.shape[-1])
-    finite = np.asarray(np.isfinite(transmission + transition).all(axis=(1, 2)))
-    # A compartment that nobody leaves matters only if it transmits.
-    usable = np.where(finite[:, None, None], transition, identity) + 1e-150 * identity
-    with np.errstate(all="ignore"):
-        stays, drains = solved(usable, identity[:, begins])
-        stays[~drains] = identity[:, begins]
-        matrix: Floats = transmission[:, begins] @ stays
-    matrix[~drains | (matrix > 1e100).any(axis=(1, 2))] = np.inf
-    matrix[~finite] = np.nan
-    return matrix, stays
-
-
-def spectral_radius(matrix: Floats) -> Floats:
-    radius: Floats = np.abs(matrix).max(axis=(1, 2), initial=0.0)
-    finite = np.isfinite(radius)
-    if matrix.shape[-1] == 2:  # the usual two groups, at a twentieth of LAPACK's time
-        finite &= radius > 0
-        scale = radius[finite]
-        (a, b), (c, d) = matrix[finite].transpose(1, 2, 0) / scale
-        middle, square = np.abs(a + d) / 2, ((a - d) / 2) ** 2 + b * c
-        apart = np.sqrt(np.abs(square))
-        radius[finite] = scale * np.where(square < 0, np.hypot(middle, apart), middle + apart)
-    elif matrix.shape[-1] > 2:
-        radius[finite] = np.abs(np.linalg.eigvals(matrix[finite])).max(axis=1)
-    return radius
-
-
-def leading_vector(matrices: Floats) -> Floats:
-    """The Perron vector of each matrix, of unit length."""
-    eigenvalues, vectors = np.linalg.eig(matrices)
-    leading = vectors[np.arange(len(vectors)), :, eigenvalues.real.argmax(axis=1)]
-    return np.asarray(np.abs(leading))
-
-
-def _perron(matrices: Floats) -> tuple[Floats, Floats]:
-    """The leading eigenvalue and vector by repeated squaring, many times cheaper than `eig`."""
-    if not matrices.shape[-1]:
-        return np.zeros(len(matrices)), matrices[:, 0:0, 0:0].sum(axis=2)
-    if (matrices < 0).any():  # as a ratio's derivatives can be
-        return spectral_radius(matrices), leading_vector(matrices)
-    # The shift damps the eigenvalue -R0 of infection that alternates between two sexes.
-    power = matrices / (np.abs(matrices).max(axis=(1, 2), keepdims=True) + 1e-300)
-    power += np.eye(matrices.shape[-1])
-    for _ in range(_SQUARINGS):
-        power = power @ power
-        power /= np.abs(power).max(axis=(1, 2), keepdims=True)
-        power[np.abs(power) < 1e-100] = 0.0  # subnormal numbers are slow
-    vectors = np.abs(power.sum(axis=2))
-    vectors /= vectors.sum(axis=1, keepdims=True)
-    return (matrices @ vectors[..., None]).sum(axis=(1, 2)), vectors
 
 
 def radii(linear: Linearisation, known: Mapping[str, Floats], draws: int) -> Floats:

@@ -5,12 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivflow._engine.equilibrium import Equilibria
-from hivflow._engine.next_generation import (
-    generations,
-    leading_vector,
-    linearisation,
-    spectral_radius,
-)
+from hivflow._engine.generations import generations, leading_vector, spectral_radius
+from hivflow._engine.next_generation import linearisation
 from hivflow._engine.system import with_state
 from hivflow._model.dimensions import GROUP
 from hivflow._types import Floats

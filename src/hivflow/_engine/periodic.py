@@ -10,7 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from hivflow._engine.next_generation import linearisation, spectral_radius
+from hivflow._engine.generations import closed_classes, spectral_radius
+from hivflow._engine.next_generation import linearisation
 from hivflow._engine.system import initial_state, with_state
 from hivflow._engine.trajectories import solve
 from hivflow._model.derivatives import tangent
@@ -76,7 +77,8 @@ class Cycle:
             known["t"] = np.tile(self.phases, len(states))
             matrices = linear.matrices(known, len(states) * count)
             shape = (len(states), count, size, size)
-            found[first : first + batch] = _threshold(*(m.reshape(shape) / count for m in matrices))
+            transmission, transition = (matrix.reshape(shape) / count for matrix in matrices)
+            found[first : first + batch] = _threshold(transmission, transition, linear.begins)
         return found
 
     def ends(self, state: Floats, none: Floats) -> tuple[Floats, Booleans]:
@@ -193,7 +195,7 @@ def _states(
     return np.stack([run.outputs[name] for name in model.compartments], axis=-1)
 
 
-def _threshold(transmission: Floats, transition: Floats) -> Floats:
+def _threshold(transmission: Floats, transition: Floats, begins: list[int]) -> Floats:
     """From F and V times the step, (draws, phases, size, size)."""
     from scipy.optimize.elementwise import bracket_root, find_root
 
@@ -203,8 +205,14 @@ def _threshold(transmission: Floats, transition: Floats) -> Floats:
         return _floquet_exponent(divided - transition[rows])
 
     usable = np.isfinite(transmission + transition).all(axis=(1, 2, 3))
-    found = np.where(usable, 0.0, np.nan)
-    rows = np.flatnonzero(usable & transmission.any(axis=(1, 2, 3)))
+    closed, reaches = closed_classes(transition.sum(axis=1))
+    endless = (closed[:, 0] & transmission.any(axis=(1, 2)) & reaches[..., begins].any(2)).any(1)
+    # People who stay for ever without transmitting would keep the growth from falling below 0.
+    closed = closed[:, None]
+    transmission = np.where(closed, 0.0, transmission)
+    transition = np.where(closed, np.eye(closed.shape[-1]) / transition.shape[1], transition)
+    found = np.select([~usable, endless], [np.nan, np.inf], 0.0)
+    rows = np.flatnonzero((found == 0) & transmission.any(axis=(1, 2, 3)))
     if len(rows):
         ends = bracket_root(growth, -0.5, 0.5, xmin=-25, xmax=25, args=(rows,), maxiter=12)
         root = find_root(growth, ends.bracket, args=(rows,), tolerances={"xatol": 1e-9})

@@ -10,8 +10,9 @@ from hivflow._engine.kernels.steady import NO_POPULATION
 from hivflow._engine.reproduction import r0_at
 from hivflow._engine.status import LongRun
 from hivflow._engine.steady import Settled, settle
-from hivflow._engine.system import initial_state
+from hivflow._engine.system import initial_state, with_state
 from hivflow._engine.trajectories import solve
+from hivflow._model.expression import evaluate_columns
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.homes import refilled
 from hivflow._model.model import Model
@@ -135,7 +136,21 @@ class Search:
         return np.where(has_infection, initial, self.heavily_infected(draws, share=1e-6))
 
     def _settle(self, draws: Integers, guess: Floats, **options: Any) -> Settled:
-        return settle(self._model, self._of(draws), guess, **options)
+        found = settle(self._model, self._of(draws), guess, **options)
+        if not (self._model.infected and found.neutral.any()):
+            return found
+        return replace(found, stable=found.stable & ~self._is_spent(draws, found.state))
+
+    def _is_spent(self, draws: Integers, state: Floats) -> Booleans:
+        """People stay infected, but could infect nobody. Their number depends on the start."""
+        model, cases = self._model, state @ self._infected
+        entries = [
+            rate
+            for flow, rate in zip(model.flows, model.rates, strict=True)
+            if flow.target in model.infected and flow.source not in model.infected
+        ]
+        known = with_state(model, self._of(draws), state + self._clear[draws])
+        return np.asarray(evaluate_columns(entries, known, len(draws)).sum(axis=1) < 1e-12 * cases)
 
     def _of(self, draws: Integers) -> dict[str, Floats]:
         return {name: column[draws] for name, column in self._values.items()}

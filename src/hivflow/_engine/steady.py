@@ -35,6 +35,7 @@ class Settled:
     state: Floats  # (draws, compartments); tallies are as they were
     outcome: Integers  # as in `kernels.steady`
     stable: Booleans  # settled, and no disturbance grows
+    neutral: Booleans  # stable, but some disturbance does not fade either
     spirals_out: Booleans  # settled, and the fastest disturbance grows as it oscillates
 
     @property
@@ -70,7 +71,7 @@ def settle(
     deflated = structure.mask(model, model.infected)[equations.free]
     states = np.ascontiguousarray(guess[:, equations.free])
     outcome = np.empty(draws, dtype=np.int64)
-    leading = np.zeros(draws, dtype=complex)
+    leading = np.full(draws, -1, dtype=complex)
     batch = max(1, _JACOBIAN_VALUES_AT_ONCE // max(1, size**2))
     for first in range(0, draws, batch):
         part = slice(first, first + batch)
@@ -87,7 +88,8 @@ def settle(
     state = guess.copy()
     state[:, equations.free] = states
     settled, grows = outcome == kernel.SETTLED, leading.real > _NEUTRAL
-    return Settled(state, outcome, settled & ~grows, settled & grows & (leading.imag != 0))
+    neutral, spirals_out = np.abs(leading.real) <= _NEUTRAL, grows & (leading.imag != 0)
+    return Settled(state, outcome, settled & ~grows, neutral, spirals_out)
 
 
 def _clearly_stable(jacobians: Floats) -> Booleans:
