@@ -55,3 +55,62 @@ def test_what_is_left_of_an_outbreak_is_not_taken_for_an_endemic_state(model_wit
     found = equilibria(model_with("1"), {"beta": [0.2, 0.8, 0.8], "late": [0, 0, 1]})
     assert found.status.tolist() == [LongRun.DISEASE_FREE, LongRun.NOT_FOUND, LongRun.ENDEMIC]
     assert found.state[2, 0] == pytest.approx(0, abs=1e-6)  # in the end nobody escapes
+
+
+def with_flows(declare, infected, *flows):
+    listed = "".join(f"  - {{{flow}}}\n" for flow in flows)
+    return declare(
+        "parameters: {b: 2, e: 0.9, u: 0.3, g: 0.2}\ncompartments: {S: 999, I: 1, T: 0, U: 500}\n"
+        f"infected: [{infected}]\nflows:\n{listed}"
+    )
+
+
+@pytest.mark.parametrize("speed", [1, 1e-13])
+@pytest.mark.parametrize(("recovery", "cases"), [("g", 900), ("0", 1000)])
+def test_an_endemic_state_is_kept_however_it_is_written(declare, speed, recovery, cases):
+    infection = f"from: S, to: I, rate: {speed} * b * (1000 - I) * I / 1000, kind: infection"
+    model = with_flows(declare, "I", infection, f"from: I, to: S, rate: {speed} * {recovery} * I")
+    assert equilibria(model).state[0, 1] == pytest.approx(cases)
+
+
+TREATING = (
+    "from: S, to: I, rate: b * S * I * (1 - e * T / (I + T)) / 999, kind: infection",
+    "from: I, to: T, rate: u * I",
+    "from: I, to: S, rate: g * I",
+)
+
+
+def test_r0_is_withheld_if_a_ratio_counts_people_who_never_leave(declare):
+    assert np.isnan(r0(with_flows(declare, "I, T", *TREATING), {"e": [0.5, -0.5]})).all()
+
+
+def test_elasticities_of_r0_allow_for_a_ratio_that_lowers_transmission(declare):
+    model = with_flows(declare, "I, T", *TREATING, "from: T, to: S, rate: g * T")
+    given = model.resolve()
+    shifted = [r0(model, {name: v * np.exp([-1e-2, 1e-2])}) for name, v in given.items()]
+    expected = np.diff(np.log(shifted))[:, 0] / 2e-2
+    np.testing.assert_allclose(elasticities(model, outputs=[]).r0[0], expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("season", SEASONS)
+def test_a_stage_in_which_no_case_arises_has_no_part_in_r0(declare, season):
+    model = with_flows(
+        declare,
+        "I, T",
+        f"from: S, to: I, rate: b * {season} * S * (I + T) / 1000, kind: infection",
+        "from: I, to: S, rate: g * I",
+        "from: U, to: T, rate: u * U * I / 1000, kind: infection",
+    )
+    found = r0(model, {"b": 0.1, "u": [0, 0.1]})
+    np.testing.assert_allclose(found, [0.5, np.inf], rtol=2e-3)
+
+
+def test_the_people_stuck_beside_an_endemic_state_are_not_guessed(declare):
+    model = with_flows(
+        declare,
+        "I, T",
+        "from: S, to: I, rate: b * S * I / 1000, kind: infection",
+        "from: I, to: S, rate: g * I",
+        "from: U, to: T, rate: u * U * I / 1000, kind: infection",
+    )
+    np.testing.assert_allclose(equilibria(model).state[0], [100, 900, np.nan, 0], atol=1e-6)

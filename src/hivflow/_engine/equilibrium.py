@@ -106,6 +106,9 @@ def _steady(model: Model, values: Mapping[str, Floats]) -> Equilibria:
     unexplained = (search.status == LongRun.NOT_FOUND) & usable & ~clear.steady
     search.status[unexplained] = LongRun.NO_STEADY_POPULATION
     state = _without_filling_tallies(model, values, search.state)
+    # The search began with cases in such a stage, and only the whole course could tell how many.
+    stuck = structure.mask(model, structure.tallies(model) & set(model.infected))
+    state[np.ix_(search.status == LongRun.ENDEMIC, stuck)] = np.nan
     return Equilibria(
         model, values, clear, r0, state, search.status, imported, np.zeros_like(imported)
     )

@@ -34,7 +34,12 @@ def generations(
             stays[suspect], drains[suspect] = solved(ended, identity[:, begins])
             stays[~drains] = identity[:, begins]
         matrix: Floats = gains @ stays
-    matrix[~drains | (matrix > ENDLESS).any(axis=(1, 2))] = np.inf
+    endless = np.abs(matrix) > ENDLESS
+    if endless.any():
+        arises = np.asarray(gains.any(axis=2))[:, None]  # in an empty group, for one, no case does
+        matrix[endless & ~arises] = 0.0
+        matrix[(endless & arises).any(axis=(1, 2))] = np.inf
+    matrix[~drains] = np.inf
     matrix[~finite] = np.nan
     return matrix, stays
 
@@ -68,10 +73,12 @@ def spectral_radius(matrix: Floats) -> Floats:
 
 
 def leading_vector(matrices: Floats) -> Floats:
-    """The Perron vector of each matrix, of unit length."""
+    """Of each matrix, with unit length. It can have negative entries only if the matrix has."""
     eigenvalues, vectors = np.linalg.eig(matrices)
     leading = vectors[np.arange(len(vectors)), :, eigenvalues.real.argmax(axis=1)]
-    return np.asarray(np.abs(leading))
+    largest = np.take_along_axis(leading, np.abs(leading).argmax(axis=1)[:, None], axis=1)
+    is_signed = matrices.min(axis=(1, 2), initial=0.0)[:, None] < 0
+    return np.asarray(np.where(is_signed, (leading / np.sign(largest)).real, np.abs(leading)))
 
 
 def perron(matrices: Floats) -> tuple[Floats, Floats]:
@@ -79,7 +86,7 @@ def perron(matrices: Floats) -> tuple[Floats, Floats]:
     if not matrices.shape[-1]:
         return np.zeros(len(matrices)), matrices[:, 0:0, 0:0].sum(axis=2)
     if (matrices < 0).any():  # as a ratio's derivatives can be
-        return spectral_radius(matrices), leading_vector(matrices)
+        return spectral_radius(matrices), np.abs(leading_vector(matrices))
     # The shift damps the eigenvalue -R0 of infection that alternates between two sexes.
     power = matrices / (np.abs(matrices).max(axis=(1, 2), keepdims=True) + 1e-300)
     power += np.eye(matrices.shape[-1])

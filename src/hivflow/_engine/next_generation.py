@@ -90,6 +90,10 @@ class Linearisation:
         rates = {name: np.where(moving, np.nan, rate) for name, rate in settings.rates.items()}
         return self._with_trace(known, np.where(moving[:, None], np.nan, spread)) | rates
 
+    def if_known(self, radii: Floats) -> Floats:
+        """In a ratio, people who stay for ever can look as if they transmitted."""
+        return np.where(np.isinf(radii), np.nan, radii) if self.is_limit else radii
+
     def _with_trace(self, known: Mapping[str, Floats], spread: Floats) -> dict[str, Floats]:
         model = self.model
         state = np.column_stack(
@@ -233,4 +237,4 @@ def radii(linear: Linearisation, known: Mapping[str, Floats], draws: int) -> Flo
         part = {name: column[first : first + batch] for name, column in known.items()}
         matrices = linear.matrices(part, min(batch, draws - first))
         radius[first : first + batch] = spectral_radius(generations(*matrices, linear.begins)[0])
-    return radius
+    return linear.if_known(radius)

@@ -78,8 +78,8 @@ class Cycle:
             matrices = linear.matrices(known, len(states) * count)
             shape = (len(states), count, size, size)
             transmission, transition = (matrix.reshape(shape) / count for matrix in matrices)
-            found[first : first + batch] = _threshold(transmission, transition, linear.begins)
-        return found
+            found[first : first + batch] = _threshold(transmission, transition)
+        return linear.if_known(found)
 
     def ends(self, state: Floats, none: Floats) -> tuple[Floats, Booleans]:
         """Where an epidemic from `state` is after many periods, and whether it is dying out.
@@ -195,7 +195,7 @@ def _states(
     return np.stack([run.outputs[name] for name in model.compartments], axis=-1)
 
 
-def _threshold(transmission: Floats, transition: Floats, begins: list[int]) -> Floats:
+def _threshold(transmission: Floats, transition: Floats) -> Floats:
     """From F and V times the step, (draws, phases, size, size)."""
     from scipy.optimize.elementwise import bracket_root, find_root
 
@@ -206,7 +206,8 @@ def _threshold(transmission: Floats, transition: Floats, begins: list[int]) -> F
 
     usable = np.isfinite(transmission + transition).all(axis=(1, 2, 3))
     closed, reaches = closed_classes(transition.sum(axis=1))
-    endless = (closed[:, 0] & transmission.any(axis=(1, 2)) & reaches[..., begins].any(2)).any(1)
+    reached = (reaches & np.asarray(transmission.any(axis=(1, 3)))[:, None]).any(axis=2)
+    endless = (closed[:, 0] & reached & transmission.any(axis=(1, 2))).any(axis=1)
     # People who stay for ever without transmitting would keep the growth from falling below 0.
     closed = closed[:, None]
     transmission = np.where(closed, 0.0, transmission)

@@ -143,14 +143,22 @@ class Search:
 
     def _is_spent(self, draws: Integers, state: Floats) -> Booleans:
         """People stay infected, but could infect nobody. Their number depends on the start."""
-        model, cases = self._model, state @ self._infected
+        model, values = self._model, self._of(draws)
         entries = [
             rate
             for flow, rate in zip(model.flows, model.rates, strict=True)
             if flow.target in model.infected and flow.source not in model.infected
         ]
-        known = with_state(model, self._of(draws), state + self._clear[draws])
-        return np.asarray(evaluate_columns(entries, known, len(draws)).sum(axis=1) < 1e-12 * cases)
+
+        def incidence(at: Floats) -> Floats:
+            rates = evaluate_columns(entries, with_state(model, values, at), len(draws))
+            return np.asarray(np.abs(rates).sum(axis=1))
+
+        # Half way back to the disease-free state, there are people to infect.
+        cases = state[:, self._infected].mean(axis=1)
+        in_all_stages = np.where(self._infected, cases[:, None], state)
+        possible, most = (incidence((x + self._clear[draws]) / 2) for x in (state, in_all_stages))
+        return np.asarray((cases > 0) & (incidence(state) + possible <= 1e-12 * most))
 
     def _of(self, draws: Integers) -> dict[str, Floats]:
         return {name: column[draws] for name, column in self._values.items()}
