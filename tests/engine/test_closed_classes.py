@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hivflow._dynamics.landscape import landscape
 from hivflow._engine import LongRun, elasticities, equilibria, r0
 
 MODEL = """
@@ -114,3 +115,24 @@ def test_the_people_stuck_beside_an_endemic_state_are_not_guessed(declare):
         "from: U, to: T, rate: u * U * I / 1000, kind: infection",
     )
     np.testing.assert_allclose(equilibria(model).state[0], [100, 900, np.nan, 0], atol=1e-6)
+
+
+def test_a_stage_that_nobody_enters_stays_empty(declare):
+    infection = "from: S, to: I, rate: b * S * I / 1000, kind: infection"
+    exits = "from: I, to: S, rate: g * I", "from: I, to: T, rate: u * I"
+    found = equilibria(with_flows(declare, "I, T", infection, *exits), {"u": 0})
+    np.testing.assert_allclose(found.state[0], [100, 900, 0, 500])
+
+
+@pytest.mark.parametrize("beta", [0.163, 0.3, 0.5, 0.9])
+def test_an_outbreak_that_must_end_has_no_endemic_branch(declare, beta):
+    model = with_flows(
+        declare,
+        "I, T, U",
+        f"from: S, to: I, rate: {beta} * S * (I + 0.2 * T) / (S + I + T + U), kind: infection",
+        "from: I, to: T, rate: 0.2 * I",
+        "from: I, to: U, rate: 0.1 * I",
+        "from: T, to: U, rate: 0.05 * T",
+    )
+    view = landscape(model)
+    assert (view.direction, view.elimination_r0, view.endemic) == (None, None, None)

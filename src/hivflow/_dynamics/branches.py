@@ -9,7 +9,16 @@ import numpy as np
 from hivflow._dynamics.continuation import Range, Tracer
 from hivflow._dynamics.field import Field, growth, without_dust
 from hivflow._dynamics.roots import crossings
-from hivflow._engine import Equilibria, LongRun, disease_free, equilibria, linearisation, r0, settle
+from hivflow._engine import (
+    Equilibria,
+    LongRun,
+    disease_free,
+    equilibria,
+    is_spent,
+    linearisation,
+    r0,
+    settle,
+)
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
 from hivflow._types import Booleans, Floats
@@ -114,6 +123,8 @@ class Diagram:
 
     def _add_threshold(self, clear: Floats, position: float) -> None:
         points = self._tracer.from_threshold(clear, position)
+        if points and self._is_spent(points[0], clear):
+            points = []
         # The nearest point at which R0 differs from 1 by more than rounding shows the direction.
         excess = self._r0(np.array([position, *(point[-1] for point in points[:8])]))[1:] - 1
         rounding = 1e-5 if linearisation(self._model).is_limit else 1e-9
@@ -122,6 +133,11 @@ class Diagram:
         self.events.append(Event(kind, float(self._span.value(position)), clear))
         if side and not any(self._tracer.covers(known, points[-1]) for known in self._traced):
             self._add_endemic(points)
+
+    def _is_spent(self, point: Floats, clear: Floats) -> bool:
+        values = self._model.resolve({self._parameter: self._span.value(point[-1])})
+        states = (self.field.whole(each[None], 0.0) for each in (point[:-1], clear))
+        return bool(is_spent(self._model, values, *states)[0])
 
     def _add_endemic(self, points: list[Floats]) -> None:
         if len(points) < 2:

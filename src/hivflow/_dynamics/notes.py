@@ -72,7 +72,10 @@ def _on_r0(view: Landscape) -> Iterator[str]:
     if not found.model.infected:
         yield "The model lists no `infected` compartments, so it has no R0."
     elif np.isnan(view.r0):
-        yield "R0 could not be computed: the rates are undefined without infection."
+        yield (
+            "R0 could not be computed: the rates are undefined without infection, or have a ratio "
+            "of infected people of whom some never leave."
+        )
     elif np.isinf(view.r0):
         yield "R0 is infinite: infectious people stay so for ever."
     elif found.imported[0]:

@@ -18,6 +18,7 @@ from hivflow._engine.parallel import usable_cores
 from hivflow._engine.parts import generation_matrix, r0_parts
 from hivflow._engine.periodic import cycle, periods
 from hivflow._engine.reproduction import disease_free, effective_r, r0
+from hivflow._engine.search import is_spent
 from hivflow._engine.stability import confirm_r0
 from hivflow._engine.status import LongRun, Status, names, remedy, tally
 from hivflow._engine.steady import settle
@@ -53,6 +54,7 @@ __all__ = [
     "generation_matrix",
     "in_lanes",
     "initial_state",
+    "is_spent",
     "linearisation",
     "names",
     "output_expressions",

@@ -106,9 +106,8 @@ def _steady(model: Model, values: Mapping[str, Floats]) -> Equilibria:
     unexplained = (search.status == LongRun.NOT_FOUND) & usable & ~clear.steady
     search.status[unexplained] = LongRun.NO_STEADY_POPULATION
     state = _without_filling_tallies(model, values, search.state)
-    # The search began with cases in such a stage, and only the whole course could tell how many.
-    stuck = structure.mask(model, structure.tallies(model) & set(model.infected))
-    state[np.ix_(search.status == LongRun.ENDEMIC, stuck)] = np.nan
+    is_endemic = search.status == LongRun.ENDEMIC
+    state[is_endemic[:, None] & _stuck(model, values, search.state)] = np.nan
     return Equilibria(
         model, values, clear, r0, state, search.status, imported, np.zeros_like(imported)
     )
@@ -159,3 +158,12 @@ def _without_filling_tallies(model: Model, values: Mapping[str, Floats], state: 
         return state
     change = evaluate_columns(slopes(model), with_state(model, values, state), len(state))
     return np.where(tallies & (change > 1e-14 * state.sum(axis=1, keepdims=True)), np.nan, state)
+
+
+def _stuck(model: Model, values: Mapping[str, Floats], state: Floats) -> Booleans:
+    """The tallies of infected people that can fill. Only the whole course tells how far they do."""
+    stuck = structure.mask(model, structure.tallies(model) & set(model.infected))
+    if not stuck.any():
+        return np.zeros(state.shape, dtype=bool)
+    change = evaluate_columns(slopes(model), with_state(model, values, state + 1), len(state))
+    return np.asarray(stuck & ((change != 0) | (state != 0)))

@@ -139,29 +139,31 @@ class Search:
         found = settle(self._model, self._of(draws), guess, **options)
         if not (self._model.infected and found.neutral.any()):
             return found
-        return replace(found, stable=found.stable & ~self._is_spent(draws, found.state))
-
-    def _is_spent(self, draws: Integers, state: Floats) -> Booleans:
-        """People stay infected, but could infect nobody. Their number depends on the start."""
-        model, values = self._model, self._of(draws)
-        entries = [
-            rate
-            for flow, rate in zip(model.flows, model.rates, strict=True)
-            if flow.target in model.infected and flow.source not in model.infected
-        ]
-
-        def incidence(at: Floats) -> Floats:
-            rates = evaluate_columns(entries, with_state(model, values, at), len(draws))
-            return np.asarray(np.abs(rates).sum(axis=1))
-
-        # Half way back to the disease-free state, there are people to infect.
-        cases = state[:, self._infected].mean(axis=1)
-        in_all_stages = np.where(self._infected, cases[:, None], state)
-        possible, most = (incidence((x + self._clear[draws]) / 2) for x in (state, in_all_stages))
-        return np.asarray((cases > 0) & (incidence(state) + possible <= 1e-12 * most))
+        spent = is_spent(self._model, self._of(draws), found.state, self._clear[draws])
+        return replace(found, stable=found.stable & ~spent)
 
     def _of(self, draws: Integers) -> dict[str, Floats]:
         return {name: column[draws] for name, column in self._values.items()}
 
     def _record(self, draws: Integers, status: LongRun, state: Floats) -> None:
         self.state[draws], self.status[draws] = state, status
+
+
+def is_spent(model: Model, values: Mapping[str, Floats], state: Floats, clear: Floats) -> Booleans:
+    """People stay infected, but could infect nobody. Their number then depends on the start."""
+    infected = structure.mask(model, model.infected)
+    entries = [
+        rate
+        for flow, rate in zip(model.flows, model.rates, strict=True)
+        if flow.target in model.infected and flow.source not in model.infected
+    ]
+
+    def incidence(at: Floats) -> Floats:
+        rates = evaluate_columns(entries, with_state(model, values, at), len(state))
+        return np.asarray(np.abs(rates).sum(axis=1))
+
+    # Half way back to the disease-free state, there are people to infect.
+    cases = state[:, infected].mean(axis=1)
+    in_all_stages = np.where(infected, cases[:, None], state)
+    possible, most = (incidence((each + clear) / 2) for each in (state, in_all_stages))
+    return np.asarray((cases > 0) & (incidence(state) + possible <= 1e-12 * most))
