@@ -24,11 +24,8 @@ class Mixture:
     freedom: Floats  # (component,): degrees of freedom
 
     @cached_property
-    def _whitening(self) -> Floats:
-        """For all components in one product, with a point's offset from the first mean and a 1."""
-        inverses = np.asarray(np.linalg.inv(self.factors), dtype=float)
-        shifts = inverses @ (self.means[0] - self.means)[:, :, None]
-        return np.concatenate([inverses, shifts], axis=2).reshape(self.means.size, -1)
+    def _inverse_factors(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.factors), dtype=float)
 
     @cached_property
     def _log_heights(self) -> Floats:
@@ -43,8 +40,7 @@ class Mixture:
 
     def locate(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The log density; and over (component, point), memberships and squared distances."""
-        extended = np.vstack([(points - self.means[0]).T, np.ones(len(points))])
-        whitened = (self._whitening @ extended).reshape(*self.means.shape, len(points))
+        whitened = self._inverse_factors @ (_by_dimension(points) - self.means[:, :, None])
         distances = np.einsum("kdn,kdn->kn", whitened, whitened)
         freedom = self.freedom[:, None]
         power = (freedom + points.shape[1]) / 2
