@@ -113,16 +113,15 @@ def _run(design: Design, sequence: qmc.Sobol) -> tuple[Floats, Integers, Floats]
         for output in np.flatnonzero(lacking.any(axis=0) & (failed == 0)):
             example[output] = rows[lacking[:, output].argmax()]
         failed += lacking.sum(axis=0)
-        values[:, done : done + size] = found.reshape(size, design.blocks, count).swapaxes(0, 1)
+        values[:, done : done + size] = found.reshape(design.blocks, size, count)
         done += size
     return values, failed, example
 
 
 def _cross_samples(design: Design, sequence: qmc.Sobol) -> Iterator[Floats]:
-    """Inputs: a sample's row of A, of B, of A with each group from B, and for pairs the reverse.
+    """Inputs: the rows of A, of B, of A with each group from B, and for pairs the reverse.
 
-    This is SALib's design, without its Python loop over every number, and a part at a time. The
-    solver takes neighbouring rows together, and is fastest if they need about the same steps.
+    This is SALib's design, without its Python loop over every number, and a part at a time.
     """
     count = len(design.inputs.priors)
     width = design.blocks * (count + len(design.study.model.outputs))
@@ -140,7 +139,7 @@ def _cross_samples(design: Design, sequence: qmc.Sobol) -> Iterator[Floats]:
 def _crossed(design: Design, both: Floats) -> Floats:
     (a, b), swapped = both, design.members[:, None, :]
     reverse = np.where(swapped, a, b) if design.pairs else ()
-    return np.hstack([a, b, *np.where(swapped, b, a), *reverse]).reshape(-1, a.shape[1])
+    return np.vstack([a, b, *np.where(swapped, b, a), *reverse])
 
 
 def _at_quantiles(design: Design, levels: Floats) -> Floats:
