@@ -105,9 +105,7 @@ def _steady(model: Model, values: Mapping[str, Floats]) -> Equilibria:
         search.by_integration(np.arange(len(r0)), initial_state(model, values))
     unexplained = (search.status == LongRun.NOT_FOUND) & usable & ~clear.steady
     search.status[unexplained] = LongRun.NO_STEADY_POPULATION
-    state = _without_filling_tallies(model, values, search.state)
-    is_endemic = search.status == LongRun.ENDEMIC
-    state[is_endemic[:, None] & _stuck(model, values, search.state)] = np.nan
+    state = _without_unknown_tallies(model, values, search.state, search.status == LongRun.ENDEMIC)
     return Equilibria(
         model, values, clear, r0, state, search.status, imported, np.zeros_like(imported)
     )
@@ -152,18 +150,18 @@ def _imports_infection(model: Model, values: Mapping[str, Floats], state: Floats
     )
 
 
-def _without_filling_tallies(model: Model, values: Mapping[str, Floats], state: Floats) -> Floats:
+def _without_unknown_tallies(
+    model: Model, values: Mapping[str, Floats], state: Floats, endemic: Booleans
+) -> Floats:
+    """Those that keep filling, and those of the infected that may have filled along the way."""
     tallies = structure.mask(model, structure.tallies(model))
     if not tallies.any():
         return state
-    change = evaluate_columns(slopes(model), with_state(model, values, state), len(state))
-    return np.where(tallies & (change > 1e-14 * state.sum(axis=1, keepdims=True)), np.nan, state)
 
+    def change(at: Floats) -> Floats:
+        return evaluate_columns(slopes(model), with_state(model, values, at), len(at))
 
-def _stuck(model: Model, values: Mapping[str, Floats], state: Floats) -> Booleans:
-    """The tallies of infected people that can fill. Only the whole course tells how far they do."""
-    stuck = structure.mask(model, structure.tallies(model) & set(model.infected))
-    if not stuck.any():
-        return np.zeros(state.shape, dtype=bool)
-    change = evaluate_columns(slopes(model), with_state(model, values, state + 1), len(state))
-    return np.asarray(stuck & ((change != 0) | (state != 0)))
+    unknown = tallies & (change(state) > 1e-14 * state.sum(axis=1, keepdims=True))
+    if (stuck := tallies & structure.mask(model, model.infected) & endemic[:, None]).any():
+        unknown |= stuck & ((change(state + 1) != 0) | (state != 0))
+    return np.where(unknown, np.nan, state)

@@ -48,12 +48,11 @@ class ParameterSpace:
     def _free(
         self, name: str, column: Floats, values: Mapping[str, Floats]
     ) -> tuple[Floats, Floats | float]:
-        """The value on its unbounded scale, and the logarithm of its slope by the coordinate."""
+        """The value on its unbounded scale, and its slope by the coordinate."""
         if name not in self.usual_scales:
-            return column, 0.0
+            return column, 1.0
         centre, spread = self._frame(name, values)
-        with np.errstate(all="ignore"):
-            return centre + spread * column, np.log(spread)
+        return centre + spread * column, spread
 
     def _frame(
         self, name: str, values: Mapping[str, Floats]
@@ -82,7 +81,7 @@ class ParameterSpace:
             for (name, support), column in zip(
                 self._supports.items(), points.T.copy(), strict=True
             ):
-                free, log_spread = self._free(name, column, values)
+                free, spread = self._free(name, column, values)
                 values[name] = _bounded(free, *support)
                 if prior := self.joint.fixed.get(name):
                     density = prior.logpdf_near_bounds(
@@ -90,7 +89,7 @@ class ParameterSpace:
                     )
                 else:
                     density = self.joint.conditional_logpdf(name, values)
-                total += density + _log_slope(free, *support) + log_spread
+                total += density + _log_slope(free, *support) + np.log(spread)
         return np.where(np.isfinite(total), total, -np.inf)
 
     def draw(self, random: np.random.Generator, count: int) -> dict[str, Floats]:
@@ -119,7 +118,8 @@ def _log_slope(free: Floats, low: float, high: float) -> Floats:
 
 def _log_distances(free: Floats, low: float, high: float) -> tuple[Floats, Floats]:
     """Of a positive value from its lower and its upper bound, without rounding at either."""
-    if math.isinf(high) or low < 0 or (low > 0 and high != 1):  # no density needs the last
+    # A density uses a distance only from a lower bound of 0 or an upper bound of 1.
+    if math.isinf(high) or low < 0 or (low > 0 and high != 1):
         return free, free
     if low == 0:
         return np.log(high) + log_expit(free), np.log(high) + log_expit(-free)
