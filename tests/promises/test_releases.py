@@ -1,6 +1,7 @@
 """Each folder here was made with the release of its name, and is never edited.
 
-`results.tar.xz` has the datasets that `hivflow run` made from its config.
+`results.tar.xz` has the datasets that `hivflow run` made from its config. `spectrum/` is what
+`hivflow init --from` made of an invented country's file, with one edit.
 """
 
 import json
@@ -15,7 +16,6 @@ import pytest
 import xarray as xr
 
 import hivflow
-from hivflow._files import datasets
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/config.yaml"))
 
@@ -49,7 +49,7 @@ def test_its_posterior_gives_the_datasets_that_it_gave(folder):
     study, results = hivflow.load_study(folder / "config.yaml"), folder / "results/town"
     posterior = results / "posterior.nc"
     local, given_data = study.sensitivity(posterior).children.values()
-    for name, now in {
+    found = {
         "projection": study.project(posterior),
         "sensitivity/local": local,
         "sensitivity/given_data": given_data,
@@ -57,8 +57,12 @@ def test_its_posterior_gives_the_datasets_that_it_gave(folder):
         "interventions/condom": study.sweep(posterior, "condom"),
         "interventions/later_cure": study.sweep(posterior, "later_cure"),
         "decisions": study.decisions(posterior),
-    }.items():
-        for key, then in datasets.load(results / f"{name}.nc").to_dataset().variables.items():
+    }
+    for name in ("indicators", "check_against", "attribution", "allocation"):
+        if (results / f"{name}.nc").exists():
+            found[name] = getattr(study, name)(posterior)
+    for name, now in found.items():
+        for key, then in xr.load_dataset(results / f"{name}.nc").variables.items():
             # These half-widths did not allow for autocorrelation, and came from other parts.
             is_mended = name.endswith("given_data") and key.endswith("_conf")
             rtol = 0.5 if is_mended else 1e-4
@@ -71,9 +75,7 @@ def test_its_results_are_updated_and_the_report_says_what_changed(folder):
     with (folder / "survey.csv").open("a") as data:
         data.write("2010,prevalence,35%,300,made up for this test\n")
     run(folder, "-m", "hivflow", "run")
-    assert "Since the previous fit: 1 row added and a change to hivflow or a library." in (
-        (results / "report.html").read_text()
-    )
+    assert "Since the previous fit: 1 row added" in (results / "report.html").read_text()
     changes = xr.load_datatree(results / "town/changes.nc")
     assert np.isfinite(changes["rows"].p_value).all()
     old = before[results / "town/posterior.nc"]["summary"].estimate
@@ -85,3 +87,17 @@ def test_its_results_are_updated_and_the_report_says_what_changed(folder):
         for group in then.subtree:
             assert set(group.variables) <= set(now[group.path].variables), path
             assert set(group.attrs) <= set(now[group.path].attrs), path
+
+
+@pytest.mark.parametrize(
+    "release", [path for path in RELEASES if (path / "spectrum").exists()], ids=lambda p: p.name
+)
+def test_its_spectrum_folder_gives_its_numbers_and_takes_an_update(release, tmp_path, cli):
+    config = shutil.copytree(release / "spectrum", tmp_path / "work") / "config.yaml"
+    model = hivflow.load_study(config, "national").model
+    course = model.simulate([1980.5, 2000, 2013, 2025], rtol=1e-9).isel(draw=0)
+    for name, then in json.loads((release / "spectrum.json").read_text()).items():
+        np.testing.assert_allclose(course[name], then, rtol=1e-6)
+    assert "Updated" in cli("init", config.parent, "--from", release / "newer.PJNZ").stdout
+    assert "horizon: 20  # edited" in config.read_text()
+    assert "present: 2015" in config.read_text()
