@@ -9,7 +9,7 @@ from scipy.special import lambertw
 
 from hivflow import InputError
 from hivflow._dynamics.analysis import analyze
-from hivflow._engine.equilibrium import equilibria
+from hivflow._engine.longrun.equilibrium import equilibria
 from hivflow._errors import Place
 from hivflow._model.expression import evaluate
 from hivflow._model.load import load_model
@@ -178,7 +178,7 @@ def test_a_backward_bifurcation_is_named_outside_the_bistable_range_too(beta):
 @pytest.mark.parametrize(
     ("name", "values", "note"),
     [
-        ("staged", {}, "no steady state"),
+        ("staged", {}, "shrinks for ever"),
         ("trucking_sis", {"delta": 0}, "R0 is infinite"),
         ("sir_births", {"birth_rate": 0.3}, "no steady size"),
         ("care_cascade", {}, "arrive from outside"),

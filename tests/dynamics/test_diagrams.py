@@ -300,8 +300,8 @@ def test_the_stage_suits_a_model_without_r0(write, tmp_path):
     np.testing.assert_allclose(branch["level"].sel(output="N"), 6 / branch["value"])
 
 
-@pytest.mark.parametrize(("model", "parameter"), [("staged", "c"), ("sir", "b")])
-def test_the_stage_suits_a_model_without_an_endemic_state(write, tmp_path, model, parameter):
-    tree = stage(write, tmp_path, model, parameter, [6.0])
+def test_the_stage_suits_a_model_without_an_endemic_state(write, tmp_path):
+    tree = stage(write, tmp_path, "sir", "b", [6.0])
+    assert figures.is_empty(tree["bifurcation"].to_dataset())
     assert list(tree["equilibria"]["kind"].values) == ["disease_free"]
     assert "There is no" in tree.attrs["notes"]

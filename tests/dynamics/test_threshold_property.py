@@ -7,7 +7,7 @@ import pytest
 
 from hivflow._dynamics.analysis import analyze
 from hivflow._dynamics.variants import BOOST, with_boost
-from hivflow._engine.reproduction import disease_free, r0
+from hivflow._engine import equilibria, r0
 from hivflow._engine.system import frozen, slopes, with_state
 from hivflow._model.expression import evaluate_columns
 from hivflow._model.load import bundled_models, load_model
@@ -43,7 +43,9 @@ def test_r0_is_the_threshold_of_a_bundled_model(name):
     values = {key: defaults[key] * random.lognormal(0, 0.7, DRAWS) for key in rates}
     distance = random.choice([-1, 1], DRAWS) * 10 ** random.uniform(-3, 0.5, DRAWS)
     values = model.resolve({**values, BOOST: np.exp(distance) / r0(model, values)})
-    growth = growth_by_differences(model, values, disease_free(model, values).state)
+    growth = growth_by_differences(
+        model, values, equilibria(model, values, checked=0).disease_free.state
+    )
     above = r0(model, values) > 1
     assert 0 < above.sum() < DRAWS
     np.testing.assert_array_equal(growth > 0, above)

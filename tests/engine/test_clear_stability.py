@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hivflow._engine.steady import _clearly_stable
+from hivflow._engine.longrun.settle import _clearly_stable
 
 
 @pytest.mark.parametrize("size", [1, 2, 5, 12])

@@ -48,13 +48,13 @@ def test_a_slow_way_out_keeps_r0_finite(model_with):
 
 
 def test_they_leave_the_elasticities_of_r0_alone(model_with):
-    found = elasticities(model_with("1"), RATES, []).r0
+    found = elasticities(equilibria(model_with("1"), RATES), []).r0
     np.testing.assert_allclose(found, [[1, -1, 0, 0, 0, 0]] * 40, atol=1e-9)
 
 
 def test_what_is_left_of_an_outbreak_is_not_taken_for_an_endemic_state(model_with):
     found = equilibria(model_with("1"), {"beta": [0.2, 0.8, 0.8], "late": [0, 0, 1]})
-    assert found.status.tolist() == [LongRun.DISEASE_FREE, LongRun.NOT_FOUND, LongRun.ENDEMIC]
+    assert found.status.tolist() == [LongRun.DISEASE_FREE, LongRun.BURNT_OUT, LongRun.ENDEMIC]
     assert found.state[2, 0] == pytest.approx(0, abs=1e-6)  # in the end nobody escapes
 
 
@@ -90,7 +90,7 @@ def test_elasticities_of_r0_allow_for_a_ratio_that_lowers_transmission(declare):
     given = model.resolve()
     shifted = [r0(model, {name: v * np.exp([-1e-2, 1e-2])}) for name, v in given.items()]
     expected = np.diff(np.log(shifted))[:, 0] / 2e-2
-    np.testing.assert_allclose(elasticities(model, outputs=[]).r0[0], expected, atol=2e-3)
+    np.testing.assert_allclose(elasticities(equilibria(model), []).r0[0], expected, atol=2e-3)
 
 
 @pytest.mark.parametrize("season", SEASONS)
@@ -106,7 +106,7 @@ def test_a_stage_in_which_no_case_arises_has_no_part_in_r0(declare, season):
     np.testing.assert_allclose(found, [0.5, np.inf], rtol=2e-3)
 
 
-def test_the_people_stuck_beside_an_endemic_state_are_not_guessed(declare):
+def test_the_people_stuck_beside_an_endemic_state_are_counted(declare):
     model = with_flows(
         declare,
         "I, T",
@@ -114,7 +114,9 @@ def test_the_people_stuck_beside_an_endemic_state_are_not_guessed(declare):
         "from: I, to: S, rate: g * I",
         "from: U, to: T, rate: u * U * I / 1000, kind: infection",
     )
-    np.testing.assert_allclose(equilibria(model).state[0], [100, 900, np.nan, 0], atol=1e-6)
+    np.testing.assert_allclose(
+        np.hstack([*equilibria(model).levels().values()]), [100, 900, 500, 0], atol=1e-6
+    )
 
 
 def test_a_stage_that_nobody_enters_stays_empty(declare):
@@ -135,4 +137,4 @@ def test_an_outbreak_that_must_end_has_no_endemic_branch(declare, beta):
         "from: T, to: U, rate: 0.05 * T",
     )
     view = landscape(model)
-    assert (view.direction, view.elimination_r0, view.endemic) == (None, None, None)
+    assert (view.elimination.direction, view.elimination.r0, view.endemic) == (None, None, None)

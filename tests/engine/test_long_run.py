@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from hivflow._engine.elasticity import elasticities
-from hivflow._engine.equilibrium import equilibria, steady_outputs
-from hivflow._engine.reproduction import effective_r, r0
+from hivflow._engine import effective_r, r0
+from hivflow._engine.longrun.elasticity import elasticities
+from hivflow._engine.longrun.equilibrium import equilibria, steady_outputs
 from hivflow._engine.status import LongRun
 from hivflow._engine.trajectories import solve
 from hivflow._model.load import load_model
@@ -106,15 +106,6 @@ def test_a_population_that_starts_far_below_its_capacity_reaches_it(declare):
     np.testing.assert_allclose(found.state[0], [25_000, 37_500])
 
 
-def test_a_growing_population_has_r0_but_no_steady_state(sis_file):
-    sis_file.write_text(sis_file.read_text().replace("mu * size", "0.2 * N"))
-    found = equilibria(load_model(sis_file))
-    assert found.r0 == pytest.approx(0.5 / 0.12)
-    assert not found.disease_free.steady[0]
-    assert found.status[0] == LongRun.NO_STEADY_POPULATION
-    assert equilibria(load_model(sis_file), {"beta": 0.01}).status[0] == found.status[0]
-
-
 def test_imported_infection_persists_below_the_threshold(sis_file, declare):
     found = equilibria(declare("extends: sis.yaml\nflows: [{to: I, rate: 3}]"), {"beta": 0})
     assert (found.imported[0], found.bistable[0]) == (True, False)
@@ -180,7 +171,7 @@ def test_r_over_time_is_r0_times_the_susceptible_share(declare):
 def test_exact_elasticities_agree_with_finite_differences(name, declare):
     closed = declare(CLOSED_SIR).with_values({"waning": 0.05})
     model = closed if name == "closed" else load_model(name)
-    exact, defaults = elasticities(model), model.resolve()
+    exact, defaults = elasticities(equilibria(model)), model.resolve()
     for column, parameter in enumerate(model.parameters):
         found = equilibria(model, {parameter: defaults[parameter] * np.exp([1e-6, -1e-6])})
         for output, level in {"r0": found.r0, **found.levels()}.items():

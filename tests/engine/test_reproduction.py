@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import i0e
 
 import hivflow
-from hivflow._engine.generations import spectral_radius
+from hivflow._engine.longrun.generations import spectral_radius
 from hivflow._errors import ComputationError
 
 TREATED = """

@@ -221,7 +221,7 @@ def test_infectious_settles_what_the_values_leave_open(treated):
     ids=["less active", "saturating", "visitors"],
 )
 def test_the_treated_of_one_group_still_count_as_partners(treated, declare, infection, scaled):
-    from hivflow._engine.equilibrium import equilibria
+    from hivflow._engine.longrun.equilibrium import equilibria
 
     by_hand = sis(infection=infection.format(scaled)).replace("other", "left_a: 0.55, left_b: 1, x")
     result = treated(sis(infection=infection.format("")), groups="a", mortality_reduction=0)
@@ -457,7 +457,7 @@ def test_risk_that_falls_with_a_power_of_prevalence_leaves_r_as_it_is(treated, b
 
 
 def test_a_rewritten_model_that_loses_r0_is_an_error(treated, monkeypatch):
-    monkeypatch.setattr("hivflow._engine.next_generation._is_singular", lambda _: False)
+    monkeypatch.setattr("hivflow._engine.longrun.next_generation._is_singular", lambda _: False)
     with pytest.raises(ComputationError, match="reaches nobody"):
         treated(RESPONSIVE.format(births=200))
 

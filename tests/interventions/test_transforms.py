@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hivflow._engine.equilibrium import equilibria
-from hivflow._engine.reproduction import r0
+from hivflow._engine import r0
+from hivflow._engine.longrun.equilibrium import equilibria
 from hivflow._engine.system import slopes
 from hivflow._engine.trajectories import solve
 from hivflow._interventions.kinds import KINDS

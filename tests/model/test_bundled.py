@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from hivflow._engine.equilibrium import equilibria
-from hivflow._engine.reproduction import r0
+from hivflow._engine import r0
+from hivflow._engine.longrun.equilibrium import equilibria
 from hivflow._engine.trajectories import solve
 from hivflow._model.load import bundled_models, load_model
 

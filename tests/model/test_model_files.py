@@ -6,7 +6,7 @@ import pytest
 
 import hivflow
 from hivflow import InputError
-from hivflow._engine.reproduction import r0
+from hivflow._engine import r0
 from hivflow._model.cautions import cautions
 from hivflow._model.load import load_model
 from hivflow._model.probes import units

@@ -123,7 +123,9 @@ def _reported(name: str, dataset: "xr.Dataset", out: Path | None) -> list[dict[s
 
         write_file(out / f"{name}.csv", csv_text(*table(name, dataset)))
         draw: Callable[..., Any] = getattr(dynamics, f"{name}_figure")
-        if dataset.sizes.get("switch") != 0:
+        if dynamics.is_empty(dataset):
+            click.echo(f"There is nothing to draw, so {name}.png is not written.", err=True)
+        else:
             save_figure(partial(draw, dataset), out / f"{name}.png")
     return findings(name, dataset)
 

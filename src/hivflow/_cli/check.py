@@ -12,6 +12,7 @@ import click
 @click.option("--config", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key.")
 def command(configfile: Path, overrides: tuple[str, ...]) -> None:
     """Check the config, its models and its data, and say how each intervention will act."""
+    from hivflow._model.diseases import who_has_it
     from hivflow._study.load import load_config
     from hivflow._sweeps.explain import actions, reservations
 
@@ -23,6 +24,8 @@ def command(configfile: Path, overrides: tuple[str, ...]) -> None:
             f"{name}: model {study.model.name}, observations {len(study.observations)}, "
             f"priors {len(study.settings.priors)}"
         )
+        for sentence in who_has_it(study.model):
+            click.echo(f"  {sentence}")
         said = set()
         for sweep in map(study.sweep, study.sweep_names):
             click.echo(f"  {sweep.name}: {' '.join(actions(study, sweep))}")

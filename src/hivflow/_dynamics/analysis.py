@@ -8,19 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from hivflow._dynamics.diseases import diseases
 from hivflow._dynamics.final_size import final_size
 from hivflow._dynamics.formula import r0_formula
 from hivflow._dynamics.landscape import Equilibrium, Landscape, landscape
 from hivflow._dynamics.notes import notes
+from hivflow._dynamics.variants import with_infected_share
 from hivflow._engine import (
     LongRun,
     cycle,
+    diluted,
     elasticities,
     frozen,
     generation_matrix,
     outputs_at,
     r0,
     r0_parts,
+    steady_equations,
 )
 from hivflow._errors import HivflowWarning, InputError
 from hivflow._model.model import Model, draw_count
@@ -57,13 +61,16 @@ def held_still(model: Model, values: Mapping[str, float] | None, time: float) ->
 def analyze(model: Model, values: Mapping[str, float], *, time: float = 0.0) -> dict[str, Any]:
     """The result is valid JSON: what is undefined or infinite is None."""
     model = at_values(model, values, time)
+    if steady_equations(frozen(model, time)).blocks:
+        model = with_infected_share(model)
     view = landscape(model, time)
     found, endemic = view.found, view.endemic
     formula = r0_formula(found)
-    clear = outputs_at(found.model, found.values, found.disease_free.state)
+    clear = outputs_at(
+        found.model, diluted(found.equations, ()), found.values, found.disease_free.state
+    )
     passes = found.status[0] in {LongRun.BURNT_OUT, LongRun.DISEASE_FREE} and not endemic
     size = final_size(found) if passes and not found.forced[0] else None
-    long_run = LongRun.ENDEMIC if endemic else LongRun(found.status[0])
     result = {
         "model": model.name,
         "time": time,
@@ -72,14 +79,17 @@ def analyze(model: Model, values: Mapping[str, float], *, time: float = 0.0) -> 
         "r0_formula": formula and asdict(formula),
         "r0_parts": {name: asdict(part) for name, part in r0_parts(found).items()},
         "next_generation": _generation(view),
-        "long_run": long_run.name.lower(),
+        "diseases": {name: asdict(each) for name, each in diseases(model, time).items()},
+        "long_run": view.long_run.name.lower(),
+        "growth_rate": endemic.growth_rate if endemic else float(found.growth[0]),
         "disease_free": _first(clear) if model.infected else None,
         "endemic": endemic and endemic.levels,
         "final_size": size and asdict(size),
         "equilibria": [_described(equilibrium, view) for equilibrium in view.equilibria],
         "bistable": view.bistable,
-        "bifurcation": view.direction,
-        "elimination_r0": view.elimination_r0,
+        "bifurcation": view.elimination.direction,
+        "elimination_r0": view.elimination.r0,
+        "prevalence_r0": view.elimination.prevalence_r0,
         "elasticities": _periodic_elasticities(model, time)
         if found.forced[0]
         else _elasticities(view),
@@ -100,7 +110,8 @@ def _generation(view: Landscape) -> dict[str, Any] | None:
 
 
 def _described(equilibrium: Equilibrium, view: Landscape) -> dict[str, Any]:
-    eigenvalues = [*map(complex, equilibrium.eigenvalues), *[0j] * view.field.conserved.shape[1]]
+    conserved = len(view.found.equations.unknowns) - len(equilibrium.eigenvalues)
+    eigenvalues = [*map(complex, equilibrium.eigenvalues), *[0j] * conserved]
     eigenvalues.sort(key=lambda value: -value.real)
     return {
         "kind": equilibrium.kind,
@@ -108,12 +119,13 @@ def _described(equilibrium: Equilibrium, view: Landscape) -> dict[str, Any]:
         "on_kink": equilibrium.on_kink,
         "eigenvalues": [{"real": value.real, "imaginary": value.imag} for value in eigenvalues],
         "state": equilibrium.levels,
+        "growth_rate": equilibrium.growth_rate,
     }
 
 
 def _elasticities(view: Landscape) -> dict[str, dict[str, float]]:
     model = view.found.model
-    computed = elasticities(model, outputs=None if view.found.endemic[0] else [])
+    computed = elasticities(view.found, outputs=None if view.found.endemic[0] else [])
     rows = {"r0": computed.r0} if model.infected else {}
     rows |= {f"endemic_{name}": row for name, row in computed.levels.items()}
     return {

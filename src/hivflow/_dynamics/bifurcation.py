@@ -12,8 +12,8 @@ from hivflow._dynamics.branches import MOST_COMPARTMENTS, Diagram
 from hivflow._dynamics.continuation import Range
 from hivflow._dynamics.labels import leading_outputs, output_coordinates, stacked, words
 from hivflow._dynamics.roots import crossings
-from hivflow._dynamics.variants import in_terms_of
-from hivflow._engine import elasticities, outputs_at, r0, steady_outputs
+from hivflow._dynamics.variants import in_terms_of, with_infected_share
+from hivflow._engine import elasticities, equilibria, outputs_at, r0, steady_outputs
 from hivflow._errors import InputError, unknown
 from hivflow._model.expression import symbols
 from hivflow._model.model import Model
@@ -38,7 +38,7 @@ def bifurcation(
     model = held_still(model, parameters, time)
     if parameter not in model.parameters:
         raise InputError(f"{model.name}: {unknown('parameter', parameter, model.parameters)}")
-    if not (outputs := steady_outputs(model)):
+    if not steady_outputs(model):
         raise InputError(f"{model.name}: every compartment only fills. Simulate the model instead.")
     if len(model.compartments) > MOST_COMPARTMENTS:
         raise InputError(
@@ -51,14 +51,18 @@ def bifurcation(
     # At exactly zero a group may vanish or a population be closed, which is another model.
     inside = span if span.lower else replace(span, lower=_JUST_ABOVE_ZERO * span.upper)
     diagram = Diagram(model, parameter, inside)
+    model = with_infected_share(model) if diagram.equations.blocks else model
+    outputs = steady_outputs(model)
     branches, events = diagram.branches, diagram.events
     counts = [len(branch.values) for branch in branches]
     values = np.concatenate([[], *(branch.values for branch in branches)])
     event_values = np.array([event.value for event in events])
+    event_r0 = _r0(model, parameter, event_values)
+    is_threshold = np.array([event.kind not in {"fold", "hopf"} for event in events], dtype=bool)
 
     def levels(at: Floats, states: Sequence[Floats]) -> Floats:
-        whole = diagram.field.whole(np.reshape(states, (len(at), diagram.field.free.sum())))
-        return stacked(outputs_at(model, model.resolve({parameter: at}), whole))
+        whole = diagram.field.whole(np.reshape(states, (len(at), len(diagram.equations.unknowns))))
+        return stacked(outputs_at(model, diagram.equations, model.resolve({parameter: at}), whole))
 
     described = model.parameters[parameter]
     axis = {"units": described.unit, "long_name": model.label(parameter)}
@@ -72,7 +76,7 @@ def bifurcation(
             "level": (("point", "output"), levels(values, [s for b in branches for s in b.states])),
             "event_kind": ("event", words([event.kind for event in events])),
             "event_value": ("event", event_values, axis),
-            "event_r0": ("event", _r0(model, parameter, event_values)),
+            "event_r0": ("event", event_r0),
             "event_level": (("event", "output"), levels(event_values, [e.state for e in events])),
         },
         coords=output_coordinates(model, outputs),
@@ -83,6 +87,7 @@ def bifurcation(
             "lower": span.lower,
             "upper": span.upper,
             "logarithmic": int(span.logarithmic),
+            "is_r0_the_threshold": int(bool(np.allclose(event_r0[is_threshold], 1, atol=1e-4))),
             "marks_infected": int(bool(model.infected)),
             "complete": int(diagram.complete),
             "shown": " ".join(leading_outputs(model, outputs)),
@@ -94,7 +99,9 @@ def telling_parameter(model: Model, preferred: Collection[str] = ()) -> str | No
     """Of a time-independent model: the parameter of transmission that raises R0 the most."""
     if len(model.compartments) > MOST_COMPARTMENTS and model.expansion:
         return None
-    found = elasticities(model, factors={name: [name] for name in model.parameters})
+    found = elasticities(
+        equilibria(model, checked=0), factors={name: [name] for name in model.parameters}
+    )
     if np.isfinite(found.r0).any():
         strength = np.nan_to_num(found.r0[0])
     else:

@@ -57,7 +57,7 @@ class Tracer:
         if not clear.any():
             return []
         traced = clear + 1e-12 * clear.sum() * infected  # a ratio of the infected may be 0/0
-        matrix = self.field(traced, float(self.span.value(position)))[1][: len(clear), :-1]
+        matrix = self.field(traced, float(self.span.value(position)))[1][:, :-1]
         values, vectors = np.linalg.eig(matrix[np.ix_(infected, infected)])
         mode = np.abs(vectors[:, np.abs(values).argmin()])
         guess = np.append(clear, position)
@@ -206,15 +206,10 @@ class Tracer:
     @np.errstate(all="ignore")  # a step that overflows fails, and is tried again shorter
     def _equations(self, point: Floats) -> tuple[Floats, Floats]:
         """Zero at an endemic equilibrium that has the initial state's conserved totals."""
-        state, size, infected = point[:-1], len(point) - 1, self.field.infected
+        state, infected = point[:-1], self.field.infected
         value = float(self.span.value(point[-1]))
-        rows, derivatives = self.field(state, value)
-        derivatives[:, -1] *= self.span.speed(value)
-        residual, matrix = rows[:size], derivatives[:size]
-        if (totals := self.field.conserved).size:
-            anchor = (totals * ~infected[:, None]) @ totals.T
-            residual += anchor @ (state - rows[size:])
-            matrix += anchor @ (np.eye(size, size + 1) - derivatives[size:])
+        residual, matrix = self.field(state, value)
+        matrix[:, -1] *= self.span.speed(value)
         # Newton's method on the infected's equations over their total cannot end disease-free.
         if infected.any():
             matrix[np.ix_(infected, self._infected)] -= (

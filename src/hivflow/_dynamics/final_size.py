@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivflow._dynamics.variants import with_outputs
-from hivflow._engine import Equilibria, LongRun, initial_state, outputs_at, settle, solve
+from hivflow._engine import Equilibria, initial_state, solve
 from hivflow._model.expression import apply, total
 from hivflow._model.meaning import structure
-from hivflow._types import Floats
 
-_HORIZONS = (1e1, 1e2, 1e3, 1e4, 1e5, 1e6)
-_GONE = 1e-10  # of the initial population
+_HORIZONS = 2.0 ** np.arange(30)
+_ENDED = 1e-9  # of all infections in the later half of a horizon, and of people who are cases then
 
 
 @dataclass(frozen=True)
@@ -32,32 +31,17 @@ def final_size(found: Equilibria) -> FinalSize | None:
         return None
     infections = [flow for flow in model.flows if flow.kind == "infection"]
     counted, [count] = with_outputs(model, [apply("cumulative", total(f.rate for f in infections))])
-    active = structure.mask(model, set(model.infected) - structure.tallies(model))
+    passing = [name for name in model.infected if name not in structure.absorbing(model)]
     for horizon in _HORIZONS:
-        run = solve(
-            counted,
-            [0, horizon],
-            outputs=[count, *model.compartments],
-            rtol=1e-10,
-            follow_troughs=False,
-        )
+        run = solve(counted, [0, horizon / 2, horizon], outputs=[count, *passing], rtol=1e-10)
         if not run.ok[0]:
             return None
-        cases, *end = (float(output[0, -1]) for output in run.outputs.values())
-        if active @ end < _GONE * initial.sum():
-            share = (
-                float((first_cases + cases) / initial.sum())
-                if structure.is_used_up(model)
-                else None
-            )
-            return FinalSize(cases, share, _afterwards(found, np.where(active, 0.0, end)))
+        [_, earlier, cases], left = (
+            run.outputs[count][0],
+            sum(run.outputs[n][0, -1] for n in passing),
+        )
+        if cases - earlier <= _ENDED * cases and left <= _ENDED * initial.sum():
+            share = float((first_cases + cases) / initial.sum())
+            state = {name: float(level[0]) for name, level in found.levels().items()}
+            return FinalSize(float(cases), share if structure.is_used_up(model) else None, state)
     return None
-
-
-def _afterwards(found: Equilibria, end: Floats) -> dict[str, float]:
-    rest = settle(found.model, found.values, end[None], without_infection=True)
-    state = np.where(rest.is_settled[:, None], rest.state, np.nan)
-    if found.status[0] == LongRun.BURNT_OUT and not found.disease_free.steady[0]:
-        state = found.state  # tallies keep filling after the outbreak, which `settle` cannot see
-    levels = outputs_at(found.model, found.values, state)
-    return {name: float(level[0]) for name, level in levels.items()}

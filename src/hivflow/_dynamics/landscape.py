@@ -1,37 +1,40 @@
 """Every equilibrium of a model at its default values, with its stability."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
-from hivflow._dynamics.branches import MOST_COMPARTMENTS, Diagram
-from hivflow._dynamics.continuation import Range
-from hivflow._dynamics.field import Field, growth, without_dust
+from hivflow._dynamics.branches import MOST_COMPARTMENTS
+from hivflow._dynamics.elimination import Elimination, boost_diagram, elimination
+from hivflow._dynamics.field import growth, spectrum, without_dust
 from hivflow._dynamics.switches import sides
-from hivflow._dynamics.variants import BOOST, with_boost
 from hivflow._engine import (
     Equilibria,
+    LongRun,
+    LongRunAnalysis,
+    SteadyEquations,
     confirm_r0,
-    equilibria,
+    if_growing,
+    jacobian_at,
     linearisation,
     outputs_at,
+    slopes,
     with_state,
 )
 from hivflow._model.model import Model
 from hivflow._types import Floats
 
-_LOWEST_R0 = 1e-3
-
 
 @dataclass(frozen=True)
 class Equilibrium:
     kind: str  # `disease_free` or `endemic`
-    state: Floats  # of all compartments
+    state: Floats  # of all compartments, with a population that grows or shrinks at its first size
     levels: dict[str, float]
     eigenvalues: np.ndarray  # the largest real part first; without those of conserved totals
     on_kink: bool  # then the eigenvalues are those of its least stable side
+    growth_rate: float  # of the population
 
     @property
     def stability(self) -> str:
@@ -47,13 +50,9 @@ class Equilibrium:
 
 @dataclass(frozen=True)
 class Landscape:
-    """`direction` and `elimination_r0` are what scaling all transmission alike would find."""
-
     found: Equilibria
-    field: Field
     equilibria: list[Equilibrium]  # the disease-free one first, and then where an epidemic ends up
-    direction: str | None = None
-    elimination_r0: float | None = None
+    elimination: Elimination = Elimination()  # noqa: RUF009
     searched: bool = True  # for equilibria other than the one at which an epidemic ends up
 
     @property
@@ -61,8 +60,21 @@ class Landscape:
         return float(self.found.r0[0])
 
     @property
+    def invasion(self) -> float:
+        """Above 1, the infected become a growing share of the population."""
+        return float(self.found.invasion.of_shares[0])
+
+    @property
     def endemic(self) -> Equilibrium | None:
-        return next((e for e in self.equilibria if e.kind == "endemic" and e.attracts), None)
+        """Where the epidemic ends up or, if it dies out, where an established one would."""
+        status, listed = self.found.status[0], (e for e in self.equilibria if e.kind == "endemic")
+        if status in {LongRun.DISEASE_FREE, LongRun.OUTGROWN}:
+            return next((each for each in listed if each.stability == "stable"), None)
+        return next(listed, None) if status == LongRun.ENDEMIC else None
+
+    @property
+    def long_run(self) -> LongRun:
+        return LongRun.ENDEMIC if self.endemic else LongRun(self.found.status[0])
 
     @property
     def bistable(self) -> bool:
@@ -71,56 +83,56 @@ class Landscape:
         return len(outcomes) > 1
 
     def _is_safe(self, equilibrium: Equilibrium) -> bool:
-        return equilibrium.kind == "disease_free" and equilibrium.attracts and self.r0 < 1
+        return equilibrium.kind == "disease_free" and equilibrium.attracts and self.invasion < 1
 
 
 @lru_cache(maxsize=16)
-def landscape(model: Model, time: float = 0.0) -> Landscape:
-    found = equilibria(model, time=time)
+def landscape(model: Model, time: float = 0.0, start: tuple[float, ...] = ()) -> Landscape:
+    """From the state `start`, by default the model's initial state."""
+    begin = (lambda _: np.array([start])) if start else None
+    found = LongRunAnalysis(model, time, begin).equilibria()
     confirm_r0(found)
-    field, r0 = Field(found.model), float(found.r0[0])
+    equations, entry, listed = found.equations, found.invasion, []
     if found.forced[0]:
-        return Landscape(found, field, [])
-    has_clear = bool(model.infected and found.disease_free.steady[0] and not found.imported[0])
-    listed = (
-        [_judged("disease_free", found.disease_free.state[0], found, field)] if has_clear else []
-    )
+        return Landscape(found, [])
+    far = if_growing(equations) if entry.explodes[0] else None
+    if (entry.steady[0] or entry.grows[0]) and not found.imported[0]:
+        listed.append(_judged("disease_free", entry.state[0], found, far or equations))
     if found.endemic[0]:
-        listed.append(_judged("endemic", found.state[0], found, field))
-    if not np.isfinite(r0) or field.free.sum() > MOST_COMPARTMENTS:
-        return Landscape(found, field, listed, searched=False)
+        [own] = (regime.equations for regime in found.regimes if len(regime.rows))
+        levels = {name: float(level[0]) for name, level in found.levels().items()}
+        judged = _judged("endemic", found.state[0], found, own if own.blocks else equations)
+        listed.append(replace(judged, levels=levels, growth_rate=float(found.growth[0])))
+    if not np.isfinite(entry.of_shares[0]) or len(equations.unknowns) > MOST_COMPARTMENTS:
+        return Landscape(found, listed, searched=False)
 
-    threshold = 1 / r0 if r0 else 1.0
-    span = Range(min(_LOWEST_R0 * threshold, 0.5), 2 * max(1, threshold), logarithmic=True)
-    diagram = Diagram(with_boost(found.model), BOOST, span)
-    for state in diagram.endemic_states(1.0):
-        known = (equilibrium.state[field.free] for equilibrium in listed)
-        if not any(
-            np.allclose(state, other, rtol=1e-4, atol=1e-7 * state.sum()) for other in known
-        ):
-            listed.append(_judged("endemic", field.whole(state[None])[0], found, field))
-    direction = next((e.kind for e in diagram.events if e.kind in {"forward", "backward"}), None)
-    if direction is None:
-        return Landscape(found, field, listed, searched=diagram.complete)
-    lowest = min([1.0, *(r0 * b.values.min() for b in diagram.branches if b.endemic)])
-    # Infection that persists to the end of the range leaves the level unknown.
-    reached = diagram.complete and lowest > 1.001 * r0 * span.lower
-    return Landscape(found, field, listed, direction, lowest if reached else None, diagram.complete)
+    diagram = boost_diagram(far.counts if far else found.model, float(entry.of_shares[0]))
+    states = diagram.field.whole(diagram.endemic_states(1.0))
+    if far:  # which holds only where the population does grow
+        states = states[(far.growth(found.values, states) > 0).all(axis=1)]
+    for state in states:
+        close = partial(np.allclose, state, rtol=1e-4, atol=1e-7 * np.nansum(state), equal_nan=True)
+        if not any(close(other.state) for other in listed):
+            listed.append(_judged("endemic", state, found, far or equations))
+    return Landscape(found, listed, elimination(found, diagram), diagram.complete)
 
 
-def _judged(kind: str, state: Floats, found: Equilibria, field: Field) -> Equilibrium:
-    model, state = found.model, without_dust(state)
-    known: Mapping[str, Floats] = with_state(model, found.values, state[None])
+def _judged(kind: str, state: Floats, found: Equilibria, equations: SteadyEquations) -> Equilibrium:
+    model, state = equations.model, np.where(equations.free, without_dust(state), np.nan)
+    known: Mapping[str, Floats] = with_state(model, found.values, np.nan_to_num(state[None]))
     if kind == "disease_free":
         known = linearisation(model).traced(known, 1)
-    near = np.concatenate([known[name] for name in model.compartments])
-    smooth = [Field(side) for side in sides(model, known)]
-    spectra = [each.eigenvalues(near[each.free]) for each in smooth or [field]]
-    levels = outputs_at(model, found.values, state[None])
+    smooth, spectra = sides(model, known), []
+    for side in smooth or [model]:
+        change = [slope for slope, free in zip(slopes(side), equations.free, strict=True) if free]
+        spectra.append(spectrum(equations, jacobian_at(change, equations.unknowns, known, 1)[0]))
+    levels = outputs_at(found.model, equations, found.values, state[None])
+    rates = equations.growth(found.values, state[None])
     return Equilibrium(
         kind=kind,
         state=state,
         levels={name: float(level[0]) for name, level in levels.items()},
         eigenvalues=max(spectra, key=growth),
         on_kink=bool(smooth),
+        growth_rate=float(rates.max()) if rates.size else 0.0,
     )

@@ -9,14 +9,21 @@ from hivflow._engine import LongRun, periods
 from hivflow._model.cautions import cautions
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
+from hivflow._wording import listed
 
 _BY_STATUS = {
     LongRun.BURNT_OUT: "There is no endemic state: an outbreak passes, and leaves a final size.",
     LongRun.OSCILLATING: "The model keeps oscillating: its endemic equilibrium is unstable.",
     LongRun.NO_STEADY_POPULATION: (
-        "There is no steady state: the population keeps growing or dies out. Simulate it instead."
+        "There is no steady state: the population keeps growing or dies out, and its shares do not "
+        "settle either. Simulate it instead."
     ),
-    LongRun.NOT_FOUND: "The search for a stable state failed. Simulate the model instead.",
+    LongRun.NOT_FOUND: (
+        "The trajectory could not be followed to a steady state. Simulate the model to see why."
+    ),
+    LongRun.OUTGROWN: (
+        "Cases do not end, but prevalence falls to 0: the population grows faster than they do."
+    ),
 }
 
 
@@ -31,21 +38,40 @@ def notes(model: Model, view: Landscape, time: float) -> Iterator[str]:
     yield from _on_r0(view)
     if not view.endemic and (status := LongRun(found.status[0])) in _BY_STATUS:
         yield _BY_STATUS[status]
+    yield from _on_growth(view)
     yield from _on_elimination(view)
-    if view.endemic and view.endemic.stability == "neutral":
+    if found.endemic[0] and not found.isolated[0]:
         yield (
-            "The steady state is neutral: it may be one of many, and not the one that the initial "
-            "state leads to. Simulate the model to find that."
+            "The endemic state is one of many. This is the one that the initial state leads to, "
+            "and it has no elasticities."
         )
-    if conserved := view.field.conserved.shape[1]:
+    elif found.endemic[0] and view.endemic and view.endemic.stability == "unstable":
+        yield "The endemic state is unstable only to infection that the initial state never brings."
+    if (conserved := len(found.equations.conserved) - len(found.equations.blocks)) > 0:
         yield (
             f"The flows conserve {conserved} total{'s' * (conserved > 1)}, such as a closed "
             "population. Each has an eigenvalue of zero, which does not count towards stability."
         )
+    if tallies := [name for name in model.compartments if name in found.equations.absent]:
+        yield f"People only gather in {listed(tallies)}, so what counts them has no long-run level."
     if any(equilibrium.on_kink for equilibrium in view.equilibria):
         yield (
             "An equilibrium lies on the kink of a switch. Its eigenvalues are those of the less "
             "stable side, and its elasticities hold on one side only."
+        )
+
+
+def _on_growth(view: Landscape) -> Iterator[str]:
+    model = view.found.model
+    if not (rate := view.endemic.growth_rate if view.endemic else view.found.growth[0]):
+        return
+    if not np.isnan(rate):
+        pace = (
+            f"at a rate of {abs(rate):.3g} a {model.time_unit}" if abs(rate) > 1e-99 else "slowly"
+        )
+        yield (
+            f"In the long run the population {'grows' if rate > 0 else 'shrinks'} for ever, "
+            f"{pace}. Only shares have a steady level, and stability is that of the shares."
         )
 
 
@@ -83,28 +109,54 @@ def _on_r0(view: Landscape) -> Iterator[str]:
             "Infected people arrive from outside, so infection never disappears. R0 says whether "
             "transmission would sustain itself without them."
         )
+    elif found.disease_free.grows[0]:
+        yield "Without infection the population has no steady size, so R0 is for its steady shares."
     elif not found.disease_free.steady[0] and structure.is_closed(found.model):
         yield "In the end nobody would be at risk, so R0 is for the population as it starts."
     elif not found.disease_free.steady[0]:
         yield "Without infection the population has no steady size, so R0 is for its initial size."
+    if not np.isclose(number := found.invasion.of_cases[0], view.r0, equal_nan=True):
+        among = (
+            "the other diseases" if found.model.diseases else "those in stages that nobody leaves"
+        )
+        yield (
+            f"Among {among}, one case causes {number:.4g} others. That number, and not R0, says "
+            "whether infection can invade."
+        )
 
 
 def _on_elimination(view: Landscape) -> Iterator[str]:
-    level = view.elimination_r0
+    found, needed = view.found, view.elimination
+    level, threshold = needed.r0, view.r0 / view.invasion if view.invasion else np.nan
     remedy = (
         f" To eliminate it, transmission must fall until R0 is below {level:.3g}." if level else ""
     )
-    if view.endemic and view.r0 < 1 and not view.found.imported[0]:
-        yield (
-            "R0 is below 1, yet infection persists once it is established: the model is bistable, "
-            f"and only a small outbreak dies out.{remedy}"
+    is_below = f"{'R0' if np.isclose(threshold, 1) else 'The invasion number'} is below 1"
+    if view.endemic and view.invasion < 1 and view.bistable and not found.imported[0]:
+        own = " That of the initial state does." * bool(
+            found.misses_own_start[0] or not found.endemic[0]
         )
-    elif view.direction == "backward" or (level and level < 1):
         yield (
-            "The endemic branch bends back to below R0 = 1, so bringing R0 "
-            f"below 1 need not end an established epidemic.{remedy}"
+            f"{is_below}, yet infection persists once it is established: the model is bistable, "
+            f"and only a small outbreak dies out.{own}{remedy}"
+        )
+    elif needed.prevalence_r0 and needed.prevalence_r0 < threshold * (1 - 1e-9):
+        yield (
+            f"The endemic branch bends back to below R0 = {threshold:.3g}, so bringing R0 "
+            f"below {threshold:.3g} need not end an established epidemic.{remedy}"
         )
     elif view.bistable:
         yield "There is more than one stable state, so the outcome depends on the start."
+    if found.invasion.grows[0] and needed.prevalence_r0 and not np.isclose(threshold, 1):
+        cases = view.r0 / found.invasion.of_cases[0]
+        yield (
+            f"Cases grow if R0 is above {cases:.3g}, and prevalence falls to 0 if it is below "
+            f"{needed.prevalence_r0:.3g}."
+        )
+    if needed.is_contradicted:
+        yield (
+            "The bifurcation's direction and the R0 for elimination are withheld: simulations on "
+            "either side of it do not bear out the equilibria. Simulate lower transmission to see."
+        )
     if not view.searched and np.isfinite(view.r0):
         yield "The search for further equilibria was not completed, so there may be more."

@@ -15,7 +15,7 @@ from hivflow._dynamics.labels import (
     words,
 )
 from hivflow._dynamics.landscape import Equilibrium, Landscape, landscape
-from hivflow._engine import LongRun, initial_state, solve, steady_outputs
+from hivflow._engine import LongRun, diluted, initial_state, outputs_at, solve, steady_outputs
 from hivflow._errors import InputError, unknown
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.homes import clearing
@@ -80,7 +80,9 @@ def convergence(
     model = view.found.model
     if not 1 <= starts <= _MOST_STARTS:
         raise InputError(f"starts: {starts} is out of range. Choose from 1 to {_MOST_STARTS:,}.")
-    lower, upper = (corner * view.field.free for corner in _corners(view))
+    lower, upper = (
+        corner * ~structure.mask(model, structure.tallies(model)) for corner in _corners(view)
+    )
     for name, ends in (box or {}).items():
         if len(ends) != 2 or not 0 <= ends[0] <= ends[1] < math.inf:
             raise InputError(f"the box of {name}: give two numbers from 0 up, the lower first.")
@@ -95,9 +97,10 @@ def convergence(
 
 
 def _orbits(view: Landscape, starts: Floats) -> xr.Dataset:
-    model, free = view.found.model, view.field.free
+    equations = view.found.equations
+    model, free = equations.model, equations.free
     outputs = list(dict.fromkeys([*model.compartments, *steady_outputs(model)]))
-    starts[:, free] = view.field.with_totals(starts[:, free], _initial(view)[free])
+    starts[:, free] = _with_totals(starts[:, free], _initial(view)[free], equations.conserved.T)
     for patience in _PATIENCE:
         # Close together at first, when the state moves fastest.
         times = patience * _horizon(view) * np.linspace(0, 1, _TIMES) ** 3
@@ -108,7 +111,8 @@ def _orbits(view: Landscape, starts: Floats) -> xr.Dataset:
         # Without an endemic state, no eigenvalue says how long an outbreak lasts.
         if "unsettled" not in destinations or view.found.status[0] != LongRun.BURNT_OUT:
             break
-    levels = [[e.levels.get(name, np.nan) for name in outputs] for e in view.equilibria]
+    states = np.reshape([each.state for each in view.equilibria], (-1, len(free)))
+    levels = outputs_at(model, diluted(equations, ()), model.resolve(), states, outputs)
     return xr.Dataset(
         {
             "level": (("start", "time", "output"), stacked(run.outputs)),
@@ -116,19 +120,31 @@ def _orbits(view: Landscape, starts: Floats) -> xr.Dataset:
             "reaches": ("start", reached, {"long_name": "number of the equilibrium, or -1"}),
             "equilibrium_kind": ("equilibrium", words([e.kind for e in view.equilibria])),
             "stability": ("equilibrium", words([e.stability for e in view.equilibria])),
-            "equilibrium_level": (
-                ("equilibrium", "output"),
-                np.reshape(levels, (-1, len(outputs))),
-            ),
+            "equilibrium_level": (("equilibrium", "output"), stacked(levels)),
         },
         coords={"time": time_coordinate(model, times), **output_coordinates(model, outputs)},
-        attrs={"model": model.name, "shown": " ".join(leading_outputs(model, outputs))},
+        attrs={
+            "model": model.name,
+            "shown": " ".join(leading_outputs(model, outputs)),
+            "at_constant_size": int(bool(equations.blocks)),
+        },
     )
 
 
+def _with_totals(states: Floats, reference: Floats, totals: Floats) -> Floats:
+    """`states` with their compartments scaled so as to have the conserved totals of `reference`."""
+    scaled = states.copy()
+    for state in scaled if totals.size else ():
+        weighted = state[:, None] * totals
+        state += weighted @ np.linalg.pinv(totals.T @ weighted) @ totals.T @ (reference - state)
+    return np.maximum(scaled, 0.0)
+
+
 def _reached(view: Landscape, state: Floats) -> int:
+    free = view.found.equations.free
+
     def is_near(equilibrium: Equilibrium) -> bool:
-        end, target = state[view.field.free], equilibrium.state[view.field.free]
+        end, target = state[free], equilibrium.state[free]
         return np.allclose(end, target, rtol=_NEAR, atol=_NEAR * target.sum() / 100)
 
     return next((i for i, e in enumerate(view.equilibria) if e.attracts and is_near(e)), -1)
@@ -139,7 +155,7 @@ def _destination(view: Landscape, state: Floats, reached: int) -> str:
         return view.equilibria[reached].kind
     if np.isnan(state).any():
         return "failed"
-    infected = state[view.field.free][view.field.infected]
+    infected = state[view.found.equations.infected]
     is_gone = infected.size and not view.endemic and infected.sum() < 1e-8 * state.sum()
     return "disease_free" if is_gone else "unsettled"
 
@@ -159,7 +175,7 @@ def _initial(view: Landscape) -> Floats:
 
 
 def _background(view: Landscape) -> Floats:
-    clear = view.found.disease_free.state[0]
+    clear = view.found.invasion.state[0]
     return np.where(np.isfinite(clear), clear, _initial(view))
 
 

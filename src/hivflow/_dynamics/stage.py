@@ -8,6 +8,7 @@ import xarray as xr
 
 from hivflow._dynamics.bifurcation import bifurcation, telling_parameter
 from hivflow._dynamics.course import r_over_time, switch_times
+from hivflow._dynamics.diseases import diseases
 from hivflow._dynamics.formula import r0_formula
 from hivflow._dynamics.labels import output_coordinates, words
 from hivflow._dynamics.landscape import Landscape, landscape
@@ -15,10 +16,11 @@ from hivflow._dynamics.notes import notes
 from hivflow._dynamics.orbits import convergence, phase_portrait
 from hivflow._dynamics.summaries import shortcomings
 from hivflow._dynamics.switches import switches
-from hivflow._engine import LongRun, r0_parts, steady_outputs
+from hivflow._engine import r0_parts, steady_outputs
 from hivflow._errors import HivflowError
 from hivflow._model.model import Model
-from hivflow._study.draws import origin, posterior_medians
+from hivflow._study.draws import posterior_medians
+from hivflow._study.long_run import long_run, origin
 from hivflow._study.study import Study
 
 _TIMES, _STARTS = 201, 32
@@ -28,7 +30,8 @@ def dynamics(study: Study, posterior: xr.DataTree) -> xr.DataTree:
     """A group is left out if it does not apply to the model, or if it fails and a note says so."""
     medians = {name: float(value[0]) for name, value in posterior_medians(study, posterior).items()}
     model = study.model.with_values(medians)
-    view = landscape(model, study.present)
+    start = long_run(study, model).start
+    view = landscape(model, study.present, tuple(start(model.resolve())[0]) if start else ())
     remarks = list(notes(model, view, study.present))
     groups = {"equilibria": _equilibria(view)}
     if parts := r0_parts(view.found):
@@ -38,6 +41,14 @@ def dynamics(study: Study, posterior: xr.DataTree) -> xr.DataTree:
                 for key in ("label", "part", "alone")
             },
             coords={"group": list(parts)},
+        )
+    if len(each := diseases(model, study.present)) > 1:
+        groups["diseases"] = xr.Dataset(
+            {
+                key: ("disease", [getattr(disease, key) for disease in each.values()])
+                for key in ("r0", "invasion_number")
+            },
+            coords={"disease": words(list(each))},
         )
     for name, compute in _analyses(study, model, view).items():
         try:
@@ -54,10 +65,11 @@ def dynamics(study: Study, posterior: xr.DataTree) -> xr.DataTree:
             "r0": view.r0,
             "r0_formula": formula.text if formula else "",
             "r0_latex": formula.latex if formula else "",
-            "long_run": LongRun(view.found.status[0]).name.lower(),
+            "long_run": view.long_run.name.lower(),
             "bistable": int(view.bistable),
-            "direction": view.direction or "",
-            "elimination_r0": view.elimination_r0 or np.nan,
+            "direction": view.elimination.direction or "",
+            "elimination_r0": view.elimination.r0 or np.nan,
+            "prevalence_r0": view.elimination.prevalence_r0 or np.nan,
             "notes": "\n".join(remarks),
         },
     )
@@ -94,8 +106,10 @@ def _equilibria(view: Landscape) -> xr.Dataset:
     model, listed = view.found.model, view.equilibria
     outputs = steady_outputs(model)
     levels = np.reshape([list(e.levels.values()) for e in listed], (len(listed), len(outputs)))
-    size = int(view.field.free.sum()) - view.field.conserved.shape[1]
-    spectra = np.reshape([equilibrium.eigenvalues for equilibrium in listed], (len(listed), size))
+    size = len(view.found.equations.unknowns) - len(view.found.equations.conserved)
+    spectra = np.full((len(listed), size), np.nan, dtype=complex)
+    for row, equilibrium in zip(spectra, listed, strict=True):
+        row[: len(equilibrium.eigenvalues)] = equilibrium.eigenvalues[:size]
     rate = {"units": f"1/{model.time_unit}"}
     return xr.Dataset(
         {

@@ -32,8 +32,11 @@ def _reproduction(result: Mapping[str, Any]) -> Iterator[str]:
     if len(parts := result["r0_parts"].values()) > 1:
         rows = [(p["label"], rounded(p["part"], 4), rounded(p["alone"], 4)) for p in parts]
         yield from aligned([("", "part of R0", "R0 alone"), *rows])
+    if len(diseases := result["diseases"]) > 1:
+        rows = [(n, rounded(d["r0"]), rounded(d["invasion_number"])) for n, d in diseases.items()]
+        yield from aligned([("", "R0", "where another is endemic"), *rows])
     if result["bifurcation"]:
-        yield f"The bifurcation at R0 = 1 is {result['bifurcation']}."
+        yield f"The bifurcation where infection begins to invade is {result['bifurcation']}."
 
 
 def _equilibria(model: Model, result: Mapping[str, Any]) -> Iterator[str]:
@@ -46,7 +49,11 @@ def _equilibria(model: Model, result: Mapping[str, Any]) -> Iterator[str]:
         ["", *(equilibrium["stability"] for equilibrium in listed), ""],
     ]
     for name in listed[0]["state"]:
-        rows.append([name, *(rounded(each["state"][name]) for each in listed), unit[name]])
+        rows.append(
+            [name, *(rounded(each["state"][name]) for each in listed), unit.get(name, "share")]
+        )
+    if any(rates := [each["growth_rate"] for each in listed]):
+        rows.append(["growth of the population", *map(rounded, rates), f"1/{model.time_unit}"])
     for index in range(min(len(listed[0]["eigenvalues"]), _MOST_EIGENVALUES)):
         values = (_eigenvalue(equilibrium["eigenvalues"][index]) for equilibrium in listed)
         rows.append([f"eigenvalue {index + 1}", *values, f"1/{model.time_unit}"])
@@ -64,11 +71,11 @@ def _final_size(size: Mapping[str, Any] | None) -> Iterator[str]:
 
 
 def _elasticities(model: Model, by_output: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
-    unit = units(model)
+    unit = {"infected_share": "share", **units(model)}
     shares = [f"endemic_{name}" for name in unit if unit[name] == "share"]
     shown = [name for name in ("r0", *shares) if name in by_output] or list(by_output)
     shown = shown[:_MOST_ELASTICITIES]
-    values = {name: [by_output[output][name] for output in shown] for name in model.parameters}
+    values = {name: [by_output[output][name] for output in shown] for name in model.factors}
     rows = [
         (name, *("undefined" if v is None else f"{round(v, 4) + 0.0:+.4f}" for v in row))
         for name, row in values.items()

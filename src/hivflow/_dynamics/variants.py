@@ -2,17 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from hivflow._engine import frozen
-from hivflow._model.expression import ONE, ZERO, Expr, substitute, symbol
+from hivflow._model.expression import ONE, ZERO, Expr, substitute, symbol, total
 from hivflow._model.keeping import released
+from hivflow._model.meaning import roles
 from hivflow._model.model import Model, Quantity
+from hivflow._model.probes import units
 
 # With spaces, these can be no name of a user's.
 BOOST = "factor on transmission"
 CLOCK = "time at which rates hold"
 
 
+@lru_cache(maxsize=16)
 def with_boost(model: Model) -> Model:
     """The model with every infection flow, and so R0, multiplied by the parameter `BOOST`."""
     # As in `frozen`, the rates that keep levels stay names, which R0 needs.
@@ -42,3 +46,14 @@ def in_terms_of(model: Model, expressions: Sequence[Expr], parameter: str | None
         if name != parameter:
             [known[name]] = substitute([model.parameters[name].expression], known)
     return substitute(expressions, known)
+
+
+def with_infected_share(model: Model) -> Model:
+    """The model with the share of its people who are infected as an output, if it has no share."""
+    if not model.infected or any(units(model)[name] == "share" for name in model.observables):
+        return model
+    ill, living = (
+        total(map(symbol, roles.in_groups(model, names)))
+        for names in (model.infected, model.compartments)
+    )
+    return model.observing({"infected_share": Quantity(ill / living, "share", "share infected")})

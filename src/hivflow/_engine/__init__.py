@@ -1,60 +1,94 @@
 """The engine: what follows from any model, for many draws at once.
 
 The rest of hivflow uses it through the names here alone. The chief ones are `solve`,
-`simulate_events`, `equilibria`, `r0` and `elasticities`.
+`simulate_events`, `LongRunAnalysis` and `elasticities`.
 """
 
 from hivflow._engine.adjoint.course import Course, Reading
 from hivflow._engine.adjoint.functions import Differentiable, by_draw, in_lanes
-from hivflow._engine.adjoint.levels import Levels
-from hivflow._engine.control import Controlled, cases, eliminated
-from hivflow._engine.elasticity import Changes, change_of, elasticities, parameter_changes
-from hivflow._engine.equilibrium import Equilibria, equilibria, outputs_at, steady_outputs
-from hivflow._engine.jacobians import with_jacobian
+from hivflow._engine.adjoint.levels import EndemicLevels
+from hivflow._engine.jacobians import jacobian_at, with_jacobian
 from hivflow._engine.kept import shortfalls
+from hivflow._engine.longrun.confirm import confirm_r0, contradicted_by_outbreaks
+from hivflow._engine.longrun.effective import effective_r
+from hivflow._engine.longrun.elasticity import (
+    Changes,
+    change_of,
+    elasticities,
+    parameter_changes,
+    steady_changes,
+)
+from hivflow._engine.longrun.equations import SteadyEquations, diluted, steady_equations
+from hivflow._engine.longrun.equilibrium import (
+    EVERY_DRAW,
+    SAMPLE,
+    Equilibria,
+    LongRunAnalysis,
+    Reproduction,
+    equilibria,
+    outputs_at,
+    r0,
+    steady_outputs,
+)
+from hivflow._engine.longrun.follow import is_spent
+from hivflow._engine.longrun.invasion import Invasion
+from hivflow._engine.longrun.limit import if_growing
+from hivflow._engine.longrun.next_generation import linearisation
+from hivflow._engine.longrun.parts import generation_matrix, r0_parts
+from hivflow._engine.longrun.periodic import cycle, periods
+from hivflow._engine.longrun.search import infect
+from hivflow._engine.longrun.settle import NEUTRAL, settle
 from hivflow._engine.native import compiled
-from hivflow._engine.next_generation import linearisation
 from hivflow._engine.parallel import usable_cores
-from hivflow._engine.parts import generation_matrix, r0_parts
-from hivflow._engine.periodic import cycle, periods
-from hivflow._engine.reproduction import disease_free, effective_r, r0
-from hivflow._engine.search import is_spent
-from hivflow._engine.stability import confirm_r0
 from hivflow._engine.status import LongRun, Status, names, remedy, tally
-from hivflow._engine.steady import settle
 from hivflow._engine.stochastic import simulate_events
 from hivflow._engine.stops import schedule
-from hivflow._engine.system import frozen, initial_state, output_expressions, slopes, with_state
+from hivflow._engine.system import (
+    frozen,
+    initial_state,
+    output_expressions,
+    rows_of,
+    slopes,
+    with_state,
+)
 from hivflow._engine.trajectories import RTOL, Trajectories, solve
 
 __all__ = [
+    "EVERY_DRAW",
+    "NEUTRAL",
     "RTOL",
+    "SAMPLE",
     "Changes",
-    "Controlled",
     "Course",
     "Differentiable",
+    "EndemicLevels",
     "Equilibria",
-    "Levels",
+    "Invasion",
     "LongRun",
+    "LongRunAnalysis",
     "Reading",
+    "Reproduction",
     "Status",
+    "SteadyEquations",
     "Trajectories",
     "by_draw",
-    "cases",
     "change_of",
     "compiled",
     "confirm_r0",
+    "contradicted_by_outbreaks",
     "cycle",
-    "disease_free",
+    "diluted",
     "effective_r",
     "elasticities",
-    "eliminated",
     "equilibria",
     "frozen",
     "generation_matrix",
+    "if_growing",
     "in_lanes",
+    "infect",
     "initial_state",
     "is_spent",
+    "jacobian_at",
     "linearisation",
     "names",
     "output_expressions",
@@ -64,12 +98,15 @@ __all__ = [
     "r0",
     "r0_parts",
     "remedy",
+    "rows_of",
     "schedule",
     "settle",
     "shortfalls",
     "simulate_events",
     "slopes",
     "solve",
+    "steady_changes",
+    "steady_equations",
     "steady_outputs",
     "tally",
     "usable_cores",

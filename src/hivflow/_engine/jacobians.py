@@ -9,12 +9,13 @@ from functools import lru_cache
 import numpy as np
 
 from hivflow._engine.assembly import ENTRY
-from hivflow._engine.native import Native, compiled
-from hivflow._engine.next_generation import dense
+from hivflow._engine.native import Native, columns, compiled
 from hivflow._model.derivatives import jacobian, tangent
 from hivflow._model.expression import Expr, fold, ordered, symbol, symbols
 from hivflow._types import Floats, Integers
 
+# A sparse matrix of expressions, by (row, column).
+Entries = Mapping[tuple[int, int], Expr]
 _LANES = 8  # columns at a time
 _MOST_WRITTEN_OUT = 60_000  # derivatives of single steps
 # The other outputs come first. The last block of columns overlaps the one before it.
@@ -130,6 +131,15 @@ def jacobian_at(
     others, function, _ = with_jacobian(tuple(roots), tuple(names))
     given = np.column_stack([np.broadcast_to(known[name], draws) for name in (*names, *others)])
     return np.reshape([function(row)[size:] for row in given], (draws, size, size))
+
+
+def dense(entries: Entries, size: int, values: Mapping[str, Floats], draws: int) -> Floats:
+    """A square matrix of expressions as numbers, (draws, size, size)."""
+    matrix = np.zeros((draws, size, size))
+    if entries:
+        places = np.array(list(entries)) @ [size, 1]
+        matrix.reshape(draws, -1)[:, places] = columns(list(entries.values()), values, draws)
+    return matrix
 
 
 def _is_large(roots: Sequence[Expr], names: Sequence[str]) -> bool:

@@ -19,14 +19,15 @@ class Status(IntEnum):
 
 
 class LongRun(IntEnum):
-    """Of the state in which an epidemic ends up. The first three have values."""
+    """Of the state in which an epidemic ends up. Stored results hold these numbers."""
 
     ENDEMIC = 0
     DISEASE_FREE = 1
     BURNT_OUT = 2  # an outbreak passes and leaves a final size
     OSCILLATING = 3
-    NO_STEADY_POPULATION = 4  # it grows for ever or dies out
+    NO_STEADY_POPULATION = 4  # it grows for ever or dies out, and its shares do not settle either
     NOT_FOUND = 5
+    OUTGROWN = 6  # cases do not end, but the population grows faster, so prevalence falls to 0
 
 
 def names(kind: type[IntEnum], codes: Integers) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A model's differential equations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -25,7 +25,7 @@ from hivflow._model.expression import (
 )
 from hivflow._model.keeping import released
 from hivflow._model.model import Model, draw_count, net_change
-from hivflow._types import Draws, Floats
+from hivflow._types import Booleans, Draws, Floats, Integers
 
 
 def slopes(model: Model) -> list[Expr]:
@@ -44,6 +44,11 @@ def with_state(model: Model, values: Mapping[str, Floats], state: Floats) -> dic
     return {**values, **{name: state[..., i] for i, name in enumerate(model.compartments)}}
 
 
+def rows_of(values: Mapping[str, Floats], rows: Integers | Booleans) -> dict[str, Floats]:
+    """Resolved parameters, for some of the draws."""
+    return {name: column[rows] for name, column in values.items()}
+
+
 def output_expressions(model: Model, names: Sequence[str]) -> list[Expr]:
     for name in names:
         if name not in model.outputs:
@@ -57,18 +62,24 @@ def frozen(model: Model, time: float | Expr) -> Model:
     observables = model.inline([quantity.expression for quantity in model.observables.values()])
     if "t" not in symbols(*model.rates, *observables):
         return model
+    held = {"t": time if isinstance(time, Expr) else number(time)}
+    return rewritten(
+        model,
+        lambda roots: substitute(replace_operations(roots, {"passing": lambda _: ZERO}), held),
+    )
+
+
+def rewritten(model: Model, rewrite: Callable[[list[Expr]], list[Expr]]) -> Model:
+    """The model with its rates and observables written out, and then rewritten."""
+    observables = model.inline([quantity.expression for quantity in model.observables.values()])
     # R0 needs the rates that keep levels by their names, so these stay definitions.
     kept = [name for keep in model.keeps for name in (*keep.controls, keep.level, keep.aim)]
-    roots = [*released(model).rates, *observables, *model.inline(list(map(symbol, kept)))]
-    still = replace_operations(roots, {"passing": lambda _: ZERO})
-    held = iter(substitute(still, {"t": time if isinstance(time, Expr) else number(time)}))
+    new = iter(rewrite([*released(model).rates, *observables, *model.inline([*map(symbol, kept)])]))
     return replace(
         model,
-        flows=tuple(replace(flow, rate=next(held)) for flow in model.flows),
-        observables={
-            n: replace(old, expression=next(held)) for n, old in model.observables.items()
-        },
-        definitions={n: replace(model.definitions[n], expression=next(held)) for n in kept},
+        flows=tuple(replace(flow, rate=next(new)) for flow in model.flows),
+        observables={n: replace(old, expression=next(new)) for n, old in model.observables.items()},
+        definitions={n: replace(model.definitions[n], expression=next(new)) for n in kept},
     )
 
 

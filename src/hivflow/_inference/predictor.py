@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from hivflow._distributions.likelihoods import Likelihood, check_row, default_likelihood
 from hivflow._distributions.likelihoods.gaussian import Normal
-from hivflow._engine import RTOL, LongRun, Status, equilibria, names
+from hivflow._engine import RTOL, Equilibria, LongRun, Status, names
 from hivflow._inference.dated import DatedRows
 from hivflow._inference.effects import Effects
 from hivflow._inference.scoring import Scoring
@@ -16,8 +17,9 @@ from hivflow._model.model import draw_count
 from hivflow._observations.rows import Observation
 from hivflow._study.draws import of_model
 from hivflow._study.effects import effects_of
+from hivflow._study.long_run import draws_to_check, long_run
 from hivflow._study.study import Study
-from hivflow._types import Booleans, Floats
+from hivflow._types import Booleans, Draws, Floats
 
 Values = Mapping[str, Floats]  # by parameter, over the draws
 _DIFFERENCE, _VALUES_AT_ONCE = 1e-6, 1_000_000
@@ -66,6 +68,13 @@ class Predictor:
             part = slice(first, first + size)
             yield part, {name: v[part] if len(v) > 1 else v for name, v in values.items()}
 
+    def long_run(self, parameters: Draws) -> Equilibria:
+        return long_run(self.study).equilibria(parameters, self._draws_to_check)
+
+    @cached_property
+    def _draws_to_check(self) -> int:
+        return draws_to_check(self.study, self.study.sampled)
+
     def _expected(self, values: Values, rtol: float, failures: Counter[str] | None) -> Floats:
         study = self.study
         parameters = study.model.resolve(of_model(study.model, values))
@@ -77,7 +86,7 @@ class Predictor:
         if (unsolved := status != Status.OK).any():
             causes[unsolved], failed = names(Status, status[unsolved]), failed | unsolved
         if self._endemic:
-            found = equilibria(study.model, parameters, time=study.present)
+            found = self.long_run(of_model(study.model, values))
             for name, level in found.levels(list(self._endemic)).items():
                 expected[:, self._endemic[name]] = level[:, None]
             causes[~found.ok] = "endemic_state_" + names(LongRun, found.status[~found.ok])

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from hivflow._engine import equilibria, solve
+from hivflow._engine import solve
 from hivflow._inference.predictor import Values
 from hivflow._inference.sampler.diagnostics import varies
 from hivflow._model.model import draw_count
 from hivflow._study.draws import of_model
+from hivflow._study.long_run import long_run
 from hivflow._study.study import Study
 from hivflow._types import STATISTICS, Floats
 
@@ -78,7 +79,7 @@ def _levels(study: Study, values: Values) -> dict[str, Mapping[str, Floats]]:
     dated = {row.time is not None for row in study.observations}
     levels: dict[str, Mapping[str, Floats]] = {}
     if dated != {True} and study.model.infected:
-        levels["endemic"] = equilibria(study.model, parameters, time=study.present).levels()
+        levels["endemic"] = long_run(study).equilibria(parameters).levels()
     if True in dated or not levels:
         run = solve(study.model, [study.present], parameters, start=study.start)
         levels["present"] = {name: path[:, 0] for name, path in run.outputs.items()}

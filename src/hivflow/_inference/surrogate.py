@@ -5,7 +5,7 @@ The sampler steers by it, and then accepts or rejects by the posterior itself.
 
 import numpy as np
 
-from hivflow._engine import Course, Differentiable, Levels, by_draw, in_lanes
+from hivflow._engine import Course, Differentiable, EndemicLevels, by_draw, frozen, in_lanes
 from hivflow._inference.compiled_prior import prior_expressions
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.space import ParameterSpace
@@ -27,7 +27,10 @@ class Surrogate:
         self._course = Course(dated.model, fitted, readings, study.start) if readings else None
         self._endemic = [index for index, row in enumerate(predictor.rows) if row.time is None]
         names = [predictor.rows[index].observable for index in self._endemic]
-        self._levels = Levels(study.model, fitted, names, study.present) if names else None
+        self._levels = None
+        if names:
+            still = frozen(study.model, study.present)
+            self._levels = EndemicLevels(still, fitted, names, predictor.long_run)
 
     def __call__(self, points: Floats, steps: float, slopes: bool = True) -> tuple[Floats, Floats]:
         """The log density up to a constant, and its gradient, with at least so many ODE steps."""

@@ -40,6 +40,9 @@ def stratified(model: Model, names: Collection[str], mark: str, risk: Expr = ONE
     def whole(roots: Sequence[Expr]) -> list[Expr]:
         return substitute(roots, wholes)
 
+    def parts(listed: Sequence[str]) -> tuple[str, ...]:
+        return (*(plain.get(n, n) for n in listed), *(marked[n] for n in listed if n in marked))
+
     flows = []
     for flow in model.flows:
         target = plain.get(flow.target or "", flow.target)
@@ -60,14 +63,9 @@ def stratified(model: Model, names: Collection[str], mark: str, risk: Expr = ONE
         model,
         compartments=compartments | dict.fromkeys(marked.values(), Quantity(ZERO)),
         flows=tuple(flows),
-        infected=(
-            *(plain.get(name, name) for name in model.infected),
-            *(marked[name] for name in model.infected if name in marked),
-        ),
-        treated=(
-            *(plain.get(name, name) for name in model.treated),
-            *(marked[name] for name in model.treated if name in marked),
-        ),
+        infected=parts(model.infected),
+        treated=parts(model.treated),
+        diseases={name: parts(members) for name, members in model.diseases.items()},
         definitions=rewritten(model.definitions, whole),
         observables=rewritten(observables, whole),
     )

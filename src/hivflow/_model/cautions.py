@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from hivflow._errors import Place
+from hivflow._model.diseases import mixed_diseases
 from hivflow._model.expression import ordered, symbol, symbols
 from hivflow._model.meaning import roles
 from hivflow._model.meaning.guards import remaining_guards
@@ -24,6 +25,7 @@ def cautions(model: Model) -> Iterator[tuple[Place, str]]:
         )
     yield from remaining_guards(model)
     yield from imbalances(model)
+    yield from mixed_diseases(model)
     for keep in {keep.place: keep for keep in model.keeps}.values():
         level, aim = model.inline([symbol(keep.level), symbol(keep.aim)])
         counts_cases = all(node.op in {"add", "symbol"} for node in ordered([level]))

@@ -140,10 +140,9 @@ def _check_references(model: Model, problems: Problems) -> None:
 
 
 def _check_flows(model: Model, document: Document, problems: Problems) -> None:
-    for name in model.infected:
-        if name not in model.compartments:
-            place = document.place("infected")
-            problems.error(place, unknown("compartment", name, model.compartments))
+    listing = document.place("diseases" if model.diseases else "infected")
+    for name in sorted(model.diseased - model.compartments.keys()):
+        problems.error(listing, unknown("compartment", name, model.compartments))
     for name in model.treated:
         if name not in model.compartments:
             problems.error(document.place("treated"), unknown("compartment", name, model.infected))
@@ -154,14 +153,13 @@ def _check_flows(model: Model, document: Document, problems: Problems) -> None:
         problems.error(document.place("flows"), "there are no flows. Declare them under `flows`.")
     elif model.infected and not any(flow.kind == "infection" for flow in model.flows):
         problems.error(
-            document.place("infected"),
+            listing,
             "no flow is marked as an infection. Add `kind: infection` to those that are.",
         )
     elif model.compartments.keys() <= set(model.infected) and any(
         flow.kind == "infection" and flow.source for flow in model.flows
     ):
-        place = document.place("infected")
-        problems.error(place, "every compartment is listed here. Leave out the susceptible ones.")
+        problems.error(listing, "every compartment is listed here. Leave out the susceptible ones.")
     for flow in model.flows:
         if message := _flow_problem(flow, model):
             problems.error(flow.place, message)
@@ -172,10 +170,11 @@ def _flow_problem(flow: Flow, model: Model) -> str | None:
         return None
     if flow.source == flow.target:
         return "this flow moves nobody. Give it `from`, `to`, or two different compartments."
-    if flow.kind == "infection" and model.infected and flow.target not in model.infected:
-        return "an infection must lead to an infected compartment. List its `to` in `infected`."
-    if flow.kind == "progression" and flow.source not in model.infected:
-        return "the disease can only advance in the infected. List this `from` in `infected`."
+    key = "diseases" if model.diseases else "infected"
+    if flow.kind == "infection" and model.infected and flow.target not in model.diseased:
+        return f"an infection must lead to an infected compartment. List its `to` in `{key}`."
+    if flow.kind == "progression" and flow.source not in model.diseased:
+        return f"the disease can only advance in the infected. List this `from` in `{key}`."
     return None
 
 

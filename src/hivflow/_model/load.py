@@ -1,7 +1,7 @@
 """From a model's name or path to a checked `Model`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -15,6 +15,7 @@ from hivflow._files.yaml import Document, read_yaml
 from hivflow._model.checks import check_declaration, check_dimensions, check_model
 from hivflow._model.declaration import NO_ROUTE, Ageing, Route
 from hivflow._model.dimensions import Dimensions
+from hivflow._model.diseases import with_diseases
 from hivflow._model.expression import ONE, ZERO, Expr, ordered, symbol
 from hivflow._model.groups import Binding, Groups, fill
 from hivflow._model.keeping import controlled
@@ -70,11 +71,11 @@ def redeclared(model: Model, parameters: Mapping[str, Quantity], reader: ValueRe
 
 def _finished(model: Model, document: Document) -> Model:
     if needs_writing_out(model):
-        keys = ("dimensions", "without", "infected", "treated")
+        keys = ("dimensions", "without", "infected", "diseases", "treated")
         model = Expansion(model, {key: document.place(key) for key in keys}).model()
     check_model(model, document)
     check_balance(model)
-    return controlled(unguarded(with_carriers(model)))
+    return controlled(unguarded(with_carriers(with_diseases(model, document.place("diseases")))))
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ class _Builder:
 
     def build(self, default_name: str) -> Model:
         own = self._layers[-1].content
-        parameters = self._quantities("parameters")
+        parameters, diseases = self._quantities("parameters"), self._diseases()
         model = Model(
             name=own.name or default_name,
             title=own.title,
@@ -180,7 +181,8 @@ class _Builder:
             definitions=self._quantities("definitions"),
             observables=self._quantities("observables"),
             flows=self._flows(),
-            infected=self._listed("infected"),
+            infected=next(iter(diseases.values()), self._listed("infected")),
+            diseases=diseases,
             treated=self._listed("treated"),
             files={_portable(layer.document.file): layer.document.digest for layer in self._layers},
             content=sha256(repr([layer.document.data for layer in self._layers])),
@@ -267,19 +269,28 @@ class _Builder:
             route = NO_ROUTE
         target = target or (source if entry.into or entry.along else None)
         name, is_stated = fill(entry.name, binding), "kind" in entry.model_fields_set
-        return Flow(source, target, rate, entry.kind, name, place, route, is_stated)
+        diseases = (entry.disease,) if entry.disease else ()
+        return Flow(source, target, rate, entry.kind, name, place, route, is_stated, diseases)
 
     def _listed(self, key: str) -> tuple[str, ...]:
         for layer in reversed(self._layers):
             if (templates := getattr(layer.content, key)) is not None:
-                place = layer.document.place(key)
-                names = (
-                    fill(template, binding)
-                    for template in templates
-                    for binding in self._groups.bindings(template, place)
-                )
-                return tuple(dict.fromkeys(names))
+                return self._filled(templates, layer.document.place(key))
         return ()
+
+    def _diseases(self) -> dict[str, tuple[str, ...]]:
+        """Those of the last file that says who is infected, in either way."""
+        for layer in reversed(self._layers):
+            if layer.content.diseases or layer.content.infected is not None:
+                return {
+                    name: self._filled(templates, layer.document.place("diseases", name))
+                    for name, templates in layer.content.diseases.items()
+                }
+        return {}
+
+    def _filled(self, templates: Iterable[str], place: Place) -> tuple[str, ...]:
+        names = (fill(each, at) for each in templates for at in self._groups.bindings(each, place))
+        return tuple(dict.fromkeys(names))
 
     def _expression(self, template: str, binding: Binding, place: Place) -> Expr:
         text = self._groups.expression(template, binding, place)

@@ -70,6 +70,8 @@ class Flow:
     place: Place = _DERIVED
     route: Route = NO_ROUTE
     has_stated_kind: bool = False
+    diseases: tuple[str, ...] = ()  # in a model of several, those to which `disease_kind` applies
+    disease_kind: FlowKind = "other"  # `kind` is this only for the model's subject
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,7 @@ class Model:
     infected: tuple[str, ...] = ()  # those listed, and those in `unlisted`
     unlisted: tuple[str, ...] = ()  # found to pass infection on, though the file does not say so
     treated: tuple[str, ...] = ()
+    diseases: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the subject first
     reservoirs: frozenset[str] = frozenset()  # hold no people, but vectors or needles, say
     definitions: Mapping[str, Quantity] = field(default_factory=dict)
     observables: Mapping[str, Quantity] = field(default_factory=dict)
@@ -243,6 +246,11 @@ class Model:
             for name, initial in self.compartments.items()
         }
         return {**counts, **self.observables}
+
+    @cached_property
+    def diseased(self) -> frozenset[str]:
+        """The compartments with any of the model's diseases."""
+        return frozenset(self.infected).union(*self.diseases.values())
 
     @cached_property
     def head_counts(self) -> tuple[str, ...]:

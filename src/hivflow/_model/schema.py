@@ -111,6 +111,8 @@ class FlowEntry(Section):
     """That level, such as a parameter from a table."""
     kind: Literal["infection", "progression", "disease_death", "other"] = "other"
     """R0 and interventions need the infections marked. Treatment slows the next two kinds."""
+    disease: str = ""
+    """Which of the `diseases` its `kind` is about. By default the one caught, or else the first."""
     name: str = ""
     """Stands for the rate in expressions. A flow replaces the one of this name in `extends`."""
 
@@ -178,11 +180,19 @@ class ModelFile(Section):
     """With their initial values."""
     infected: OneOrMore[str] | None = None
     """The compartments that hold infected people; without them there is no R0."""
+    diseases: dict[str, Annotated[OneOrMore[str], Field(min_length=1)]] = {}
+    """In place of `infected`: the compartments of each disease. The first is the subject."""
     treated: OneOrMore[str] | None = None
     """The infected compartments that are on treatment already, which `treatment` leaves alone."""
     definitions: dict[str, Annotated[Entry, _or_bare(Entry)]] = {}
     flows: list[FlowEntry] = []
     observables: dict[str, Annotated[ObservableEntry, _or_bare(ObservableEntry)]] = {}
+
+    @model_validator(mode="after")
+    def _lists_the_infected_once(self) -> Self:
+        if self.diseases and self.infected is not None:
+            raise ValueError("`diseases` takes the place of `infected`. Keep one of the two.")
+        return self
 
     @property
     def names(self) -> list[str]:

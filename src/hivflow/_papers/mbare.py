@@ -23,12 +23,12 @@ def results(seed: int) -> dict[str, Result]:
         "mbare_other_elasticities": Result(r0_elasticities(model, ("rho", "alpha_1", "mu"))),
         "mbare_drivers_lead": Result([parts["drivers"] / parts["others"]]),
         "mbare_kappa": Result([infected[-1] / infected[0]]),
-        "mbare_direction": Result([landscape(model).elimination_r0 or np.nan]),
+        "mbare_direction": Result([landscape(model).elimination.r0 or np.nan]),
     }
 
 
 def _parts(beta: float) -> dict[str, float]:
-    found = equilibria(bundled("occupational"), {"beta": beta})
+    found = equilibria(bundled("occupational"), {"beta": beta}, checked=0)
     return {group: part.part for group, part in r0_parts(found).items()}
 
 

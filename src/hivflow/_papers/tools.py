@@ -35,7 +35,7 @@ def r0(model: Model, **values: float) -> float:
 
 
 def r0_elasticities(model: Model, names: Sequence[str], **values: float) -> list[float]:
-    row = _engine.elasticities(model, values, outputs=[]).r0[0]
+    row = _engine.elasticities(equilibria(model, values, checked=0), outputs=[]).r0[0]
     return [float(row[list(model.parameters).index(name)]) for name in names]
 
 

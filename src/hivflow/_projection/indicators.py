@@ -13,7 +13,8 @@ from hivflow._model.dimensions import GROUP, split_name
 from hivflow._model.model import Quantity
 from hivflow._model.time_units import YEARS
 from hivflow._projection.people import ALL, People
-from hivflow._study.draws import of_model, origin, select_draws
+from hivflow._study.draws import of_model, select_draws
+from hivflow._study.long_run import origin
 from hivflow._study.study import Study
 from hivflow._types import STATISTICS, Floats, Integers
 

@@ -13,7 +13,6 @@ from hivflow._engine import (
     Status,
     confirm_r0,
     effective_r,
-    equilibria,
     names,
     r0,
     remedy,
@@ -26,7 +25,8 @@ from hivflow._model.expression import symbols
 from hivflow._model.meaning import roles
 from hivflow._model.model import Model, draw_count
 from hivflow._model.probes import units
-from hivflow._study.draws import of_model, origin, select_draws
+from hivflow._study.draws import of_model, select_draws
+from hivflow._study.long_run import long_run, origin
 from hivflow._study.study import Study
 from hivflow._types import Floats
 
@@ -95,7 +95,7 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
             f"{model.name}: no draw could be projected ({tally(Status, solved.status)}). "
             f"{remedy(solved.status)} With `project_from: endemic`, the model needs a steady state."
         )
-    found = equilibria(model, parameters, time=study.present)
+    found = long_run(study, model).equilibria(parameters)
     confirm_r0(found)
     unit = units(model)
 
@@ -110,6 +110,7 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
             "time": ("time", times, {"long_name": "time", "units": model.time_unit}),
             "status": ("draw", names(Status, solved.status)),
             "long_run": ("draw", names(LongRun, found.status)),
+            "growth_rate": ("draw", found.growth, {"units": f"1/{model.time_unit}"}),
         },
         attrs={
             "model": model.name,
@@ -135,6 +136,7 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
         now = states[:, times == study.present][:, 0]
         dataset.attrs |= _sizes(model, parameters, study.present, now, found.disease_free.state)
         dataset.coords["bistable"] = ("draw", found.bistable)
+        dataset.coords["invasion_number"] = ("draw", found.invasion.of_cases)
         dataset.coords["imported"] = ("draw", found.imported)
         dataset.coords["steady_population"] = ("draw", found.disease_free.steady)
     for name in study.fitted:

@@ -16,6 +16,7 @@ from hivflow._wording import Estimate, listed, number, with_unit
 
 Standing = Literal["exists", "mixed", "hypothetical", "setback"]
 _CLEARLY = 0.8  # the probability at which one option is said to need less than another
+_FALLBACK_GOALS = ("r0_below_1", "halve_cases", "halve_infected_share")
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +148,7 @@ class Choices:
         can_end = imported is None or bool(imported.mean() < 0.5)
         unmet = [
             (goal, need)
-            for goal in (*asked, *["elimination"] * can_end, "r0_below_1", "halve_cases")
+            for goal in (*asked, *["elimination"] * can_end, *_FALLBACK_GOALS)
             for choice in [c for c in self._acting if c.standing == "exists"] or self._acting
             if (need := choice.needs.get(goal)) and not need.is_met
         ]

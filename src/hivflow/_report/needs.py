@@ -19,6 +19,8 @@ _GOALS = {
     "halve_cases": "Halve the number infected in the long run",
     "r0_below_1": "Bring R0 below 1",
     "elimination": "Eliminate infection",
+    "halve_infected_share": "Halve the share who are infected in the long run",
+    "infected_share_to_0": "Bring the share who are infected to 0, though cases may grow",
 }
 
 

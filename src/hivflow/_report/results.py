@@ -142,6 +142,19 @@ class Results:
         return Estimate.of(self["posterior/posterior"].get("r0", np.nan))
 
     @property
+    def invasion_number(self) -> Estimate | None:
+        """What one case causes among other diseases, or people who stay ill, if that is not R0."""
+        own, r0 = (self.projection.get(name, np.nan) for name in ("invasion_number", "r0"))
+        is_apart = Estimate.of(own).known and not np.allclose(own, r0, equal_nan=True)
+        return Estimate.of(own) if is_apart else None
+
+    @property
+    def chance_to_invade(self) -> float:
+        numbers = self["posterior/posterior"]["r0"].values
+        numbers = self.projection["invasion_number"].values if self.invasion_number else numbers
+        return float(np.mean(numbers[~np.isnan(numbers)] > 1))
+
+    @property
     def burns_out(self) -> bool:
         """Whether this is an outbreak that ends by itself, so that nothing needs eliminating."""
         return bool((self.projection["long_run"] == "burnt_out").mean() > 0.5)

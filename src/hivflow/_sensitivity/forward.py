@@ -9,11 +9,11 @@ import numpy as np
 from hivflow._engine import (
     Changes,
     change_of,
-    elasticities,
     output_expressions,
     parameter_changes,
     slopes,
     solve,
+    steady_changes,
 )
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import (
@@ -29,7 +29,7 @@ from hivflow._model.expression import (
 )
 from hivflow._model.model import Flow, Model, Quantity
 from hivflow._sensitivity import outputs
-from hivflow._study.draws import origin
+from hivflow._study.long_run import long_run, origin
 from hivflow._study.study import Study
 from hivflow._types import Floats
 
@@ -51,7 +51,7 @@ def projected_elasticities(study: Study, parameters: Mapping[str, Floats]) -> Fl
     # One row for each parameter and draw.
     rows = {name: np.tile(column, count) for name, column in values.items()}
     rows |= {_change(name): _SCALE * change.ravel() for name, change in changes.items()}
-    moved = _changes_at_origin(study, parameters, changes, state).reshape(state.shape[1], -1)
+    moved = _changes_at_origin(study, parameters, changes).reshape(state.shape[1], -1)
     initial = np.hstack([np.tile(state, (count, 1)), _SCALE * moved.T])
     asked = [*names, *(_output_change(name) for name in names)]
     extended = _with_derivatives(model, tuple(names))
@@ -65,24 +65,13 @@ def projected_elasticities(study: Study, parameters: Mapping[str, Floats]) -> Fl
     return result.transpose(2, 0, 1)
 
 
-def _changes_at_origin(
-    study: Study, parameters: Mapping[str, Floats], changes: Changes, state: Floats
-) -> Floats:
+def _changes_at_origin(study: Study, parameters: Mapping[str, Floats], changes: Changes) -> Floats:
     """Shape (compartments, parameters, draws)."""
     model = study.model
     if study.settings.project_from == "start":
         initial = [compartment.expression for compartment in model.compartments.values()]
         return change_of(initial, model.resolve(parameters), changes)
-    found = elasticities(
-        model,
-        parameters,
-        list(model.compartments),
-        time=study.present,
-        factors=study.factors(model.parameters),
-    )
-    relative = np.array(list(found.levels.values())).transpose(0, 2, 1)
-    levels = state.T[:, None, :]
-    return np.where(levels == 0, 0.0, relative * levels)
+    return steady_changes(long_run(study).equilibria(parameters), changes)
 
 
 @lru_cache(maxsize=256)

@@ -11,6 +11,7 @@ from hivflow._model.model import Model
 from hivflow._sensitivity import outputs
 from hivflow._sensitivity.forward import projected_elasticities
 from hivflow._study.draws import of_model, posterior_medians, select_draws
+from hivflow._study.long_run import long_run
 from hivflow._study.study import Study
 from hivflow._types import Floats
 
@@ -59,7 +60,7 @@ def _elasticities(study: Study, parameters: Mapping[str, Floats]) -> Floats:
     """Shape (draws, outputs, parameters)."""
     model = study.model
     factors = study.factors(model.parameters)
-    found = elasticities(model, parameters, time=study.present, factors=factors)
+    found = elasticities(long_run(study).equilibria(parameters), factors=factors)
     steady = np.stack([found.r0, *found.levels.values()], axis=1)
     result = np.concatenate([steady, projected_elasticities(study, parameters)], axis=1)
     dates = set(_dates(model))

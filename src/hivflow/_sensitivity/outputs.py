@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from hivflow._engine import equilibria, r0, solve, steady_outputs
+from hivflow._engine import SAMPLE, r0, solve, steady_outputs
 from hivflow._model.model import draw_count
-from hivflow._study.draws import origin
+from hivflow._study.long_run import long_run, origin
 from hivflow._study.sensitivity import KINDS, OutputKind
 from hivflow._study.study import Study
 from hivflow._types import Booleans, Floats, Integers
@@ -63,26 +63,29 @@ def batches(parameters: Mapping[str, Floats], size: int) -> Iterator[dict[str, F
 
 
 def evaluate_outputs(
-    study: Study, parameters: Mapping[str, Floats], kinds: Sequence[OutputKind] = KINDS
+    study: Study,
+    parameters: Mapping[str, Floats],
+    kinds: Sequence[OutputKind] = KINDS,
+    checked: int = SAMPLE,
 ) -> Floats:
-    """Shape (draws, outputs)."""
+    """Shape (draws, outputs). So many long runs of each batch are `checked` by simulation."""
     parts = batches(parameters, _ROWS_AT_ONCE)
-    return np.vstack([_evaluate(study, batch, kinds) for batch in parts])
+    return np.vstack([_evaluate(study, batch, kinds, checked) for batch in parts])
 
 
 def _evaluate(
-    study: Study, parameters: Mapping[str, Floats], kinds: Sequence[OutputKind]
+    study: Study, parameters: Mapping[str, Floats], kinds: Sequence[OutputKind], checked: int
 ) -> Floats:
     model, (names, time) = study.model, projected(study)
     columns: list[Floats] = []
     if "endemic" in kinds:
-        found = equilibria(model, parameters, time=study.present)
+        found = long_run(study).equilibria(parameters, checked)
         columns += [found.r0] if "r0" in kinds else []
         columns += found.levels(steady_outputs(model)).values()
     elif "r0" in kinds:
         columns.append(r0(model, parameters, time=study.present))
     if names and "projected" in kinds:
-        start, state = origin(study, model, parameters)
+        start, state = origin(study, model, parameters, checked)
         run = solve(model, [time], parameters, names, start=start, initial=state, rtol=RTOL)
         columns += run.outputs.values()
     return np.column_stack(columns)

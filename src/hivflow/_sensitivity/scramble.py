@@ -15,6 +15,7 @@ from hivflow._distributions.joint import Joint
 from hivflow._seeds import generator
 from hivflow._sensitivity import outputs
 from hivflow._study.draws import of_model
+from hivflow._study.long_run import draws_to_check
 from hivflow._study.sensitivity import SCRAMBLES, OutputKind
 from hivflow._study.study import Study
 from hivflow._types import Booleans, Floats, Integers
@@ -100,15 +101,24 @@ def _sequence(seed: int, inputs: int, key: tuple[str | int, ...]) -> qmc.Sobol:
     return qmc.Sobol(2 * inputs, rng=generator(seed, "sobol", *key), bits=52)
 
 
+@lru_cache(maxsize=8)
+def _draws_to_check(study: Study) -> int:
+    return draws_to_check(study, study.sobol_inputs)
+
+
 def _run(design: Design, sequence: qmc.Sobol) -> tuple[Floats, Integers, Floats]:
     """The outputs, (block, sample, output), and for each its failures and the inputs of one."""
     study, names = design.study, list(design.inputs.priors)
     count = len(outputs.labels(study, [design.kind]))
     values, done = np.empty((design.blocks, design.samples, count)), 0
     failed, example = np.zeros(count, dtype=np.int64), np.full((count, len(names)), np.nan)
+    is_steady = design.kind == "endemic" or study.settings.project_from == "endemic"
+    checked = _draws_to_check(study) if is_steady and design.kind != "r0" else 0
     for rows in _cross_samples(design, sequence):
         drawn = dict(zip(names, np.ascontiguousarray(rows.T), strict=True))
-        found = outputs.evaluate_outputs(study, of_model(study.model, drawn), [design.kind])
+        found = outputs.evaluate_outputs(
+            study, of_model(study.model, drawn), [design.kind], checked
+        )
         lacking, size = ~np.isfinite(found), len(found) // design.blocks
         for output in np.flatnonzero(lacking.any(axis=0) & (failed == 0)):
             example[output] = rows[lacking[:, output].argmax()]

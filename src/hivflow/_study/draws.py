@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from hivflow._distributions.joint import Joint
-from hivflow._engine import equilibria, initial_state
 from hivflow._model.model import Model, draw_count
 from hivflow._seeds import generator
 from hivflow._study.study import Study
@@ -58,12 +57,3 @@ def posterior_medians(study: Study, posterior: xr.DataTree) -> dict[str, Floats]
 
 def of_model(model: Model, draws: Mapping[str, Floats]) -> dict[str, Floats]:
     return {name: column for name, column in draws.items() if name in model.parameters}
-
-
-def origin(study: Study, model: Model, parameters: Mapping[str, Floats]) -> tuple[float, Floats]:
-    """The time at which projections begin, and each draw's state (draws, compartments) then."""
-    if study.settings.project_from == "start":
-        return study.start, initial_state(model, model.resolve(parameters))
-    found = equilibria(model, parameters, time=study.present)
-    # A tally has no steady level, and counts from zero.
-    return study.present, np.where(found.ok[:, None], np.nan_to_num(found.state), np.nan)

@@ -10,23 +10,23 @@ import numpy as np
 import xarray as xr
 
 from hivflow._engine import (
-    Controlled,
     Equilibria,
     LongRun,
+    LongRunAnalysis,
     Status,
     Trajectories,
-    cases,
     confirm_r0,
-    eliminated,
     steady_outputs,
 )
 from hivflow._interventions.grid import Sweep
 from hivflow._interventions.programme import in_force
 from hivflow._study.study import Study
 from hivflow._sweeps.applied import Applied, applied
+from hivflow._sweeps.controlled import confirm_unchanged, long_run_under
+from hivflow._sweeps.goals import cases, goals
 from hivflow._sweeps.limits import Limits, levels_of, own_values
 from hivflow._sweeps.runs import Runs
-from hivflow._sweeps.thresholds import goals, thresholds
+from hivflow._sweeps.thresholds import thresholds
 from hivflow._types import Floats
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -63,7 +63,7 @@ class Outcomes:
     def baseline(self) -> dict[str, xr.Variable]:
         """What happens without the interventions."""
         found = self._baseline
-        self._controlled.confirm_unchanged(found, self.runs.parameters)
+        confirm_unchanged(self.study, found, self.runs.parameters)
         variables = {
             f"baseline_{name}": _described("draw", values, f"{words}, baseline", units)
             for name, (values, words, units) in self._levels(found).items()
@@ -105,7 +105,7 @@ class Outcomes:
             more = {"baseline": total.baseline, "topic": total.topic}
             variables[total.name] = paired(values, total.long_name, total.units, **more)
         if self.study.model.infected:
-            gone = eliminated(found).astype(np.int8)
+            gone = found.eliminated.astype(np.int8)
             variables["eliminated"] = paired(gone, "infection is eliminated")
         for name, codes, kind, words in (
             ("status", run.status, Status, "how the trajectory ended"),
@@ -117,25 +117,32 @@ class Outcomes:
             variables[name].values = np.full(variables[name].shape, np.nan)
         return variables
 
-    def thresholds(self, settings: Settings) -> Floats:
+    def thresholds(self, settings: Settings) -> dict[str, xr.Variable]:
         """Over (line, draw, goal); the lever's own value in `settings` is not used."""
-        lever, rows, halve = self.sweep.lever, self._rows(settings), self.study.settings.halve
+        lever, rows, aims = self.sweep.lever, self._rows(settings), goals(self.study)
         levels = None
         if lever.member.changed and not self._applied.withheld:
             limits = Limits(self._applied.lasting.tied, self.sweep.members, self.times[:1])
             levels = levels_of(lever.member, self._own_values(rows), limits, rows)
-        found = thresholds(self._controlled, rows, lever, self._baseline, halve, levels)
-        unknown = [goal.removeprefix("halve_") in self._applied.outputs for goal in goals(halve)]
-        found[:, np.array(unknown) | bool(self._applied.withheld)] = np.nan
-        return found.reshape(-1, self.draws, found.shape[1])
+        found, doubted = thresholds(
+            self._controlled, rows, lever, self._baseline, list(aims.values()), levels
+        )
+        unknown = [goal.removeprefix("halve_") in self._applied.outputs for goal in aims]
+        found[:, is_withheld := np.array(unknown) | bool(self._applied.withheld)] = np.nan
+        found = found.reshape(-1, self.draws, len(aims))
+        flags = np.tile(doubted & ~is_withheld, (len(found), 1)).astype(np.int8)
+        return {
+            "threshold": xr.Variable(("line", "draw", "goal"), found),
+            "contradicted": _described(("line", "goal"), flags, "simulation contradicts it", "1"),
+        }
 
     @cached_property
     def _applied(self) -> Applied:
         return applied(self.study, self.sweep.name)
 
     @cached_property
-    def _controlled(self) -> Controlled:
-        return Controlled(self.study.model, self._applied.lasting.model, self.study.present)
+    def _controlled(self) -> LongRunAnalysis:
+        return long_run_under(self.study, self._applied.lasting.model)
 
     def _withheld(self, variables: Collection[str]) -> list[str]:
         if self._applied.withheld:

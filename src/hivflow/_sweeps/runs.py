@@ -14,7 +14,8 @@ from hivflow._interventions.programme import in_force
 from hivflow._interventions.transforms import Transformed
 from hivflow._model.model import Model
 from hivflow._study import givens
-from hivflow._study.draws import of_model, origin, select_draws
+from hivflow._study.draws import of_model, select_draws
+from hivflow._study.long_run import state_at
 from hivflow._study.study import Study
 from hivflow._sweeps.totals import Total, with_totals
 from hivflow._types import Floats, Integers
@@ -104,11 +105,6 @@ class Runs:
 
     @cached_property
     def _first_state(self) -> Floats:
-        model, counted = self.study.model, self._counted[0]
-        time, state = origin(self.study, model, self.parameters)
-        if time < self.begin:
-            names = list(model.compartments)
-            run = solve(model, [self.begin], self.parameters, names, start=time, initial=state)
-            state = np.hstack([run.outputs[name] for name in names])
+        counted, state = self._counted[0], state_at(self.study, self.parameters, self.begin)
         added = initial_state(counted, counted.resolve())[:, state.shape[1] :]
         return np.hstack([np.broadcast_to(s, (self.draws, s.shape[1])) for s in (state, added)])

@@ -23,13 +23,19 @@ from hivflow._sweeps.outcomes import quantiles
 from hivflow._sweeps.thresholds import FASTEST_RATE, ranked
 from hivflow._wording import capital, listed, moment
 
+_UNKNOWN = [LongRun.NOT_FOUND, LongRun.NO_STEADY_POPULATION]
+
 
 def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
     grid = [axis.name for axis in sweep.axes if axis.is_dimension]
-    outcome = applied(study, sweep.name)
+    outcome, contradicted = applied(study, sweep.name), []
     if study.model.infected:
+        doubted = results["contradicted"].any(grid[1:])
+        contradicted = results["goal"].values[doubted.values].tolist()
+        results = results.drop_vars("contradicted")
+        results["threshold"] = results["threshold"].where(~doubted)
         _add_probabilities(results, grid[0])
-    failed = (results["status"] != Status.OK) | (results["long_run"] == LongRun.NOT_FOUND)
+    failed = results["status"] != Status.OK
     results.attrs = {
         "name": sweep.name,
         "title": title(sweep),
@@ -45,11 +51,12 @@ def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
         "failed": int(failed.any(grid).sum()),
         "withheld": outcome.withheld,
         "withheld_outputs": " ".join(outcome.outputs),
+        "withheld_goals": "\n".join(contradicted),
     }
     for axis in sweep.axes:
         if axis.is_level and axis.member.idle is not None:
             results[axis.name].attrs["idle"] = axis.member.idle
-    warnings = [*reservations(study, sweep), *_on_failures(sweep, results)]
+    warnings = [*reservations(study, sweep), *_on_failures(study, sweep, results)]
     for line in warnings:
         logging.getLogger(__name__).warning("%s", line)
     results.attrs["warnings"] = "\n".join(warnings)
@@ -72,13 +79,13 @@ def _add_probabilities(results: xr.Dataset, lever: str) -> None:
     results["threshold_quantile"] = bands.transpose(..., "quantile").assign_attrs(threshold.attrs)
     defined = threshold.notnull().sum("draw")
     reachable = (threshold < np.inf).sum("draw") / defined.where(defined > 0)
+    r0, is_unknown = results["r0"], results["long_run"].isin(_UNKNOWN)
+    is_known = r0.notnull() & (~is_unknown | (r0 >= 1))
     for name, share, event in (
-        ("of_elimination", results["eliminated"].mean("draw"), "of elimination"),
-        ("of_r0_below_1", (results["r0"] < 1).mean("draw"), "that R is below 1"),
+        ("of_elimination", results["eliminated"].where(is_known).mean("draw"), "of elimination"),
+        ("of_r0_below_1", (r0 < 1).where(r0.notnull()).mean("draw"), "that R is below 1"),
         ("reachable", reachable, "that the goal can be reached"),
     ):
-        if name != "reachable":
-            share = share.where(results["r0"].notnull().any("draw"))
         share.attrs = {"long_name": f"probability {event}", "units": "share"}
         results[f"probability_{name}"] = share
 
@@ -123,17 +130,36 @@ def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
             yield capital(idle)
 
 
-def _on_failures(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
-    if (failed := results.attrs["failed"]) and not results.attrs["withheld"]:
-        draws, changes = results.sizes["draw"], any(member.changed for member in sweep.members)
+def _on_failures(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
+    if results.attrs["withheld"]:
+        return
+    draws, is_solved = results.sizes["draw"], results["status"] == Status.OK
+    if failed := results.attrs["failed"]:
+        changes = any(member.changed for member in sweep.members)
         cause = " A change may take a parameter past its limits." * changes
         yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings.{cause}"
+    for what, is_lacking in (
+        ("R0", results["r0"].isnull() & bool(study.model.infected)),
+        ("long run", results["long_run"] == LongRun.NOT_FOUND),
+    ):
+        if count := int((is_lacking & is_solved).any(results.attrs["grid"].split()).sum()):
+            yield (
+                f"In {count:,} of {draws:,} draws, no {what} could be found at some of the "
+                "settings. Their outcomes up to the horizon are not affected."
+            )
+    if goals := results.attrs["withheld_goals"].splitlines():
+        yield (
+            f"The threshold for {listed(goals)} is withheld, because simulations on either side "
+            "of it contradict it. The goal may be met only in part of the range: read the grid."
+        )
 
 
 def _notes_on_results(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
     draws, long_run = results.sizes["draw"], results["long_run"]
     if long_run.isin([LongRun.OSCILLATING, LongRun.NO_STEADY_POPULATION]).any():
         yield "Some draws never settle, so they have no long-run levels."
+    if (long_run == LongRun.OUTGROWN).any():
+        yield "At some settings, cases do not end though prevalence falls to 0."
     if "threshold" not in results:
         return
     if ((results["r0"] < 1) & (long_run == LongRun.ENDEMIC)).any():
@@ -142,7 +168,16 @@ def _notes_on_results(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterat
             f for f in model.flows if f.target in model.infected and f.source not in model.infected
         )
         imported = any(attribution(model, flow).outside is not ZERO for flow in arrivals)
-        cause = "is imported" if imported else "sustains itself once it is established"
+        cause = "sustains itself once it is established"
+        if "infected_share_to_0" in results["goal"]:
+            cause = "can keep its share of a population that has no steady size"
+        cause = (
+            "is imported"
+            if imported
+            else "has the help of another disease"
+            if model.diseases
+            else cause
+        )
         yield f"R below 1 does not always eliminate the infection here, because it {cause}."
     if already := int((results["baseline_r0"] < 1).sum()):
         yield f"In {already:,} of {draws:,} draws R is below 1 without any intervention."

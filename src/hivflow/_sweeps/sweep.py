@@ -14,7 +14,7 @@ from hivflow._interventions.grid import Axis, Sweep
 from hivflow._model.model import Model
 from hivflow._study import givens
 from hivflow._study.study import Study
-from hivflow._sweeps import thresholds
+from hivflow._sweeps.goals import goals
 from hivflow._sweeps.outcomes import QUANTILES, Outcomes
 from hivflow._sweeps.summary import summarised
 from hivflow._types import Floats, Integers
@@ -44,11 +44,7 @@ def sweep_chunk(study: Study, posterior: xr.DataTree, name: str, index: int) -> 
     for dim, points in batches[index::count]:
         # The lever varies slowest, so the first points have each value of the other settings.
         settings = _settings_at(sweep, points)
-        if dim == "point":
-            variables = outcomes.at(settings)
-        else:
-            found = outcomes.thresholds(settings)
-            variables = {"threshold": xr.Variable(("line", "draw", "goal"), found)}
+        variables = outcomes.at(settings) if dim == "point" else outcomes.thresholds(settings)
         parts.setdefault(dim, []).append(xr.Dataset(variables, {dim: points}))
     chunk = xr.Dataset(coords={"time": outcomes.times}, attrs={"chunk": index, "chunks": count})
     for dim, datasets in parts.items():
@@ -120,9 +116,7 @@ def _on_grid(study: Study, sweep: Sweep, whole: dict[Hashable, xr.Variable]) -> 
         "time": xr.Variable("time", whole.pop("time").values, {"units": model.time_unit}),
     }
     if model.infected:
-        coords["goal"] = xr.Variable(
-            "goal", np.array(thresholds.goals(study.settings.halve), object)
-        )
+        coords["goal"] = xr.Variable("goal", np.array(list(goals(study)), object))
     variables = {}
     for key in sorted(map(str, whole)):
         variable = whole[key]

@@ -12,6 +12,7 @@ from hivflow._types import Booleans, Floats, Integers
 SETTLED, EXTINCT, NO_POPULATION, FAILED = range(4)
 _ITERATIONS = 1000
 _TOLERANCE = 1e-13  # of the net flow into a compartment, as a share of the flows through it
+_IMBALANCE = 1e-10  # the same, where it follows from the others by a conserved total
 _ROUNDING = 4e-15
 _EXTINCT_SHARE = 1e-12
 
@@ -52,58 +53,43 @@ def _unless_rounding(value: float, magnitude: float) -> float:
     return value if abs(value) > _ROUNDING * magnitude else 0.0
 
 
+def _mark_occupied(entries: Integers, jacobian: Floats, occupied: Booleans) -> None:
+    """Add the compartments that the `occupied` ones feed, directly or not."""
+    is_spreading = True
+    while is_spreading:
+        is_spreading = False
+        for entry in range(len(entries)):
+            row, column = entries[entry, 0], entries[entry, 1]
+            if occupied[column] and not occupied[row] and jacobian[row, column] != 0.0:
+                occupied[row] = is_spreading = True
+
+
 def _implicit_step(
     jacobian: Floats,
     change: Floats,
     throughput: Floats,
-    components: Integers,
+    totals: Booleans,
     deflated: Booleans,
+    occupied: Booleans,
     infected: float,
     step: float,
     matrix: Floats,
     vector: Floats,
 ) -> None:
-    """Fill in the linear system of one step.
+    """Fill in the linear system of one implicit Euler step.
 
     Dividing the equations of the `deflated` compartments by their total, `infected`, removes the
-    disease-free root.
+    disease-free root. The rows of conserved `totals` keep those as they are, however long the step.
     """
     size = len(vector)
     for row in range(size):
-        vector[row] = _unless_rounding(change[row], throughput[row])
-        dilution = change[row] / infected if deflated[row] else 0.0
+        vector[row] = 0.0 if totals[row] else _unless_rounding(change[row], throughput[row])
+        dilution = vector[row] / infected if deflated[row] else 0.0
         for column in range(size):
-            matrix[row, column] = (dilution if deflated[column] else 0.0) - jacobian[row, column]
-        matrix[row, row] += 1.0 / step
-    # One row of each set of connected compartments becomes their sum, cleared of rounding, so
-    # that a closed population keeps its size however long the step is. The busiest row can best
-    # bear the rounding of the others.
-    for component in range(size):
-        if components[component] != component:
-            continue
-        busiest, net, gross, net_infected = component, 0.0, 0.0, 0.0
-        for row in range(size):
-            if components[row] == component:
-                net, gross = net + change[row], gross + throughput[row]
-                net_infected += change[row] if deflated[row] else 0.0
-                busiest = row if throughput[row] > throughput[busiest] else busiest
-        vector[busiest] = _unless_rounding(net, gross)
-        closed = vector[busiest] == 0.0
-        for column in range(size):
-            matrix[busiest, column] = matrix[size, column] = 0.0  # the spare row sums the sizes
-        for row in range(size):
-            for column in range(size if components[row] == component else 0):
-                matrix[busiest, column] -= jacobian[row, column]
-                matrix[size, column] += abs(jacobian[row, column])
-        for column in range(size):
-            total = matrix[busiest, column]
-            matrix[busiest, column] = _unless_rounding(total, matrix[size, column])
-            closed = closed and matrix[busiest, column] == 0.0
-        for column in range(size):
-            if deflated[column] and not closed:
-                matrix[busiest, column] += net_infected / infected
-            if components[column] == component:
-                matrix[busiest, column] += 1.0 / step
+            slope = jacobian[row, column] if occupied[row] else 0.0
+            matrix[row, column] = (dilution if deflated[column] else 0.0) - slope
+        if not totals[row]:
+            matrix[row, row] += 1.0 / step
 
 
 def _settle(
@@ -111,37 +97,44 @@ def _settle(
     inputs: Floats,
     outputs: Floats,
     entries: Integers,
-    components: Integers,
+    totals: Booleans,
     deflated: Booleans,
     jacobian: Floats,
     matrix: Floats,
     vector: Floats,
     throughput: Floats,
+    occupied: Booleans,
 ) -> int:
     size = len(vector)
     step = first_population = largest_flow = 0.0
     for _ in range(_ITERATIONS):
         call(equations, inputs, outputs)
         population = infected = fastest = 0.0
-        deflating = False
+        deflating = has_empty = False
         for row in range(size):
             throughput[row] = outputs[size + row]
             population += inputs[row]
             infected += inputs[row] if deflated[row] else 0.0
             deflating = deflating or deflated[row]
+            occupied[row] = inputs[row] != 0.0 or outputs[row] != 0.0 or totals[row]
+            has_empty = has_empty or not occupied[row]
         for entry in range(len(entries)):
             row, column, value = entries[entry, 0], entries[entry, 1], outputs[2 * size + entry]
             jacobian[row, column] = value
-            throughput[row] += abs(value) * inputs[column]
-            fastest = max(fastest, abs(value))
+            if not totals[row]:
+                throughput[row] += abs(value) * inputs[column]
+                fastest = max(fastest, abs(value))
         settled = True
         for row in range(size):
             if not np.isfinite(throughput[row]):
                 return FAILED
             largest_flow = max(largest_flow, throughput[row])
         for row in range(size):
-            tolerance = _TOLERANCE * (throughput[row] + _EXTINCT_SHARE * largest_flow)
-            settled = settled and abs(outputs[row]) <= tolerance
+            if totals[row]:
+                settled = settled and throughput[row] <= _IMBALANCE * largest_flow
+            else:
+                tolerance = _TOLERANCE * (throughput[row] + _EXTINCT_SHARE * largest_flow)
+                settled = settled and abs(outputs[row]) <= tolerance
         if step == 0.0:
             step, first_population = 1.0 / max(fastest, 1e-9), population
         if population > 1e15 * max(first_population, 1.0) or population < 1e-12 * first_population:
@@ -151,13 +144,28 @@ def _settle(
         if settled:
             return SETTLED
 
+        # A disease that is absent stays so, even if it could invade.
+        if has_empty:
+            _mark_occupied(entries, jacobian, occupied)
         _implicit_step(
-            jacobian, outputs, throughput, components, deflated, infected, step, matrix, vector
+            jacobian,
+            outputs,
+            throughput,
+            totals,
+            deflated,
+            occupied,
+            infected,
+            step,
+            matrix,
+            vector,
         )
         # A step too long to follow a growing mode would turn round and head for an unstable root.
         follows = _solve(matrix, vector)
         share = 1.0
         for row in range(size):
+            if not occupied[row]:
+                vector[row] = 0.0
+                continue
             follows = follows and (deflating or step * jacobian[row, row] < 1.0)
             if inputs[row] + vector[row] < -_ROUNDING * population or (
                 deflated[row] and inputs[row] + vector[row] < -_ROUNDING * infected
@@ -173,21 +181,21 @@ def _settle(
     return FAILED
 
 
-def workspace(size: int, constants: int, entries: int) -> tuple[Floats, ...]:
+def workspace(size: int, constants: int, entries: int) -> tuple[np.ndarray, ...]:
     """The last arguments of `settle`, from the lengths of its others."""
-    matrix = [size + 1, -(-size // 8) * 8]
+    matrix = [size, -(-size // 8) * 8]
     shapes = [size + constants], [2 * size + entries], matrix, [size], [size]
-    return tuple(aligned(*shape, make=np.zeros) for shape in shapes)
+    return *(aligned(*shape, make=np.zeros) for shape in shapes), np.empty(size, dtype=bool)
 
 
 @kernel(
-    "i8, i8[:, :], i8[:], b1[:], f8[:, :], f8[:, :], f8[:, :, :], i8[:], "
-    "f8[:], f8[:], f8[:, :], f8[:], f8[:]"
+    "i8, i8[:, :], b1[:], b1[:], f8[:, :], f8[:, :], f8[:, :, :], i8[:], "
+    "f8[:], f8[:], f8[:, :], f8[:], f8[:], b1[:]"
 )
 def settle(
     equations: int,
     entries: Integers,
-    components: Integers,
+    totals: Booleans,
     deflated: Booleans,
     constants: Floats,
     states: Floats,
@@ -198,11 +206,13 @@ def settle(
     matrix: Floats,
     vector: Floats,
     throughput: Floats,
+    occupied: Booleans,
 ) -> None:
     """Move each row of `states` to a steady state, and leave its Jacobian in the zeroed array.
 
     `equations` maps a state and its `constants` to the net flows, the gross flows, and the
-    Jacobian's `entries` (row, column).
+    Jacobian's `entries` (row, column). In the rows of conserved `totals`, it gives the total's
+    shortfall in place of the first, and for the second, the net flow beyond rounding.
     """
     size = states.shape[1]
     for draw in range(len(states)):
@@ -215,12 +225,13 @@ def settle(
             inputs,
             outputs,
             entries,
-            components,
+            totals,
             deflated,
             jacobians[draw],
             matrix,
             vector,
             throughput,
+            occupied,
         )
         for row in range(size):
             states[draw, row] = inputs[row]

@@ -17,13 +17,23 @@ def with_carriers(model: Model) -> Model:
         return model
     touched = _touched_by_infection(model)
     carriers = set(model.infected)
-    others = [name for name in model.compartments if name in touched - carriers]
+    others = [name for name in model.compartments if name in touched - model.diseased]
     fed = {name: _targets(model, name, touched) for name in others}
     while found := {name for name in others if fed[name] & carriers} - carriers:
         carriers |= found
     unlisted = tuple(name for name in others if name in carriers)
     model = replace(model, infected=(*model.infected, *unlisted), unlisted=unlisted)
     return replace(model, reservoirs=_reservoirs(joined(model), touched))
+
+
+def filled_from(model: Model, name: str) -> set[str]:
+    """The infected compartments that come to hold people if at first only this one does."""
+    filled, infected = {name}, set(model.infected)
+    while (
+        more := {flow.target or "" for flow in _raised(model, filled, infected)} & infected - filled
+    ):
+        filled |= more
+    return filled
 
 
 def _touched_by_infection(model: Model) -> set[str]:

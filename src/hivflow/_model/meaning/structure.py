@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hivflow._model.expression import symbols
+from hivflow._model.expression import ZERO, symbols
 from hivflow._model.model import Model
 from hivflow._types import Booleans
 
@@ -50,6 +50,18 @@ def tallies(model: Model) -> frozenset[str]:
     """Compartments that only fill, such as the dead: no rate depends on them."""
     active = symbols(*model.rates) | {flow.source for flow in model.flows}
     return frozenset(name for name in model.compartments if name not in active)
+
+
+@lru_cache(maxsize=256)
+def absorbing(model: Model) -> frozenset[str]:
+    """The stages during or after infection that nobody leaves, alone or as a closed set."""
+    moves = [(f.source, f.target) for f in model.flows if f.rate is not ZERO]
+    exits = [source for source, target in moves if source and not target]
+    ways_out = [*exits, *(model.compartments.keys() - formerly_infected(model))]
+    stuck = model.compartments.keys() - reachable(ways_out, links(pair[::-1] for pair in moves))
+    forward = links(moves)
+    onward = {name: reachable([name], forward) for name in stuck}
+    return frozenset(name for name in stuck if all(name in onward[each] for each in onward[name]))
 
 
 @lru_cache(maxsize=256)

@@ -50,7 +50,7 @@ class Expansion:
     """Raises an `InputError` at the first fault, since later ones may follow from it."""
 
     def __init__(self, declared: Model, places: Mapping[str, Place]) -> None:
-        """`places` has those of the keys `without`, `infected` and `treated`."""
+        """`places` has those of the keys `without`, `infected`, `diseases` and `treated`."""
         self.declared, self.places = declared, places
         with _at(places["without"]):
             self.algebra = Algebra(declared.dimensions, declared.without)
@@ -154,13 +154,17 @@ class Expansion:
             expansion=self,
             keeps=tuple(self._keeps.values()),
         )
-        listed = {key: self._listed(model, key) for key in ("infected", "treated")}
-        model = replace(model, infected=listed["infected"], treated=listed["treated"])
+        model = replace(
+            model,
+            diseases={n: self._cells_of(model, "diseases", c) for n, c in model.diseases.items()},
+            infected=self._cells_of(model, "infected", model.infected),
+            treated=self._cells_of(model, "treated", model.treated),
+        )
         return keeping.with_keeps(model, self._keeps)
 
-    def _listed(self, model: Model, key: str) -> tuple[str, ...]:
+    def _cells_of(self, model: Model, key: str, listed: tuple[str, ...]) -> tuple[str, ...]:
         names = []
-        for name in getattr(self.declared, key):
+        for name in listed:
             if (base := split_name(name)[0]) not in self.declared.compartments:
                 raise self.places[key].error(
                     unknown("compartment", base, self.declared.compartments)

@@ -29,6 +29,16 @@ _MOST_SWITCHES = 6
 _NAMES = re.compile(r"\w+(?:\[.*?\])?")  # a label may have spaces
 
 
+def is_empty(data: xr.Dataset) -> bool:
+    """Whether a dataset's figure would show no switch, no endemic state, or no orbit that ends."""
+    if "branch" in data:
+        shown = data["level"].sel(output=_NAMES.findall(data.attrs["shown"]))
+        return not np.isfinite(shown.values[data["endemic"].values.astype(bool)]).any()
+    if "destination" in data:
+        return bool((data["destination"] == "failed").all())
+    return data.sizes.get("switch") == 0
+
+
 def bifurcation_figure(data: xr.Dataset) -> Figure:
     shown = _NAMES.findall(data.attrs["shown"])
     figure, axes = panels(len(shown), height=3.0)
@@ -61,9 +71,8 @@ def draw_branches(panel: Axes, data: xr.Dataset) -> None:
         *(data[f"event_{k}"].values for k in ("kind", "value", "level")), strict=True
     ):
         marker, label = _EVENTS[kind]
+        label = label if data.attrs["is_r0_the_threshold"] else label.replace("R0 = 1", "threshold")
         panel.plot(x, y, marker, color=INK, markersize=5, label=label)
-    if not np.isfinite(level).any():
-        panel.text(0.5, 0.5, "No steady state", ha="center", transform=panel.transAxes)
     if data.attrs["logarithmic"]:
         panel.set_xscale("log")
     panel.set_xlim(data.attrs["lower"], data.attrs["upper"])
@@ -163,7 +172,9 @@ def _label_time(panel: Axes, data: xr.Dataset) -> None:
 
 
 def _label_output(panel: Axes, axis: str, data: xr.Dataset) -> None:
-    _label(panel, axis, data["label"].item(), data["unit"].item())
+    label, unit = data["label"].item(), data["unit"].item()
+    is_rescaled = data.attrs.get("at_constant_size") and unit != "share"
+    _label(panel, axis, f"{label}, at a constant population" if is_rescaled else label, unit)
 
 
 def _label(panel: Axes, axis: str, name: str, unit: str = "") -> None:

@@ -167,10 +167,11 @@ def write_diagnostics(results: Results, page: Writer) -> None:
 def write_dynamics(results: Results, page: Writer) -> None:
     page.section("Dynamics at the median values")
     root = results.trees["dynamics"].attrs
+    direction = root["direction"]
     page.text(
         "This section is for one set of values, so it has no intervals.",
         f"There, R0 = {root['r0_formula']} = {number(root['r0'])}." if root["r0_formula"] else "",
-        f"The bifurcation at R0 = 1 is {root['direction']}." if root["direction"] else "",
+        f"The bifurcation where infection begins to invade is {direction}." if direction else "",
     )
     page.text(*lines(root), tone="warning" if root["bistable"] else "note")
     if (parts := results.group("dynamics/r0_parts")) is not None and parts.sizes["group"] > 1:
@@ -182,6 +183,13 @@ def write_dynamics(results: Results, page: Writer) -> None:
                 [capital(r["label"]), round(r["part"], 6), round(r["alone"], 6)]
                 for r in each(parts, "group")
             ),
+        )
+    if (diseases := results.group("dynamics/diseases")) is not None:
+        page.table(
+            "diseases",
+            "The people whom one case of each disease infects.",
+            ["Disease", "Where nobody is ill (R0)", "Where another disease is endemic"],
+            ([r["disease"], r["r0"], r["invasion_number"]] for r in each(diseases, "disease")),
         )
     if (equilibria := results.group("dynamics/equilibria")) is not None:
         page.table(
@@ -200,5 +208,6 @@ def write_dynamics(results: Results, page: Writer) -> None:
     for name, (draw, caption) in _DYNAMICS.items():
         if name == "phase_portrait" and results.study.model.dimensions:
             continue  # two of many strata say little
-        if (dataset := results.group(f"dynamics/{name}")) is not None:
+        dataset = results.group(f"dynamics/{name}")
+        if dataset is not None and not dynamics.is_empty(dataset):
             page.figure(name, draw(dataset), caption)

@@ -84,7 +84,13 @@ def goal_words(results: Results, goal: str) -> str:
     if goal == "elimination":
         return "end transmission in the long run"
     if goal == "r0_below_1":
-        return "stop transmission from sustaining itself"
+        return (
+            "bring R0 below 1"
+            if results.study.model.diseases
+            else "stop transmission from sustaining itself"
+        )
+    if goal == "halve_infected_share":
+        return f"halve the share of {results.cases} in the long run"
     if goal == "halve_cases":
         return f"halve the number of {results.cases} in the long run"
     return f"halve {results.subject(goal.removeprefix('halve_'))} in the long run"

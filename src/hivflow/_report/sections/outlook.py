@@ -61,11 +61,12 @@ def persistence_sentence(results: Results) -> str:
     projection = results.projection
     if not results.r0.known or results.burns_out or not results.is_informed("r0"):
         return ""
-    r0 = results["posterior/posterior"]["r0"].values
-    share = float(np.mean(r0[~np.isnan(r0)] > 1) + projection["bistable"].mean())
+    share = results.chance_to_invade + float(projection["bistable"].mean())
     when = "At present rates, " if results.frozen_rates else ""
     if share > SURE:
-        return capital(f"{when}transmission sustains itself.")
+        is_outgrown = (projection["long_run"] == "outgrown").mean() > 0.5
+        diluted = ", though prevalence falls, as the population grows faster" * bool(is_outgrown)
+        return capital(f"{when}transmission sustains itself{diluted}.")
     outlook = (
         "transmission would fade by itself"
         if share < 1 - SURE

@@ -23,9 +23,10 @@ _NO_ENDEMIC_LEVEL = {
     "burnt_out": "the outbreak burns out, and the long-run level is what it leaves behind",
     "oscillating": "the epidemic keeps cycling and has no endemic level",
     "no_steady_population": (
-        "the population grows for ever or dies out, so there is no endemic level"
+        "the population grows for ever or dies out, and not even its shares have an endemic level"
     ),
-    "not_found": "no equilibrium was found",
+    "outgrown": "prevalence falls to 0, yet cases do not end: the population outgrows them",
+    "not_found": "no long-run state was found, which leaves the projection as it is",
 }
 
 
@@ -33,8 +34,7 @@ def threshold_sentence(results: Results) -> str:
     """R0 and what it means. Below 1 is called elimination only where the model bears that out."""
     if not results.r0.known:
         return ""
-    projection, r0 = results.projection, results["posterior/posterior"]["r0"].values
-    above = np.mean(r0[~np.isnan(r0)] > 1)
+    projection, above = results.projection, results.chance_to_invade
     persists = above + float(projection["bistable"].mean())
     if above <= SURE and projection["bistable"].any():
         meaning = (
@@ -47,11 +47,14 @@ def threshold_sentence(results: Results) -> str:
         meaning = f"the probability that transmission sustains itself is {probability(above)}"
     elif projection["imported"].any():
         meaning = "transmission alone would fade, but infected people keep arriving"
-    elif not projection["steady_population"].all():
-        meaning = "infection declines at the population's initial size"
+    elif (projection["long_run"] == "endemic").any():
+        meaning = "cases decline at the population's initial size, but infection can persist"
     else:
         meaning = "infection dies out"
     then = f" {results.at(results.study.present)}" if results.frozen_rates else ""
+    if invasion := results.invasion_number:
+        among = "the other diseases" if results.study.model.diseases else "people who stay ill"
+        return f"R0{then} is {results.r0}. Among {among}, one case infects {invasion}: {meaning}."
     then = " over a cycle of the rates" if projection.attrs["periodic"] else then
     sizes = [projection.attrs.get(f"{which}_population") for which in ("present", "disease_free")]
     present = results.study.present
@@ -110,8 +113,9 @@ def write_projections(results: Results, page: Writer) -> None:
         )
     else:
         page.text(
-            "This model has no R0"
-            + ("." if study.model.infected else ", as it marks no compartments as infected.")
+            "R0 could not be computed for this model."
+            if study.model.infected
+            else "This model has no R0, as it marks no compartments as infected."
         )
     if study.settings.project_from == "endemic":
         page.text("Projections begin in the endemic state, so without action they stay level.")
@@ -155,18 +159,28 @@ def _write_reservations(projection: xr.Dataset, page: Writer) -> None:
     for status, meaning in _NO_ENDEMIC_LEVEL.items():
         if count := int((projection["long_run"] == status).sum()):
             page.text(f"In {count:,} of {draws:,} draws {meaning}.", tone="note")
+    for sign, verb in ((1, "grows"), (-1, "shrinks")):
+        if count := int((sign * projection["growth_rate"] > 0).sum()):
+            page.text(
+                f"In {count:,} of {draws:,} draws the population {verb} for ever, so only shares "
+                "have an endemic level.",
+                tone="note",
+            )
     if "bistable" not in projection.coords:
         return
+    if count := int((projection["r0"].isnull() & (projection["status"] == "ok")).sum()):
+        page.text(f"In {count:,} of {draws:,} draws R0 could not be computed.", tone="warning")
     if count := int(projection["bistable"].sum()):
         page.text(
-            f"In {count:,} of {draws:,} draws infection persists although R0 is below 1. "
+            f"In {count:,} of {draws:,} draws infection persists although it cannot invade. "
             "Bringing R0 below 1 is then not enough to eliminate it. The long-run levels are "
             "those of an established epidemic, which a projection from few cases may never reach.",
             tone="warning",
         )
     if not projection["steady_population"].all():
         page.text(
-            "Without infection the population has no steady size, so R0 is for its initial size.",
+            "Without infection the population has no steady size, so R0 is for its initial size, "
+            "with any shares that it tends to.",
             tone="note",
         )
 

@@ -10,9 +10,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hivflow._engine.generations import generations, perron, spectral_radius
-from hivflow._engine.native import columns
-from hivflow._engine.steering import Settings, Steering
+from hivflow._engine.jacobians import Entries, dense
+from hivflow._engine.longrun.generations import generations, perron, spectral_radius
+from hivflow._engine.longrun.steering import Settings, Steering
+from hivflow._engine.system import with_state
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import ZERO, Expr, apply, fold, substitute
 from hivflow._model.keeping import released
@@ -22,8 +23,6 @@ from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Model
 from hivflow._types import Floats
 
-# A sparse matrix of expressions, by (row, column).
-Entries = Mapping[tuple[int, int], Expr]
 # A trace of infection is this share of its population, and at most this many people.
 _TRACE_SHARE, _TRACE_PEOPLE = 1e-7, 1e-3
 _MOST_GENERATIONS = 200
@@ -220,15 +219,6 @@ def _lasting(model: Model, slopes: Entries) -> dict[tuple[int, int], Expr]:
     }
 
 
-def dense(entries: Entries, size: int, values: Mapping[str, Floats], draws: int) -> Floats:
-    """A square matrix of expressions as numbers, (draws, size, size)."""
-    matrix = np.zeros((draws, size, size))
-    if entries:
-        places = np.array(list(entries)) @ [size, 1]
-        matrix.reshape(draws, -1)[:, places] = columns(list(entries.values()), values, draws)
-    return matrix
-
-
 def radii(linear: Linearisation, known: Mapping[str, Floats], draws: int) -> Floats:
     """The spectral radius of F V⁻¹ for each draw, in batches that bound the memory."""
     radius = np.empty(draws)
@@ -238,3 +228,10 @@ def radii(linear: Linearisation, known: Mapping[str, Floats], draws: int) -> Flo
         matrices = linear.matrices(part, min(batch, draws - first))
         radius[first : first + batch] = spectral_radius(generations(*matrices, linear.begins)[0])
     return linear.if_known(radius)
+
+
+def r0_at(model: Model, values: Mapping[str, Floats], state: Floats) -> Floats:
+    """The reproduction number in a time-independent model's `state` without infection."""
+    if not model.infected:
+        return np.full(len(state), np.nan)
+    return radii(linearisation(model), with_state(model, values, state), len(state))

@@ -6,12 +6,17 @@ infection to be 1 (Wang and Zhao 2008). A rate is periodic if it has a sine or c
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hivflow._engine.generations import closed_classes, spectral_radius
-from hivflow._engine.next_generation import linearisation
+from hivflow._engine.longrun.equations import SteadyEquations, without_inert_stages
+from hivflow._engine.longrun.follow import Ends
+from hivflow._engine.longrun.generations import closed_classes, spectral_radius
+from hivflow._engine.longrun.invasion import Invasion
+from hivflow._engine.longrun.next_generation import linearisation
+from hivflow._engine.longrun.search import infect
+from hivflow._engine.status import LongRun
 from hivflow._engine.system import initial_state, with_state
 from hivflow._engine.trajectories import solve
 from hivflow._model.derivatives import tangent
@@ -51,9 +56,48 @@ class Cycle:
     forced: Booleans
     phases: Floats
 
-    def disease_free(self, guess: Floats) -> Floats:
+    def invasion(self, frozen: Invasion) -> Invasion:
+        """With the threshold over a period in the forced draws, from that at frozen rates."""
+        state, numbers = frozen.state.copy(), frozen.of_cases.copy()
+        orbit = self._disease_free(state[self.forced])
+        state[self.forced], numbers[self.forced] = orbit.mean(axis=1), self._r0(orbit)
+        of_shares = np.where(self.forced, numbers, frozen.of_shares)
+        return replace(frozen, state=state, of_cases=numbers, of_shares=of_shares)
+
+    def ends(self, equations: SteadyEquations, entry: Invasion, start: Floats) -> Ends:
+        """Whether infection dies out in each forced draw, and the mean state that it leaves."""
+        ends, model = Ends.unknown(*start.shape), equations.counts
+        ends.status[:] = np.where(entry.steady, LongRun.OSCILLATING, LongRun.NO_STEADY_POPULATION)
+        is_below = (entry.of_cases < 1) & entry.steady & ~entry.imported
+        # Infection that can invade, and finds people to infect, needs no following.
+        large = infect(model, entry.state, 0.5)
+        _, is_below = self._followed(large, 1e-4, among=is_below)
+        if not (equations.leaves_a_trace or structure.is_closed(model)):
+            ends.status[is_below], ends.state[is_below] = (
+                LongRun.DISEASE_FREE,
+                entry.state[is_below],
+            )
+            return ends
+        end, fades = self._followed(start, 1e-12, among=~entry.imported)
+        is_gone = end @ self._passing <= 1e-12 * start.sum(axis=1)
+        orbit = self._disease_free(np.where(self._passing, 0.0, end))
+        is_over = is_gone & (self._r0(orbit) < 1)
+        is_over &= is_below | (entry.of_cases >= 1) | ~entry.steady
+        ends.status[fades & ~is_gone] = LongRun.NOT_FOUND
+        ends.status[is_over] = np.where(is_below, LongRun.DISEASE_FREE, LongRun.BURNT_OUT)[is_over]
+        ends.state[is_over] = orbit.mean(axis=1)[is_over]
+        return ends
+
+    @cached_property
+    def _passing(self) -> Booleans:
+        """The infected compartments that people leave."""
+        return structure.mask(
+            self.model, set(self.model.infected) - structure.absorbing(self.model)
+        )
+
+    def _disease_free(self, guess: Floats) -> Floats:
         """The orbit without infection, (draws, phases, compartments), or NaN if there is none."""
-        model = _without_infection(self.model)
+        model = _without_infection(without_inert_stages(self.model))
         if "t" not in symbols(*model.rates):
             return np.repeat(guess[:, None], len(self.phases), axis=1)
         active = ~structure.mask(model, structure.tallies(self.model))
@@ -64,8 +108,8 @@ class Cycle:
                 break
         return _states(model, self.values, [*self.phases], np.where(drifts[:, None], np.nan, guess))
 
-    def r0(self, orbit: Floats) -> Floats:
-        linear, count = linearisation(self.model), len(self.phases)
+    def _r0(self, orbit: Floats) -> Floats:
+        linear, count = linearisation(without_inert_stages(self.model)), len(self.phases)
         size, found = len(linear.compartments), np.full(len(orbit), np.nan)
         if not size:
             return np.zeros(len(orbit)) if self.model.infected else found
@@ -81,19 +125,19 @@ class Cycle:
             found[first : first + batch] = _threshold(transmission, transition)
         return linear.if_known(found)
 
-    def ends(self, state: Floats, none: Floats) -> tuple[Floats, Booleans]:
+    def _followed(self, state: Floats, none: float, among: Booleans) -> tuple[Floats, Booleans]:
         """Where an epidemic from `state` is after many periods, and whether it is dying out.
 
-        It is followed until its share of the population is below `none`.
+        It is followed `among` some draws, until its share of the population is below `none`.
         """
-        model, state = self.model, state.copy()
-        infected = structure.mask(model, set(model.infected) - structure.tallies(model))
+        model, state, infected = self.model, state.copy(), self._passing
         least, cases = none * state.sum(axis=1), [state @ infected]
-        while len(cases) <= _MOST_STRETCHES // 10 and (rows := cases[-1] > least).any():
+        while len(cases) <= _MOST_STRETCHES // 10 and (rows := among & (cases[-1] > least)).any():
             values = {name: column[rows] for name, column in self.values.items()}
             state[rows] = _states(model, values, [_STRETCH], state[rows])[:, 0]
             cases.append(state @ infected)
-        return state, np.asarray((cases[-1] <= least) | (cases[-1] < 0.9 * cases[len(cases) // 2]))
+        fades = (cases[-1] <= least) | (cases[-1] < 0.9 * cases[len(cases) // 2])
+        return state, np.asarray(among & fades)
 
 
 def is_periodic(model: Model) -> bool:

@@ -9,30 +9,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hivflow._engine.equilibrium import Equilibria, equilibria, steady_expressions, steady_outputs
-from hivflow._engine.generations import ENDLESS, generations, leading_vector
-from hivflow._engine.jacobians import jacobian_at
-from hivflow._engine.next_generation import Entries, Linearisation, linearisation, radii
-from hivflow._engine.status import LongRun
-from hivflow._engine.system import slopes, with_state
+from hivflow._engine.jacobians import Entries
+from hivflow._engine.longrun.equations import SteadyEquations
+from hivflow._engine.longrun.equilibrium import Equilibria, steady_expressions, steady_outputs
+from hivflow._engine.longrun.generations import ENDLESS, generations, leading_vector
+from hivflow._engine.longrun.implicit import has_slopes, inverse_jacobian
+from hivflow._engine.longrun.next_generation import Linearisation, linearisation, radii
+from hivflow._engine.system import initial_state, rows_of, slopes, with_state
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import Expr, evaluate, symbol, symbols
-from hivflow._model.meaning import structure
-from hivflow._model.meaning.homes import clearing
 from hivflow._model.model import Model, draw_count
-from hivflow._types import Booleans, Draws, Floats
+from hivflow._types import Draws, Floats
 
 # How each symbol changes with the logarithm of each parameter: arrays of (parameters, draws).
 Changes = dict[str, Floats]
 Factors = Mapping[str, Sequence[str]]
-_SINGULAR, _STEP = 1e-13, 1e-3
+_STEP = 1e-3
 
 
 @dataclass(frozen=True)
 class Elasticities:
     """Arrays of (draws, parameters), in the order of the factors.
 
-    They are NaN where the output is zero, undefined or a final size, and under periodic rates.
+    They are NaN where the output is zero, undefined or dependent on the way to it, as a final size
+    is, and under periodic rates.
     """
 
     r0: Floats
@@ -40,46 +40,39 @@ class Elasticities:
 
 
 def elasticities(
-    model: Model,
-    parameters: Draws | None = None,
-    outputs: Sequence[str] | None = None,
-    *,
-    time: float = 0.0,
-    factors: Factors | None = None,
+    found: Equilibria, outputs: Sequence[str] | None = None, factors: Factors | None = None
 ) -> Elasticities:
-    """Parameters that are computed from others, and are not given here, move with those.
+    """Parameters that are computed from others, and were not given, move with those.
 
     The parameters of one of the `factors`, by default the model's, all change together.
     """
-    found = equilibria(model, parameters, time=time)
+    model, clear, healthy = found.model, found.disease_free, found.equations.disease_free
     names = steady_outputs(model) if outputs is None else tuple(outputs)
-    changes = parameter_changes(model, found.values, parameters or (), factors)
-    initial = [compartment.expression for compartment in model.compartments.values()]
-    initial_changes = change_of(initial, found.values, changes)
-    cleared = np.einsum("ipd,ij->jpd", initial_changes, clearing(model))
+    expressions = steady_expressions(model, names)
+    changes = parameter_changes(model, found.values, found.equations.varied, factors)
+    moved, state = steady_changes(found, changes), found.state
+    sizes = np.ones_like(state)
+    for regime in found.regimes:
+        sizes[regime.rows] = regime.sizes() if regime.equations.blocks else 1.0
+    far = dict(zip(model.compartments, moved * sizes.T[:, None], strict=True))
+    known = with_state(model, found.values, state * sizes)
+    level_changes = change_of(expressions, known, changes | far)
 
-    uninfected = ~structure.mask(model, model.infected)
-    clear = _state_changes(found, found.disease_free.state, changes, cleared, uninfected)
-    clear = np.where(found.disease_free.steady, clear, cleared)
-    endemic = _state_changes(found, found.state, changes, cleared, np.ones_like(uninfected))
-    is_clear = (found.status == LongRun.DISEASE_FREE) & ~found.forced
-    moved = np.where(found.endemic, endemic, np.where(is_clear, clear, np.nan))
-
-    known = with_state(model, found.values, found.state)
-    level_changes = change_of(
-        steady_expressions(found.model, names),
-        known,
-        changes | dict(zip(model.compartments, moved, strict=True)),
+    initial = [compartment.expression for compartment in healthy.model.compartments.values()]
+    is_initial = np.isclose(clear.state, initial_state(healthy.model, found.values)).all(axis=1)
+    moved = np.where(
+        clear.attracts,
+        _state_changes(healthy, found.values, clear.state, changes),
+        np.where(is_initial | ~clear.steady, change_of(initial, found.values, changes), np.nan),
     )
+    levels = found.levels(names)
     with np.errstate(all="ignore"):
-        levels = {
-            name: np.where(level != 0, change / level, np.nan).T
-            for (name, level), change in zip(
-                found.levels(names).items(), level_changes, strict=True
-            )
+        relative = {
+            name: np.where(levels[name] != 0, change / levels[name], np.nan).T
+            for name, change in zip(names, level_changes, strict=True)
         }
-        r0 = _r0_changes(found, changes | dict(zip(model.compartments, clear, strict=True)))
-        return Elasticities((r0 / found.r0).T, levels)
+        r0 = _r0_changes(found, changes | dict(zip(model.compartments, moved, strict=True)))
+        return Elasticities((r0 / found.r0).T, relative)
 
 
 def parameter_changes(
@@ -111,32 +104,33 @@ def change_of(expressions: Sequence[Expr], values: Draws, changes: Changes) -> F
     return result
 
 
-def _state_changes(
-    found: Equilibria, state: Floats, changes: Changes, initial_changes: Floats, free: Booleans
-) -> Floats:
-    """Solve J dy = -df/dp for the `free` compartments; (compartments, parameters, draws)."""
-    model = found.model
-    free = free & ~structure.mask(model, structure.tallies(model))
-    names = [name for name, is_free in zip(model.compartments, free, strict=True) if is_free]
-    equations = [slope for slope, is_free in zip(slopes(model), free, strict=True) if is_free]
-    known = with_state(model, found.values, state)
-    matrix = jacobian_at(equations, names, known, len(state))
-    push = -change_of(equations, known, changes).transpose(2, 0, 1)
-    usable = np.asarray(np.isfinite(matrix).all(axis=(1, 2)))
-    matrix[~usable] = np.eye(len(names))
+def steady_changes(found: Equilibria, changes: Changes) -> Floats:
+    """How the long-run states move, (compartments, parameters, draws); a tally is taken not to."""
+    shape = next((change.shape for change in changes.values()), (0, len(found.state)))
+    moved = np.full((len(found.model.compartments), *shape), np.nan)
+    for regime in found.regimes:
+        if len(rows := regime.rows[has_slopes(found, regime)]):
+            values, own = rows_of(found.values, rows), {n: c[:, rows] for n, c in changes.items()}
+            moved[..., rows] = _state_changes(regime.equations, values, found.state[rows], own)
+    return moved
 
-    # What the equations conserve, such as a closed population, follows the initial state.
-    left, singular, _ = np.linalg.svd(matrix)
-    scale = singular.max(axis=1, initial=0.0)[:, None, None] + 1e-100
-    conserved = left * (singular[:, None, :] <= _SINGULAR * scale)
-    projector = conserved @ conserved.transpose(0, 2, 1)
-    anchored = scale * projector @ initial_changes[free].transpose(2, 0, 1)
-    moved = np.linalg.pinv(matrix + scale * projector, rtol=0.0) @ (push + anchored)
-    # A parameter that breaks the conservation leaves no steady state to follow.
-    flows = scale * np.abs(state[:, free]).max(axis=1, initial=0.0)[:, None, None]
-    breaks = (np.abs(projector @ push) > 1e-9 * flows).any(axis=1, keepdims=True)
-    result = initial_changes.copy()
-    result[free] = np.where(breaks | ~usable[:, None, None], np.nan, moved).transpose(1, 2, 0)
+
+def _state_changes(
+    equations: SteadyEquations, values: Mapping[str, Floats], state: Floats, changes: Changes
+) -> Floats:
+    """How steady states move with the parameters; (compartments, parameters, draws)."""
+    known = with_state(equations.model, values, state)
+    push = change_of(equations.residuals, known, changes).transpose(2, 0, 1)
+    moved = -inverse_jacobian(equations, values, state) @ push
+    if len(weights := equations.conserved):
+        # A parameter that breaks the conservation of a total leaves no steady state to follow.
+        rates = [s for s, free in zip(slopes(equations.model), equations.free, strict=True) if free]
+        net = change_of(rates, known, changes).transpose(2, 0, 1)
+        largest = np.abs(net).max(axis=(1, 2), keepdims=True, initial=0.0)
+        breaks = (np.abs(weights @ net) > 1e-9 * largest).any(axis=1, keepdims=True)
+        moved = np.where(breaks, np.nan, moved)
+    result = np.zeros((len(equations.free), push.shape[2], len(state)))
+    result[equations.free] = moved.transpose(1, 2, 0)
     return result
 
 

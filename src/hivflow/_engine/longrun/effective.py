@@ -1,74 +1,19 @@
-"""The disease-free equilibrium, R0, and the effective reproduction number over time."""
+"""The effective reproduction number over time."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from hivflow._engine import periodic
-from hivflow._engine.kernels.steady import FAILED, SETTLED
-from hivflow._engine.next_generation import Linearisation, assembled, linearisation, radii
-from hivflow._engine.steady import settle
-from hivflow._engine.steering import Steering
-from hivflow._engine.system import frozen, initial_state, with_state
+from hivflow._engine.longrun.next_generation import Linearisation, assembled, radii
+from hivflow._engine.longrun.steering import Steering
+from hivflow._engine.system import with_state
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import Expr, substitute, symbol, symbols
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.hazards import per_person
-from hivflow._model.meaning.homes import clearing
 from hivflow._model.meaning.transmission import attribution, effective
 from hivflow._model.model import Model
-from hivflow._types import Booleans, Draws, Floats
-
-
-@dataclass(frozen=True)
-class DiseaseFree:
-    """`state` is (draws, compartments), and NaN where it could not be found.
-
-    A population that would grow for ever or die out is not `steady`, nor is a closed one in which
-    everybody would cease to be at risk. It is taken as it is at the start, and so is R0.
-    """
-
-    state: Floats
-    steady: Booleans
-
-
-def disease_free(
-    model: Model, parameters: Draws | None = None, *, time: float = 0.0
-) -> DiseaseFree:
-    """Where the population settles without infection, with rates as they are at `time`."""
-    model, values = frozen(model, time), model.resolve(parameters)
-    cleared = initial_state(model, values) @ clearing(model)
-    found = settle(model, values, cleared, without_infection=True, judge_stability=False)
-    steady = found.outcome == SETTLED
-    if structure.is_closed(model) and model.infected:
-        moved = steady & (np.abs(found.state - cleared).sum(axis=1) > 1e-6 * cleared.sum(axis=1))
-        if moved.any():
-            steady &= ~(r0_at(model, values, found.state) < 1e-9 * r0_at(model, values, cleared))
-    state = np.where(steady[:, None], found.state, cleared)
-    state[found.outcome == FAILED] = np.nan
-    return DiseaseFree(state, steady)
-
-
-def r0(model: Model, parameters: Draws | None = None, *, time: float = 0.0) -> Floats:
-    """R0 for each draw: NaN if it failed, infinite if infectious people stay so for ever.
-
-    Rates are held as they are at `time`, except that periodic ones run through their period.
-    """
-    values = model.resolve(parameters)
-    state = disease_free(model, values, time=time).state
-    numbers = r0_at(frozen(model, time), values, state)
-    if (cycle := periodic.cycle(model, values, time)) is not None:
-        numbers[cycle.forced] = cycle.r0(cycle.disease_free(state[cycle.forced]))
-    return numbers
-
-
-def r0_at(model: Model, values: Mapping[str, Floats], state: Floats) -> Floats:
-    """The reproduction number in a time-independent model's `state` without infection."""
-    if not model.infected:
-        return np.full(len(state), np.nan)
-    return radii(linearisation(model), with_state(model, values, state), len(state))
+from hivflow._types import Draws, Floats
 
 
 def effective_r(model: Model, values: Draws, times: Floats, states: Floats) -> Floats:

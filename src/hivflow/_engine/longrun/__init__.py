@@ -1,0 +1,1 @@
+"""R0, and the state in which an epidemic ends up."""

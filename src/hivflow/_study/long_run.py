@@ -1,0 +1,59 @@
+"""Where a study's trajectories begin, and the long run that its state at `present` leads to."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from hivflow._distributions.joint import Joint
+from hivflow._distributions.priors import Prior
+from hivflow._engine import EVERY_DRAW, SAMPLE, LongRunAnalysis, initial_state, solve
+from hivflow._model.model import Model
+from hivflow._seeds import generator
+from hivflow._study.draws import of_model
+from hivflow._study.study import Study
+from hivflow._types import Floats
+
+_TRIAL_DRAWS = 32
+
+
+def long_run(study: Study, model: Model | None = None) -> LongRunAnalysis:
+    """Of the study's model or another, with the rates of `present`."""
+    model = model or study.model
+    start = partial(_from_start, study, model) if study.start < study.present else None
+    return LongRunAnalysis(model, study.present, start)
+
+
+def draws_to_check(study: Study, priors: Mapping[str, Prior]) -> int:
+    """For many calls within these priors: none, if trajectories bear out the search's shortcut."""
+    draws = Joint(priors).draw(generator(study.seed, "long run"), _TRIAL_DRAWS)
+    found = long_run(study).equilibria(of_model(study.model, draws), EVERY_DRAW)
+    return 0 if found.is_shortcut_sound else EVERY_DRAW
+
+
+def origin(
+    study: Study, model: Model, parameters: Mapping[str, Floats], checked: int = SAMPLE
+) -> tuple[float, Floats]:
+    """The time at which projections begin, and each draw's state (draws, compartments) then."""
+    if study.settings.project_from == "start":
+        return study.start, initial_state(model, model.resolve(parameters))
+    found = long_run(study, model).equilibria(parameters, checked)
+    # A tally has no steady level, and counts from zero.
+    return study.present, np.where(found.ok[:, None], np.nan_to_num(found.lasting), np.nan)
+
+
+def state_at(study: Study, parameters: Mapping[str, Floats], time: float) -> Floats:
+    """Each draw's projected state without intervention, (draws, compartments)."""
+    begin, state = origin(study, study.model, parameters)
+    if begin >= time:
+        return state
+    names = list(study.model.compartments)
+    run = solve(study.model, [time], parameters, names, start=begin, initial=state)
+    return np.hstack(list(run.outputs.values()))
+
+
+def _from_start(study: Study, model: Model, parameters: Mapping[str, Floats]) -> Floats:
+    run = solve(
+        model, [study.present], parameters, [*model.compartments], start=study.start, rtol=1e-9
+    )
+    return np.hstack(list(run.outputs.values()))
