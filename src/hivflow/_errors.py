@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from pathlib import PurePath
 
 _MOST_SHOWN = 50
 
@@ -45,6 +46,11 @@ class Place:
         line = f", line {self.line}" if self.line else ""
         key = f" ({self.key})" if self.key else ""
         return f"{self.file}{line}{key}"
+
+    @property
+    def brief(self) -> str:
+        """Without folders or keys, as a report prints it."""
+        return PurePath(self.file).name + (f", line {self.line}" if self.line else "")
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self}: {message}")

@@ -30,8 +30,8 @@ _DENSE = (
 )
 
 
-def step(frame: Frame, slopes: Sequence[Expr]) -> Program:
-    rates, last = frame.subroutine(slopes), len(_STAGES)
+def step(frame: Frame, slopes: Sequence[Expr], least_infection: Expr) -> Program:
+    rates, last = frame.subroutine(slopes, least_infection), len(_STAGES)
     steps: list[Step] = []
     for stage, (node, weights) in enumerate(zip(_NODES, _STAGES, strict=True)):
         steps += frame.trial(node, stage, OLD + _advance(weights))

@@ -7,6 +7,7 @@ bound holds, and every event checks that. The rows are laid out as `kernels.even
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
+from hivflow._engine.backflow import least_rate
 from hivflow._engine.kernels import events
 from hivflow._engine.status import Status
 from hivflow._engine.stops import just_inside
@@ -59,10 +60,12 @@ def event(model: Model, integrands: Sequence[Expr]) -> tuple[tuple[str, ...], tu
     counts = (f"count {index}" for index in range(len(fired) + len(integrands)))
     states = (*model.compartments, *counts)
     new = [symbol(name) + change for name, change in zip(states, changes, strict=True)]
+    infections = [r for flow, r in zip(model.flows, rates, strict=True) if flow.kind == "infection"]
     signal = if_nonnegative(due - end, events.ARRIVED, events.CARRY_ON)
     for must_not_be_negative, failure in (
         (bound - partial_sums[-1], Status.RATE_TOO_ABRUPT),
         (smallest([*rates, *new[: len(model.compartments)]]), Status.NEGATIVE),
+        (least_rate(infections), Status.NEGATIVE_INFECTIONS),
         (1e300 - bound - partial_sums[-1], Status.NOT_FINITE),
     ):
         signal = if_nonnegative(must_not_be_negative, signal, failure)

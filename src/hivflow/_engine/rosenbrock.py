@@ -44,9 +44,9 @@ _STAGES, _FIRST_RATE, _DRIFT = SLOPES[1:7], SLOPES[7], SLOPES[8]
 _RATE = symbol("its rate")
 
 
-def step(frame: Frame, slopes: Sequence[Expr]) -> Program:
+def step(frame: Frame, slopes: Sequence[Expr], least_infection: Expr) -> Program:
     size, entries = frame.size, jacobian(slopes, frame.states)
-    rates = frame.subroutine(slopes)
+    rates = frame.subroutine(slopes, least_infection)
     first_entry = frame.slot(9)
     matrix = Sparse(size, entries, first_entry)
     shifted = [

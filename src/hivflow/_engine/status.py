@@ -16,6 +16,27 @@ class Status(IntEnum):
     STEP_LIMIT = 3
     RATE_TOO_ABRUPT = 4  # a stochastic run met a spike that it cannot sample exactly
     UNDERFLOW = 5  # infection returns from a trough too deep for floating-point numbers
+    NEGATIVE_INFECTIONS = 6  # a flow of the kind `infection` ran backwards
+    OUT_OF_BOUNDS = 7  # a parameter left its bounds, for a caller that asks
+
+
+_USUAL_REMEDY = (
+    "Check that every rate stays finite, and that a flow stops when its compartment is empty."
+)
+_REMEDIES = {
+    Status.UNDERFLOW: (
+        "Infection falls to a trough too deep to compute, far below one person, and then "
+        "returns. Add a small inflow of infection, or stop before the return."
+    ),
+    Status.NEGATIVE_INFECTIONS: (
+        "A flow of infections runs backwards. Give the parameters in its rate the `lower` and "
+        "`upper` bounds that keep it at 0 or more, such as `upper: 1` for a share."
+    ),
+    Status.OUT_OF_BOUNDS: (
+        "A parameter leaves its bounds. Narrow its values, or the priors and walks that it is "
+        "computed from, or else widen its `lower` and `upper`."
+    ),
+}
 
 
 class LongRun(IntEnum):
@@ -36,14 +57,8 @@ def names(kind: type[IntEnum], codes: Integers) -> np.ndarray:
 
 def remedy(codes: Integers) -> str:
     """What to do about trajectories that failed."""
-    if (codes == Status.UNDERFLOW).any():
-        return (
-            "Infection falls to a trough too deep to compute, far below one person, and then "
-            "returns. Add a small inflow of infection, or stop before the return."
-        )
-    return (
-        "Check that every rate stays finite, and that a flow stops when its compartment is empty."
-    )
+    failures = np.unique(codes[codes != Status.OK])
+    return " ".join(dict.fromkeys(_REMEDIES.get(code, _USUAL_REMEDY) for code in failures))
 
 
 def tally(kind: type[IntEnum], codes: Integers) -> str:

@@ -26,6 +26,8 @@ from hivflow._model.expression import (
 SMALLEST_SHARE = 1e-9
 # A compartment further below zero than this share of the population is no rounding error.
 NEGATIVE_SHARE = 1e-5
+# The same for a rate of infection, as a share of the population and its cases in a unit of time.
+_BACKWARDS_SHARE = 1e-12
 _LEAST = 1e-270  # a state is held here rather than left to underflow, which is slow
 _LEAST_GROWTH, _SHORTEST_DOUBLING = 0.2, 1e-3
 # Names with a space cannot clash with a model's own.
@@ -39,13 +41,14 @@ _TOTALS = {  # over the states, each with the value that it begins with
     "the cases after": 0.0,
     "the latch": -1.0,
     "the growth": 0.0,
+    "the least infection": 0.0,  # of the flows, at the last trial state
 }
 # Of any one state.
 OLD, NEW, _LATCH = map(symbol, ("its old value", "its new value", "its latch"))
 # Its slope before the step, and then what a method keeps in each slot.
 SLOPES = [symbol(f"its slope {slot}") for slot in range(9)]
 _TERMS = [f"its term {index}" for index in range(4)]
-LENGTH = symbol(_CONTROLS[1])
+LENGTH, TOLERANCE = symbol(_CONTROLS[1]), symbol(_SETTINGS[2])
 
 
 class Frame:
@@ -88,11 +91,15 @@ class Frame:
         }
         return self._shared | own | self.slots(first, range(1, slots + 1))
 
-    def subroutine(self, results: Sequence[Expr]) -> Loop:
+    def subroutine(self, results: Sequence[Expr], least_infection: Expr | None = None) -> Loop:
         """Of the trial state and its time."""
-        reads = {name: self._rows[name] for name in (LENGTH.name, *self._parameters)}
+        reads = {
+            name: self._rows[name] for name in (LENGTH.name, TOLERANCE.name, *self._parameters)
+        }
         reads |= {name: Rows(WORK, self.slot(0) + row) for row, name in enumerate(self.states)}
         writes = [(Rows(RESULTS, row), value) for row, value in enumerate(results)]
+        if least_infection is not None:
+            writes.append((self._totals["the least infection"], least_infection))
         return Loop(1, reads | {"t": self._totals["t"]}, writes)
 
     def trial(self, node: float, slots: int, state: Expr) -> list[Loop]:
@@ -193,7 +200,7 @@ def _controls(troughs: Troughs, damps: bool) -> tuple[Expr, Expr, Expr]:
     """The time after the step, the next step's length, and the signal."""
     time, length, _ = map(symbol, _CONTROLS)
     stop, longest, _, population = map(symbol, _SETTINGS)
-    _, error, lowest, before, after, latched, growth = map(symbol, _TOTALS)
+    _, error, lowest, before, after, latched, growth, infection = map(symbol, _TOTALS)
     lost = troughs.lost * population
     # By multiplying, that is: new arrivals make a far greater leap.
     returned = _all(latched - 1, lost - before, after - lost, 1e3 * before - after)
@@ -203,6 +210,8 @@ def _controls(troughs: Troughs, damps: bool) -> tuple[Expr, Expr, Expr]:
     restart = if_nonnegative(apply("max", now - stop, -length), ode.RESTART, ode.CARRY_ON)
     restart = if_nonnegative(returned, ode.UNDERFLOW, restart)
     accepted = if_nonnegative(lowest + NEGATIVE_SHARE * population, restart, ode.NEGATIVE)
+    backwards = -infection - _BACKWARDS_SHARE * (population + after)
+    accepted = if_nonnegative(backwards, ode.BACKWARDS, accepted)
     rejected = if_nonnegative(time - (time + proposal), ode.STUCK, ode.CARRY_ON)
     if damps:
         doubling = apply("max", before / growth, _SHORTEST_DOUBLING)

@@ -1,14 +1,15 @@
 """Trajectories of a model's ODEs for many draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hivflow import _limits
 from hivflow._engine import dormand_prince, rosenbrock, stepping
+from hivflow._engine.backflow import least_rate, least_rate_beyond_error
 from hivflow._engine.elimination import TooDenseError
 from hivflow._engine.hoisting import hoisted
 from hivflow._engine.kernels import ode
@@ -25,6 +26,7 @@ from hivflow._engine.system import (
 )
 from hivflow._engine.troughs import troughs
 from hivflow._errors import InputError
+from hivflow._model.bounds import out_of_bounds
 from hivflow._model.expression import (
     Expr,
     apply,
@@ -58,26 +60,44 @@ class Trajectories:
     def ok(self) -> Booleans:
         return np.asarray(self.status == Status.OK)
 
+    def fail(self, draws: Booleans, status: Integers | Status) -> None:
+        """Mark these draws as failed, for a cause that the solver does not see."""
+        draws = np.broadcast_to(draws, self.status.shape)
+        np.copyto(self.status, status, where=draws)
+        for values in self.outputs.values():
+            values[draws] = np.nan
+
 
 @dataclass(frozen=True)
 class _Program:
     readout: Readout
     slopes: tuple[Expr, ...]
+    infections: tuple[Expr, ...]  # the rates of those flows
+    head_counts: tuple[str, ...]
     people: Booleans  # of the states
     followed: Booleans  # those that are followed through troughs
     names: tuple[str, ...]  # of the step's parameters, after the troughs' latches
     constants: tuple[Expr, ...]  # their values
     timing: TimeDependence
     frame: stepping.Frame
-    step: Native
     observe: Native
+    _steps: dict[tuple[bool, bool], Native | None] = field(default_factory=dict)
 
-    @cached_property
-    def stiff_step(self) -> Native | None:
-        try:
-            return compiled_program(rosenbrock.step(self.frame, self.slopes), ode.LANES)
-        except TooDenseError:
-            return None
+    def step(self, is_stiff: bool, allows_for_error: bool) -> Native | None:
+        """Compiled when it is first needed. None if the model is too dense for the stiff method."""
+        if (key := (is_stiff, allows_for_error)) not in self._steps:
+            least = (
+                least_rate_beyond_error(self.infections, self.head_counts)
+                if allows_for_error
+                else least_rate(self.infections)
+            )
+            method = rosenbrock.step if is_stiff else dormand_prince.step
+            try:
+                step = compiled_program(method(self.frame, self.slopes, least), ode.LANES)
+            except TooDenseError:
+                step = None
+            self._steps.setdefault(key, step)  # another thread may be running its own by now
+        return self._steps[key]
 
 
 def solve(
@@ -92,18 +112,20 @@ def solve(
     threads: int = 1,
     ends: ArrayLike | None = None,
     follow_troughs: bool = True,
+    bounded: bool = False,
 ) -> Trajectories:
     """The outputs (by default all) at `times`, which may repeat and come in any order.
 
     The state at `start`, by default the first time, is `initial` of shape (draws, compartments),
     by default the model's own. Cumulative outputs count from there, and counts run from each time
     to its entry in `ends`, by default one unit later. Without `follow_troughs`, infection that has
-    all but vanished is solved faster, and may return at the wrong time.
+    all but vanished is solved faster, and may return at the wrong time. With `bounded`, a draw
+    fails if a parameter leaves its bounds.
     """
     names = tuple(model.outputs if outputs is None else outputs)
     program = _program(model, names)
     plan = schedule(times, start, program.readout.looks_ahead, ends)
-    values = model.resolve(parameters)
+    values = resolved = model.resolve(parameters)
     state = initial_state(model, values) if initial is None else initial
     draws = np.broadcast_shapes(len(state), draw_count(values))[0]
     size = len(program.readout.states)
@@ -150,13 +172,24 @@ def solve(
             results[:, rows], status[rows] = found, codes
 
     race = _RACE if size <= _MOST_RACED_STATES else _RACE[2:]
-    attempt(program.step, None, race[0][1])
-    for is_stiff, most_steps in race[1:]:
-        if not len(rows := np.flatnonzero(status == Status.STEP_LIMIT)):
-            break
-        if step := program.stiff_step if is_stiff else program.step:
-            attempt(step, rows, most_steps, _STIFF_MARGIN if is_stiff else 1.0)
-    return Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
+
+    def run_race(rows: Integers | None, allows_for_error: bool) -> None:
+        for is_stiff, most_steps in race:
+            if rows is not None and not len(rows):
+                break
+            if step := program.step(is_stiff, allows_for_error):
+                attempt(step, rows, most_steps, _STIFF_MARGIN if is_stiff else 1.0)
+                is_open = status == Status.STEP_LIMIT
+                rows = np.flatnonzero(is_open) if rows is None else rows[is_open[rows]]
+
+    run_race(None, allows_for_error=False)
+    # To tell negative infections from the solver's error slows each step, so only suspects pay.
+    run_race(np.flatnonzero(status == Status.NEGATIVE_INFECTIONS), allows_for_error=True)
+    solved = Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
+    if bounded:
+        outside = out_of_bounds(model, resolved, [plan.start, plan.asked.max()])
+        solved.fail(outside, Status.OUT_OF_BOUNDS)
+    return solved
 
 
 def refuse_oversize(values: int) -> None:
@@ -190,10 +223,13 @@ def defined_below_zero(model: Model, changes: Sequence[Expr]) -> tuple[Expr, ...
 @lru_cache(maxsize=256)
 def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
     read = readout(model, model.inline(output_expressions(model, outputs)))
-    changes = defined_below_zero(model, [*slopes(model), *read.integrands])
-    changes, extra, look_ups = hoisted(changes, set(read.states))
+    flows = zip(model.flows, model.rates, strict=True)
+    infecting = [rate for flow, rate in flows if flow.kind == "infection"]
+    rates = defined_below_zero(model, [*slopes(model), *read.integrands, *infecting])
+    rates, extra, look_ups = hoisted(rates, set(read.states))
+    changes, infections = rates[: len(read.states)], rates[len(read.states) :]
     timing = time_dependence(changes, read.states, look_ups)
-    used = symbols(*changes, *read.outputs)
+    used = symbols(*rates, *read.outputs)
     constants = {name: symbol(name) for name in model.parameters if name in used} | extra
     depths = troughs(model)
     parameters = (*map(stepping.latch, depths.followed), *constants)
@@ -202,12 +238,13 @@ def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
     return _Program(
         readout=read,
         slopes=changes,
+        infections=infections,
+        head_counts=model.head_counts,
         people=np.isin(read.states, model.head_counts),
         followed=np.isin(read.states, depths.followed),
         names=tuple(constants),
         constants=tuple(constants.values()),
         timing=timing,
         frame=frame,
-        step=compiled_program(dormand_prince.step(frame, changes), ode.LANES),
         observe=compiled(seen, read.outputs, ode.LANES),
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import PurePath
 
 from hivflow._errors import HivflowError
 from hivflow._interventions.member import Member
@@ -75,8 +74,7 @@ class Programme:
 def flow_words(flow: Flow) -> str:
     """Such as "the flow from S to I (model.yaml, line 8)"."""
     ends = [f"{word} {end}" for word, end in (("from", flow.source), ("to", flow.target)) if end]
-    line = f", line {flow.place.line}" if flow.place.line else ""
-    return f"the flow {' '.join(ends)} ({PurePath(flow.place.file).name}{line})"
+    return f"the flow {' '.join(ends)} ({flow.place.brief})"
 
 
 def arrows(flows: Iterable[Flow]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from hivflow._model.curves import CURVES
-from hivflow._model.expression import ONE, ZERO, Expr, apply, ordered, pairwise_total, symbol
+from hivflow._model.expression import ONE, ZERO, Expr, apply, fold, ordered, pairwise_total, symbol
 
 
 def tangent(roots: Sequence[Expr], direction: Mapping[str, Expr]) -> list[Expr]:
@@ -32,6 +32,21 @@ def adjoint(roots: Sequence[Expr], weights: Sequence[Expr], names: Sequence[str]
                     of_root = node.op == "sqrt" and apply("div_or_zero", weight, 2 * node)
                     parts[arg].append(of_root or _chain_rule(node, alone))
     return [pairwise_total(parts[symbol(name)]) for name in names]
+
+
+def error_bounds(roots: Sequence[Expr], errors: Mapping[str, Expr]) -> list[Expr]:
+    """How far `roots` can be off, to first order, if each named symbol is off by its error."""
+
+    def bound(node: Expr, *inner: Expr) -> Expr:
+        alone = (
+            [own if other == at else ZERO for other in range(len(inner))]
+            for at, own in enumerate(inner)
+            if own is not ZERO
+        )
+        parts = (apply("abs", _chain_rule(node, each)) for each in alone)
+        return errors.get(node.name) or pairwise_total(parts)
+
+    return fold(roots, bound)
 
 
 def jacobian(roots: Sequence[Expr], names: Sequence[str]) -> Mapping[tuple[int, int], Expr]:

@@ -18,12 +18,12 @@ LANES = 8
 TIME, STEP, SIGNAL, STATE = range(4)
 STOP, LONGEST_STEP, RTOL, POPULATION, PARAMETERS = range(5)
 # A step's signals. At a stop or after a step of no length, the next step has to be chosen anew.
-CARRY_ON, RESTART, STUCK, NEGATIVE, UNDERFLOW = range(5)
+CARRY_ON, RESTART, STUCK, NEGATIVE, UNDERFLOW, BACKWARDS = range(6)
 _RUNNING = -1
 _DRAW, _LAST_TURN = range(2)  # what is noted of each lane
 _PATH_VALUES = 8_000  # for each lane: the paths of a group of draws should stay in the cache
 _OK, _NOT_FINITE, _NEGATIVE, _STEP_LIMIT = (int(status) for status in list(Status)[:4])
-_UNDERFLOW = int(Status.UNDERFLOW)
+_UNDERFLOW, _BACKWARDS = int(Status.UNDERFLOW), int(Status.NEGATIVE_INFECTIONS)
 
 
 def _first_step(frame: Floats, size: int, lane: int, population: float) -> float:
@@ -69,6 +69,8 @@ def _attend(old: Floats, new: Floats, lane: int, size: int, stops: Floats) -> in
     settings, now = STATE + 6 * size, new[TIME, lane]
     if new[SIGNAL, lane] == UNDERFLOW:
         return _UNDERFLOW
+    if new[SIGNAL, lane] == BACKWARDS:
+        return _BACKWARDS
     if new[SIGNAL, lane] != RESTART:
         return _NOT_FINITE if new[SIGNAL, lane] == STUCK else _NEGATIVE
     if now >= stops[-1]:
