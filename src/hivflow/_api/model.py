@@ -14,6 +14,7 @@ from hivflow._engine import (
     Trajectories,
     names,
     remedy,
+    schedule,
     shortfalls,
     simulate_events,
     solve,
@@ -23,6 +24,7 @@ from hivflow._engine import (
 from hivflow._errors import HivflowWarning, InputError
 from hivflow._files.layout import cell_name
 from hivflow._model import load, model
+from hivflow._model.bounds import bounds_words, breaches, has_moving_bounds, refuse_moving_breaches
 from hivflow._model.cautions import mixed_units
 from hivflow._model.dimensions import LabelError
 from hivflow._model.strata.balance import imbalances
@@ -117,8 +119,9 @@ class Model:
             threads: By default every core. The numbers do not depend on it.
 
         Returns:
-            The outputs over (`draw`, `time`) and their dimensions. A draw that cannot be solved is
-            NaN, has the cause in the coordinate `status`, and raises a `HivflowWarning`.
+            The outputs over (`draw`, `time`) and their dimensions. A draw that cannot be solved, or
+            that breaks a parameter's bounds, is NaN, has the cause in the coordinate `status`, and
+            raises a `HivflowWarning`.
 
         Example:
             >>> model.simulate([0, 200], {"beta": [0.346, 0.692]}).prevalence.values.round(2)
@@ -135,7 +138,7 @@ class Model:
             rtol=rtol,
             threads=threads or usable_cores(),
         )
-        self._warn_of_missed_levels(values, solved.times, start)
+        self._check(solved, values, start)
         return _gathered(self._dataset(own, solved, "draw"), own, titles)
 
     def simulate_stochastic(
@@ -173,7 +176,7 @@ class Model:
             start=start,
             threads=threads or usable_cores(),
         )
-        self._warn_of_missed_levels(self._by_cell(parameters), simulated.times, start)
+        self._check(simulated, self._by_cell(parameters), start)
         dataset = self._dataset(own, simulated, "run")[wanted]
         if self._model.infected:
             infected = np.sum([simulated.outputs[name] for name in self._model.infected], axis=0)
@@ -195,7 +198,7 @@ class Model:
         """
         from hivflow._dynamics.analysis import analyze
 
-        return analyze(self._model, self._by_cell(parameters), time=time)
+        return analyze(self._model, self._usable(parameters, time), time=time)
 
     def bifurcation(
         self,
@@ -220,7 +223,9 @@ class Model:
         """
         from hivflow._dynamics.bifurcation import bifurcation
 
-        return bifurcation(self._model, parameter, between, self._by_cell(parameters), time=time)
+        return bifurcation(
+            self._model, parameter, between, self._usable(parameters, time), time=time
+        )
 
     def phase_portrait(
         self,
@@ -243,7 +248,7 @@ class Model:
         """
         from hivflow._dynamics.orbits import phase_portrait
 
-        return phase_portrait(self._model, axes, self._by_cell(parameters), time=time)
+        return phase_portrait(self._model, axes, self._usable(parameters, time), time=time)
 
     def convergence(
         self,
@@ -271,7 +276,7 @@ class Model:
         from hivflow._dynamics.orbits import convergence
 
         return convergence(
-            self._model, box, self._by_cell(parameters), starts=starts, seed=seed, time=time
+            self._model, box, self._usable(parameters, time), starts=starts, seed=seed, time=time
         )
 
     def switch_times(
@@ -288,7 +293,7 @@ class Model:
         """
         from hivflow._dynamics.course import switch_times
 
-        return switch_times(self._model, times, self._by_cell(parameters))
+        return switch_times(self._model, times, self._usable(parameters, times))
 
     def r_over_time(
         self, times: ArrayLike, parameters: Mapping[str, float] | None = None
@@ -304,7 +309,7 @@ class Model:
         """
         from hivflow._dynamics.course import r_over_time
 
-        return r_over_time(self._model, times, self._by_cell(parameters))
+        return r_over_time(self._model, times, self._usable(parameters, times))
 
     def _outputs(
         self, asked: Sequence[str] | None
@@ -322,10 +327,22 @@ class Model:
         pairs = zip(spelled, each, strict=True)
         return own, list(dict.fromkeys(spelled)), {a: b for a, b in pairs if a not in own.cells}
 
-    def _warn_of_missed_levels(self, values: Draws, times: Any, start: float | None) -> None:
-        begin = times[0] if start is None else start
-        for missed in shortfalls(self._model, values, begin, times.max()):
-            warnings.warn(f"{self.name}: {missed}", HivflowWarning, stacklevel=3)
+    def _check(self, solved: Trajectories, values: Draws, start: float | None) -> None:
+        """Fail the draws that break a bound, and warn of those and of levels that are missed."""
+        own, span = self._model, (solved.times[0] if start is None else start, solved.times.max())
+        doubts = list(shortfalls(own, values, *span))
+        for name, draws in breaches(own, values, span).items():
+            solved.fail(draws, Status.OUT_OF_BOUNDS)
+            doubts.append(f"{bounds_words(own, name)}, and some of these values take it outside.")
+        for doubt in doubts:
+            warnings.warn(f"{self.name}: {doubt}", HivflowWarning, stacklevel=3)
+
+    def _usable(self, parameters: Mapping[str, Any] | None, times: ArrayLike) -> dict[str, Any]:
+        """As `_by_cell`, for the analyses of one set of values, which have no draw to fail."""
+        values = self._by_cell(parameters)
+        if has_moving_bounds(self._model):
+            refuse_moving_breaches(self._model, values, schedule(times, None, False).asked)
+        return values
 
     def _by_cell(self, parameters: Mapping[str, Any] | None) -> dict[str, Any]:
         values: dict[str, Any] = {}

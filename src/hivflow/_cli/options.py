@@ -20,8 +20,11 @@ set_option = click.option(
 )
 
 
-def parameter_values(model: "Model", assignments: Sequence[str], time: float) -> dict[str, float]:
-    """The values given with --set, once it is clear that the model can take them."""
+def parameter_values(
+    model: "Model", assignments: Sequence[str], time: float, *others: float
+) -> dict[str, float]:
+    """The values given with --set, once it is clear that the model can take them at these times."""
+    from hivflow._model.bounds import refuse_moving_breaches
     from hivflow._model.parser import parse
     from hivflow._model.probes import doubtful_flows, value_problems
 
@@ -36,6 +39,7 @@ def parameter_values(model: "Model", assignments: Sequence[str], time: float) ->
     for place, message in value_problems(model, values, time):
         problems.error(Place("--set"), f"with these values, {message} Change them, or see {place}.")
     problems.raise_errors()
+    refuse_moving_breaches(model, values, [time, *others])
     for place, message in doubtful_flows(model.with_values(values), time):
         click.echo(f"Warning: {place}: {message}", err=True)
     return values

@@ -47,7 +47,8 @@ def command(
     declared = load_model(model)
     for place, message in cautions(declared):
         click.echo(f"Warning: {place}: {message}", err=True)
-    values = parameter_values(declared, assignments, grid[0])
+    begin = grid[0] if start is None else start
+    values = parameter_values(declared, assignments, grid[0], begin, grid[-1])
     if stochastic:
         solved = simulate_events(
             *(declared, grid, values),
@@ -63,7 +64,7 @@ def command(
             f"{model}: the simulation failed ({tally(Status, solved.status)}). "
             + remedy(solved.status)
         )
-    for missed in shortfalls(declared, values, grid[0] if start is None else start, grid[-1]):
+    for missed in shortfalls(declared, values, begin, grid[-1]):
         click.echo(f"Warning: {missed}", err=True)
     count = len(solved.status)
     columns = {"time": np.tile(grid, count)}

@@ -58,6 +58,13 @@ class _Prior(Section):
             high if self.upper is None else min(high, self.upper),
         )
 
+    def within(self, lower: float, upper: float) -> Self:
+        """Truncated to these bounds as well. If it lies within them already, it is unchanged."""
+        low, high = self.support
+        tighter = {"lower": lower} if lower > low else {}
+        tighter |= {"upper": upper} if upper < high else {}
+        return self.model_copy(update=tighter) if tighter else self
+
     def describe(self) -> str:
         low, high = self.support
         lower = f", at least {_plain(low)}" if low > self.natural_range[0] else ""

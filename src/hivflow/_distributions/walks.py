@@ -22,9 +22,9 @@ class RandomWalk(Section):
     every: Annotated[Number, Field(gt=0)] = 1.0
     """The time from one step to the next."""
     lower: Number | None = None
-    """No step ends below this."""
+    """No step ends below this, or below the parameter's own `lower`."""
     upper: Number | None = None
-    """No step ends above this."""
+    """No step ends above this, or above the parameter's own `upper`."""
     reason: str = ""
     """Where the prior comes from. The report prints it."""
 

@@ -11,7 +11,7 @@ from hivflow._inference.sampler.run import Sample
 from hivflow._inference.summary import variable
 from hivflow._types import Floats
 
-_NOTABLE_FAILURES = 0.001  # as a share of the proposals after warm-up
+NOTABLE_FAILURES = 0.001  # as a share of the proposals after warm-up
 _NOTABLE_SOLVER_ERROR = 0.1
 _NOTABLE_DIVERGENCES = 0.002
 _NOTABLE_MODE = 0.01  # of the mass; a search can stall at lesser peaks along one ridge
@@ -57,10 +57,11 @@ def sampling_report(posterior: Posterior, sample: Sample) -> tuple[Attributes, l
     proposed = sum(one.sampling.evaluations for one in ensembles)
     solver_error = _solver_error(posterior, sample)
     warnings = []
-    if failed > _NOTABLE_FAILURES * proposed:
+    if failed > NOTABLE_FAILURES * proposed:
         warnings.append(
             f"{failed / proposed:.1%} of the proposals after warm-up could not be solved and were "
-            "rejected, so the posterior leaves such values out. Check that they are implausible."
+            "rejected, so the posterior leaves such values out. Check that they are implausible. "
+            f"{posterior.remedy()}".strip()
         )
     counts = _divergences(sample)
     # A place where only long steps diverge is still reached by the short ones.

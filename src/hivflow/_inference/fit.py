@@ -16,18 +16,25 @@ from hivflow._distributions.joint import Joint
 from hivflow._errors import ComputationError, InputError
 from hivflow._fingerprint import fingerprint
 from hivflow._inference.checks import checks, warnings_of
-from hivflow._inference.convergence import Attributes, sampling_groups, sampling_report
+from hivflow._inference.convergence import (
+    NOTABLE_FAILURES,
+    Attributes,
+    sampling_groups,
+    sampling_report,
+)
 from hivflow._inference.posterior import Posterior, with_r0
 from hivflow._inference.predictor import Values
 from hivflow._inference.sampler.ensemble import ImpossibleDataError
 from hivflow._inference.sampler.run import Sampler
 from hivflow._inference.summary import labels, summarise, variable
+from hivflow._model.bounds import bounds_words, breaches, out_of_bounds
 from hivflow._model.model import draw_count
 from hivflow._seeds import generator
-from hivflow._study.draws import continued
+from hivflow._study.draws import continued, of_model
 from hivflow._study.study import Study, fit_code
 
 _log = logging.getLogger(__name__)
+_MOST_REJECTED = 0.99  # of the draws of the priors
 _COPIES = 5  # arrays over (draw, row) that the checks hold at once
 _UNSAMPLED = {
     "prior": "There are no data: these are independent draws from the priors.",
@@ -50,7 +57,7 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
     """The posterior and its checks. Neither `checkpoints` nor `threads` changes the result."""
     posterior = Posterior(study)
     with _sampler(posterior, checkpoints) as sampler:
-        drawn = posterior.space.draw(generator(study.seed, "prior"), study.prior_draws)
+        drawn, warnings = _prior_draws(posterior)
         prior = with_r0(study, continued(study, drawn, study.present))
         if needs_sampler(study):
             sample = sampler.sample(threads)
@@ -60,7 +67,7 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
             attributes, warnings = sampling_report(posterior, sample)
         else:
             method = "prior" if study.settings.priors else "fixed"
-            chains, draws, groups, warnings = 1, prior, {}, []
+            chains, draws, groups = 1, prior, {}
             attributes = {"converged": 1, "convergence": _UNSAMPLED[method], "failed_solves": 0}
         effects = (
             posterior.predictor.drawn_effects(draws, generator(study.seed, "effects"))
@@ -82,6 +89,28 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
     attributes |= {"method": method, "warnings": "\n".join(warnings)}
     groups["posterior"].attrs |= attributes
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes | fit_inputs(study)), **groups})
+
+
+def _prior_draws(posterior: Posterior) -> tuple[Values, list[str]]:
+    """With their warnings. Where no sampler rejects those that break a bound, this does."""
+    study, count = posterior.study, posterior.study.prior_draws
+    model, random = study.model, generator(study.seed, "prior")
+    drawn = posterior.space.draw(random, count)
+    if needs_sampler(study) or not drawn:
+        return drawn, []
+    span = [study.start, study.present]
+    if not (broken := breaches(model, of_model(model, drawn), span)):
+        return drawn, []
+    share = np.any([*broken.values()], axis=0).mean()
+    cause = f"{share:.2%} of the draws of the priors break a bound"
+    bound = bounds_words(model, max(broken, key=lambda name: broken[name].sum()))
+    if share > _MOST_REJECTED:
+        raise ComputationError(f"{cause}: {bound}. Narrow the priors.")
+    while (outside := out_of_bounds(model, of_model(model, drawn), span)).any():
+        for name, column in posterior.space.draw(random, int(outside.sum())).items():
+            drawn[name][outside] = column
+    warning = f"{cause}, and were drawn again: {bound}. Check that such values are implausible."
+    return drawn, [warning] if share > NOTABLE_FAILURES else []
 
 
 def stored_draws(tree: xr.DataTree) -> Values:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hivflow._engine import r0
+from hivflow._engine import Status, r0, remedy
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.sampler.diagnostics import varies
 from hivflow._inference.space import ParameterSpace
@@ -16,6 +16,7 @@ from hivflow._seeds import generator
 from hivflow._study.draws import of_model
 from hivflow._study.study import Study
 from hivflow._types import Floats
+from hivflow._wording import listed
 
 _TRIAL_DRAWS = 1_000
 
@@ -53,11 +54,21 @@ class Posterior:
             del values["r0"]
         return values
 
-    def obstacle(self) -> str:
-        """Why the priors give the sampler nowhere to start, and what to do about it."""
+    def remedy(self) -> str:
+        """For values that cannot be solved, going by why draws of the priors cannot."""
+        failures = self._trial()[2]
+        codes = np.array([status for status in Status if status.name.lower() in failures], int)
+        causes = listed(sorted(failures)).replace("_", " ")
+        return causes and f"In draws of the priors the cause is {causes}. {remedy(codes)}".strip()
+
+    def _trial(self) -> tuple[Values, Floats, Counter[str]]:
         values = self.space.draw(generator(self.study.seed, "obstacle"), _TRIAL_DRAWS)
         failures: Counter[str] = Counter()
-        expected = self.predictor.expected(values, failures=failures)
+        return values, self.predictor.expected(values, failures=failures), failures
+
+    def obstacle(self) -> str:
+        """Why the priors give the sampler nowhere to start, and what to do about it."""
+        values, expected, failures = self._trial()
         solved = ~np.isnan(expected).any(axis=1)
         if solved.mean() < 0.01:
             cause = failures.most_common(1)[0][0].replace("endemic_state_", "no endemic level: ")

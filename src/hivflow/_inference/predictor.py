@@ -11,13 +11,14 @@ from hivflow._engine import RTOL, LongRun, Status, equilibria, names
 from hivflow._inference.dated import DatedRows
 from hivflow._inference.effects import Effects
 from hivflow._inference.scoring import Scoring
+from hivflow._model.bounds import out_of_bounds
 from hivflow._model.dimensions import split_name
 from hivflow._model.model import draw_count
 from hivflow._observations.rows import Observation
 from hivflow._study.draws import of_model
 from hivflow._study.effects import effects_of
 from hivflow._study.study import Study
-from hivflow._types import Booleans, Floats
+from hivflow._types import Floats
 
 Values = Mapping[str, Floats]  # by parameter, over the draws
 _DIFFERENCE, _VALUES_AT_ONCE = 1e-6, 1_000_000
@@ -45,6 +46,7 @@ class Predictor:
             [rows[i] for i in self._plain], [self.likelihoods[i] for i in self._plain]
         )
         self.dated = DatedRows(study.model, rows, study.settings.fit_increases or ())
+        self._span = [study.start, study.last_time(rows)]
         self._endemic: dict[str, list[int]] = {}
         for index, row in enumerate(rows):
             if row.time is None:
@@ -70,11 +72,12 @@ class Predictor:
         study = self.study
         parameters = study.model.resolve(of_model(study.model, values))
         expected = np.empty((draw_count(parameters), len(self.rows)))
-        failed = ~self._in_range(parameters)
+        # Priors that are each in range can still push a computed parameter out of its own.
+        failed = out_of_bounds(study.model, parameters, self._span)
         causes = np.empty(len(failed), dtype=object)
         causes[failed] = "parameter_out_of_range"
         status = self.dated.fill(expected, parameters, study.start, rtol)
-        if (unsolved := status != Status.OK).any():
+        if (unsolved := (status != Status.OK) & ~failed).any():
             causes[unsolved], failed = names(Status, status[unsolved]), failed | unsolved
         if self._endemic:
             found = equilibria(study.model, parameters, time=study.present)
@@ -132,16 +135,6 @@ class Predictor:
         for columns, effects in self._effects:
             local[:, columns] = effects.applied(values, expected[:, columns], random)
         return local
-
-    def _in_range(self, parameters: Values) -> Booleans:
-        """Priors that are each in range can still push a computed parameter out of its own."""
-        inside = np.ones(draw_count(parameters), dtype=bool)
-        for name, declared in self.study.model.parameters.items():
-            if declared.lower > -np.inf:
-                inside &= parameters[name] >= declared.lower
-            if declared.upper < np.inf:
-                inside &= parameters[name] <= declared.upper
-        return inside
 
 
 def _likelihood(study: Study, row: Observation) -> Likelihood:

@@ -22,6 +22,7 @@ from hivflow._engine import (
     tally,
 )
 from hivflow._errors import ComputationError
+from hivflow._model.bounds import blanked
 from hivflow._model.expression import symbols
 from hivflow._model.meaning import roles
 from hivflow._model.model import Model, draw_count
@@ -89,13 +90,13 @@ def _sizes(
 def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr.Dataset:
     begin, state = origin(study, model, parameters)
     times = time_grid(begin, study.present, study.end)
-    solved = solve(model, times, parameters, initial=state)
+    solved = solve(model, times, parameters, initial=state, bounded=True)
     if not solved.ok.any():
         raise ComputationError(
             f"{model.name}: no draw could be projected ({tally(Status, solved.status)}). "
             f"{remedy(solved.status)} With `project_from: endemic`, the model needs a steady state."
         )
-    found = equilibria(model, parameters, time=study.present)
+    found = equilibria(model, blanked(model, parameters, study.present), time=study.present)
     confirm_r0(found)
     unit = units(model)
 
@@ -121,8 +122,13 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
             "failed_draws": int((~solved.ok).sum()),
         },
     )
-    if missed := list(shortfalls(model, parameters, begin, study.end, state)):
-        dataset.attrs["warnings"] = "\n".join(missed)
+    warnings = list(shortfalls(model, parameters, begin, study.end, state))
+    if not solved.ok.all():
+        warnings.append(
+            f"Some draws fail ({tally(Status, solved.status)}). {remedy(solved.status)}"
+        )
+    if warnings:
+        dataset.attrs["warnings"] = "\n".join(warnings)
     variables: dict[str, Any] = {}
     for name, level in found.levels().items():
         variables[f"endemic_{name}"] = ("draw", level, described(name))

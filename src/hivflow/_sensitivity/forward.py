@@ -55,7 +55,7 @@ def projected_elasticities(study: Study, parameters: Mapping[str, Floats]) -> Fl
     initial = np.hstack([np.tile(state, (count, 1)), _SCALE * moved.T])
     asked = [*names, *(_output_change(name) for name in names)]
     extended = _with_derivatives(model, tuple(names))
-    run = solve(extended, [time], rows, asked, start=start, initial=initial)
+    run = solve(extended, [time], rows, asked, start=start, initial=initial, bounded=True)
     level, change = np.reshape([run.outputs[name] for name in asked], (2, -1, count, draws))
     result: Floats = np.divide(
         change, _SCALE * level, out=np.full_like(level, np.nan), where=level != 0

@@ -83,7 +83,9 @@ def _evaluate(
         columns.append(r0(model, parameters, time=study.present))
     if names and "projected" in kinds:
         start, state = origin(study, model, parameters)
-        run = solve(model, [time], parameters, names, start=start, initial=state, rtol=RTOL)
+        run = solve(
+            model, [time], parameters, names, start=start, initial=state, rtol=RTOL, bounded=True
+        )
         columns += run.outputs.values()
     return np.column_stack(columns)
 

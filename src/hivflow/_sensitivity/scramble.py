@@ -12,6 +12,7 @@ from SALib.analyze import sobol as salib
 from scipy.stats import qmc
 
 from hivflow._distributions.joint import Joint
+from hivflow._model.bounds import out_of_bounds
 from hivflow._seeds import generator
 from hivflow._sensitivity import outputs
 from hivflow._study.draws import of_model
@@ -106,9 +107,13 @@ def _run(design: Design, sequence: qmc.Sobol) -> tuple[Floats, Integers, Floats]
     count = len(outputs.labels(study, [design.kind]))
     values, done = np.empty((design.blocks, design.samples, count)), 0
     failed, example = np.zeros(count, dtype=np.int64), np.full((count, len(names)), np.nan)
+    is_projected = design.kind == "projected"
+    span = [study.start, outputs.projected(study)[1]] if is_projected else [study.present]
     for rows in _cross_samples(design, sequence):
         drawn = dict(zip(names, np.ascontiguousarray(rows.T), strict=True))
-        found = outputs.evaluate_outputs(study, of_model(study.model, drawn), [design.kind])
+        parameters = of_model(study.model, drawn)
+        found = outputs.evaluate_outputs(study, parameters, [design.kind])
+        found[out_of_bounds(study.model, parameters, span)] = np.nan
         lacking, size = ~np.isfinite(found), len(found) // design.blocks
         for output in np.flatnonzero(lacking.any(axis=0) & (failed == 0)):
             example[output] = rows[lacking[:, output].argmax()]

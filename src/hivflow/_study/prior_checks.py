@@ -9,9 +9,11 @@ import numpy as np
 from hivflow._distributions.joint import Joint
 from hivflow._distributions.walks import RandomWalk
 from hivflow._errors import Locate, Problems, unknown
+from hivflow._model.bounds import breach_words, breaches, has_moving_bounds
 from hivflow._model.dimensions import LabelError, split_name
 from hivflow._model.expression import symbols
 from hivflow._model.probes import value_problems
+from hivflow._study.draws import of_model
 from hivflow._study.study import Study
 
 _RESULT_NAMES = {"r0", "chain", "draw", "time", "status"}
@@ -40,12 +42,17 @@ def check_priors(study: Study, locate: Locate, problems: Problems) -> None:
             problems.error(
                 place, "a walk is on the log scale. Give its `start` a lower bound of 0."
             )
+        elif any(priors[name].support[0] >= priors[name].support[1] for name in names):
+            message = "the bounds of this walk and of its parameter leave no value. Widen either."
+            problems.error(place, message)
         elif names and influential.isdisjoint(names):
             problems.warn(
                 place, f'"{key}" affects nothing in the model, so it will repeat its prior.'
             )
     if len(problems.errors) == earlier:
         _check_ranges(study, needs, locate, problems)
+    if len(problems.errors) == earlier:
+        _check_bounds(study, locate, problems)
 
 
 def _cells(study: Study, name: str) -> list[str]:
@@ -97,6 +104,19 @@ def _check_ranges(
         own = {name: ends for name, ends in ranges.items() if keys[name] == key}
         if fault := range_problem(study, own, needs):
             problems.error(locate("priors", key), fault)
+
+
+def _check_bounds(study: Study, locate: Locate, problems: Problems) -> None:
+    """Refuse what breaks a bound in every draw, as a table times a set factor can."""
+    if not (study.alternatives or has_moving_bounds(study.model)):
+        return
+    draws = Joint(study.unknowns.until(study.present)).draw(np.random.default_rng(0), 1_000)
+    values = study.model.resolve(of_model(study.model, draws))
+    others = (("compare", other) for other in study.alternatives.values())
+    for key, model in (("model", study.model), *others):
+        found = breaches(model, of_model(model, values), [study.start, study.end])
+        for name in (name for name, outside in found.items() if outside.all()):
+            problems.error(locate(key), breach_words(model, name))
 
 
 def range_problem(

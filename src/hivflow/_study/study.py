@@ -26,7 +26,7 @@ from hivflow._study.effects import effect_name, effects_of
 from hivflow._study.interventions import MOST_CHUNKS
 from hivflow._study.periods import Placed, integrals, placed
 from hivflow._study.settings import StudySettings
-from hivflow._study.unknowns import Unknowns, unknowns
+from hivflow._study.unknowns import Unknowns, unknowns, within_bounds
 from hivflow._wording import listed
 
 _MOST_HEADLINES = 4
@@ -91,8 +91,12 @@ class Study:
     @cached_property
     def sampled(self) -> dict[str, Prior]:
         """The priors of the fit. A walk's steps after the last row are left to `continued`."""
-        ends = (self.present if r.time is None else _end(self.model, r) for r in self.observations)
-        return self.unknowns.until(max(ends, default=self.present))
+        return self.unknowns.until(self.last_time(self.observations))
+
+    def last_time(self, rows: Iterable[Observation]) -> float:
+        """The last time that any of the rows depends on, or without rows the present."""
+        ends = (self.present if row.time is None else _end(self.model, row) for row in rows)
+        return max(ends, default=self.present)
 
     @cached_property
     def effects(self) -> dict[str, Cell]:
@@ -165,7 +169,8 @@ class Study:
     def sobol_inputs(self) -> dict[str, Prior]:
         """What the Sobol analysis varies, in the model's order."""
         stated = self.unknowns.until(self.end) | self.sobol_ranges.priors
-        inputs = {name: stated[name] for name in self.model.parameters if name in stated}
+        varied = (name for name in self.model.parameters if name in stated)
+        inputs = {name: within_bounds(self.model, name, stated[name]) for name in varied}
         while missing := {s for p in inputs.values() for s in p.named.values()} - inputs.keys():
             inputs |= {name: self.unknowns.priors[name] for name in sorted(missing)}
         return inputs

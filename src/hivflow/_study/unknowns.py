@@ -43,12 +43,18 @@ def unknowns(model: Model, stated: Mapping[str, StudyPrior]) -> Unknowns:
             if isinstance(prior, RandomWalk):
                 *labels, _ = model.cells[name].stratum.values()
                 if before := previous.get(tuple(labels)):
-                    own = prior.step(before)
+                    own = within_bounds(model, name, prior.step(before))
                     found.since[name] = float(model.cells[before].stratum[walk_axis(key)])
                 previous[tuple(labels)] = name
             settings = {k: _of_stratum(model, setting, name) for k, setting in own.named.items()}
             found.priors[name], found.keys[name] = own.model_copy(update=settings), key
     return found
+
+
+def within_bounds(model: Model, name: str, prior: Prior) -> Prior:
+    """The prior truncated to the bounds of the model's parameter of that name, if there is one."""
+    declared = model.parameters.get(name)
+    return prior.within(declared.lower, declared.upper) if declared else prior
 
 
 def _parameters(model: Model, key: str) -> list[str]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hivflow._interventions.kinds.change import as_changed
 from hivflow._interventions.member import Member
 from hivflow._interventions.programme import in_force
-from hivflow._model.dimensions import split_name
+from hivflow._model.bounds import out_of_bounds
 from hivflow._model.expression import evaluate, evaluate_columns, substitute, symbol, symbols
 from hivflow._model.model import Model, draw_count
 from hivflow._types import Booleans, Floats
@@ -47,19 +48,14 @@ class Limits:
 
     def allow(self, rows: Mapping[str, Floats]) -> Booleans:
         model, values = self._model, self._model.resolve(rows)
-        allowed, times = np.ones(draw_count(values), dtype=bool), {self._times[-1]}
-        for member, cell in ((m, c) for m in self._members for c in model.input_cells(m.changed)):
-            result = model.inline([symbol(member.parameter(f"result {cell}"))])
+        allowed, times = ~out_of_bounds(model, values, self._times), {self._times[-1]}
+        for cell in (cell for m in self._members for cell in model.input_cells(m.changed)):
+            result = model.inline([symbol(as_changed(cell))])
             known = {**values, "t": self._times[:, None]}
             before, after, _ = np.broadcast_arrays(
                 *evaluate(result, known | self._off), *evaluate(result, known), known["t"]
             )
             times.add(self._times[np.nansum(np.abs(after - before), axis=1).argmax()])
-            if declared := model.parameters.get(cell) or model.declared.parameters.get(
-                split_name(cell)[0]
-            ):
-                upper = min(declared.upper, 1.0 if declared.unit == "share" else np.inf)
-                allowed &= ((declared.lower <= after + 1e-12) & (after - 1e-12 <= upper)).all(0)
         for time in times:
             state = {**values, **self._states, "t": time}
             rates = (evaluate(self._rates, each) for each in (state | self._off, state))

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hivflow._engine import Trajectories, initial_state, solve
+from hivflow._engine import Status, Trajectories, initial_state, solve
 from hivflow._interventions.grid import Sweep
 from hivflow._interventions.programme import in_force
 from hivflow._interventions.transforms import Transformed
+from hivflow._model.bounds import out_of_bounds
 from hivflow._model.model import Model
 from hivflow._study import givens
 from hivflow._study.draws import of_model, origin, select_draws
@@ -92,23 +93,29 @@ class Runs:
         among: Integers | slice = slice(None),
         **options: Any,
     ) -> Trajectories:
-        state = self._first_state[among]
+        state, earlier = self._beginning[0][among], self._beginning[1][among]
         points = len(rows[in_force(self.sweep.members[0])]) // len(state)
         rows = {**rows, **{name: np.tile(c[among], points) for name, c in self._burdens.items()}}
         model, initial = self._counted[0], np.tile(state, (points, 1))
-        return solve(model, times, rows, outputs, start=self.begin, initial=initial, **options)
+        run = solve(model, times, rows, outputs, start=self.begin, initial=initial, **options)
+        run.fail(np.tile(earlier != Status.OK, points), np.tile(earlier, points))
+        return run
 
     @cached_property
     def _counted(self) -> tuple[Model, list[Total]]:
         return with_totals(self.study, self.sweep, self.changed)
 
     @cached_property
-    def _first_state(self) -> Floats:
+    def _beginning(self) -> tuple[Floats, Integers]:
+        """Each draw's state at `begin`, and the `Status` that it has whatever is done from then."""
         model, counted = self.study.model, self._counted[0]
         time, state = origin(self.study, model, self.parameters)
+        status = np.full(self.draws, Status.OK)
         if time < self.begin:
             names = list(model.compartments)
             run = solve(model, [self.begin], self.parameters, names, start=time, initial=state)
-            state = np.hstack([run.outputs[name] for name in names])
+            state, status[:] = np.hstack([run.outputs[name] for name in names]), run.status
+        outside = out_of_bounds(model, self.parameters, [time, self.study.end])
         added = initial_state(counted, counted.resolve())[:, state.shape[1] :]
-        return np.hstack([np.broadcast_to(s, (self.draws, s.shape[1])) for s in (state, added)])
+        parts = [np.broadcast_to(part, (self.draws, part.shape[1])) for part in (state, added)]
+        return np.hstack(parts), np.where(outside, Status.OUT_OF_BOUNDS, status)

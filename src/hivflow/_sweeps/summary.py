@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from hivflow._engine import LongRun, Status
+from hivflow._engine import LongRun, Status, remedy
 from hivflow._interventions.grid import Sweep
 from hivflow._interventions.kinds import KINDS
 from hivflow._interventions.member import Member
@@ -127,6 +127,10 @@ def _on_failures(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
     if (failed := results.attrs["failed"]) and not results.attrs["withheld"]:
         draws, changes = results.sizes["draw"], any(member.changed for member in sweep.members)
         cause = " A change may take a parameter past its limits." * changes
+        # A level that a change cannot take is made NaN, which is what that sentence is about.
+        codes = results["status"].values
+        advice = remedy(codes[codes != Status.NOT_FINITE] if changes else codes)
+        cause += f" {advice}".rstrip()
         yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings.{cause}"
 
 

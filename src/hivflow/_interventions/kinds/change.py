@@ -66,16 +66,19 @@ class Change(Kind):
             yield ("parameter",), str(error)
 
 
+def inputs_of(model: Model) -> list[str]:
+    """What a change can act on: the parameters, and the definitions that use no compartment."""
+    uses = ((used, name) for name, value in model.named.items() for used in symbols(value))
+    stateful = structure.reachable(model.compartments, structure.links(uses))
+    return [*model.parameters, *(name for name in model.definitions if name not in stateful)]
+
+
 def _problems(
     model: Model, member: Member, fitted: Collection[str], present: float
 ) -> Iterator[tuple[tuple[str, ...], str]]:
     name, cells = member.changed, set(model.input_cells(member.changed))
     needs = {n: symbols(expression) for n, expression in model.named.items()}
-    stateful = structure.reachable(
-        model.compartments, structure.links((used, n) for n in needs for used in needs[n])
-    )
-    inputs = [*model.parameters, *(n for n in model.definitions if n not in stateful)]
-    if not cells <= set(inputs):
+    if not cells <= set(inputs := inputs_of(model)):
         reason = " A change cannot act on a flow, or on what depends on compartments."
         known = dict.fromkeys(split_name(each)[0] for each in inputs)
         yield ("parameter",), unknown("parameter", name, known) + reason * (cells <= needs.keys())
@@ -109,19 +112,27 @@ def _problems(
         yield ("pays_for",), unknown("flow or head count", member.pays_for, known)
 
 
+def as_changed(name: str) -> str:
+    return f"{name} as changed"
+
+
 def with_changes(
     model: Model, strengths: Sequence[tuple[Member, Expr]], fitted: Collection[str]
 ) -> Model:
     """With each input changed in flows and observables. Parameters computed from one follow it.
 
     Values are set first, in the order of their starts, and factors multiply the result. The
-    definition `<member> shift` is the size of the change at full strength, and
-    `<member> result <input>` each stratum of the input after it.
+    definition `<member> shift` is the size of the change at full strength. Each parameter that
+    changes or follows has its new value and its bounds in a definition, `<parameter> as changed`.
     """
     shifts: dict[str, Quantity] = {}
     cells = {member.name: set(model.input_cells(member.changed)) for member, _ in strengths}
     in_order = sorted(
-        strengths, key=lambda pair: (pair[0].level == "factor", pair[0].start or -np.inf)
+        strengths,
+        key=lambda pair: (
+            pair[0].level == "factor",
+            -np.inf if pair[0].start is None else pair[0].start,
+        ),
     )
 
     def changed(name: str, value: Expr) -> Expr:
@@ -132,7 +143,6 @@ def with_changes(
                 so_far = shifts.get(member.parameter("shift"), Quantity(ZERO)).expression
                 shifts[member.parameter("shift")] = Quantity(so_far + apply("abs", shift))
                 value += strength * shift
-                shifts[member.parameter(f"result {name}")] = Quantity(value)
         return value
 
     inputs: dict[str, Expr] = {}
@@ -150,6 +160,12 @@ def with_changes(
         name: replace(quantity, expression=changed(name, quantity.expression))
         for name, quantity in rewritten(model.definitions, rewrite).items()
     }
+    named, declared = set().union(*cells.values()), {*model.declared.parameters, *model.factors}
+    for name in sorted(named | (inputs.keys() & model.rate_parameters)):
+        result = definitions.get(name) or replace(model.parameters[name], expression=inputs[name])
+        if name in named and result.unit == "share" and split_name(name)[0] in declared:
+            result = replace(result, upper=min(result.upper, 1.0))
+        shifts[as_changed(name)] = result
     rates = zip(model.flows, rewrite([flow.rate for flow in model.flows]), strict=True)
     return replace(
         model,
