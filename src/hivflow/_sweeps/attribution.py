@@ -4,6 +4,8 @@ This is the transmission population attributable fraction (Mishra et al. 2014): 
 same period differ only in that group's transmission, so onward chains count.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -13,6 +15,7 @@ from hivflow._interventions.transforms import transformed
 from hivflow._study.study import Study
 from hivflow._sweeps.outcomes import QUANTILES, quantiles
 from hivflow._sweeps.runs import Runs
+from hivflow._sweeps.undone import under_kept_levels
 from hivflow._types import Floats
 
 
@@ -24,6 +27,7 @@ def attribution(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     members, counts, warnings = stated.members(study.model), {}, []
     for member in members:
         try:
+            under_kept_levels(study, replace(member, start=first, end=last))
             counts[member.name] = _infections(
                 study, posterior, Sweep("", (member,), False), first, last
             )

@@ -31,6 +31,7 @@ from hivflow._types import Floats
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _TIMES = 61
+_LONG_RUN = ("r0", "cases", "eliminated")
 _CONFIRMED_ROWS = 50  # of each batch, in which R is checked against stability
 # A value for each setting, by its parameter's name, at each of some points.
 Settings = Mapping[str, Floats]
@@ -107,8 +108,10 @@ class Outcomes:
         if self.study.model.infected:
             gone = eliminated(found).astype(np.int8)
             variables["eliminated"] = paired(gone, "infection is eliminated")
+        # Nothing is averted against a baseline that failed.
+        status = np.where(run.ok, np.resize(self._untouched.status, len(run.ok)), run.status)
         for name, codes, kind, words in (
-            ("status", run.status, Status, "how the trajectory ended"),
+            ("status", status, Status, "how the trajectory ended"),
             ("long_run", found.status, LongRun, "where the epidemic ends up"),
         ):
             variables[name] = paired(codes.astype(np.int8), words, flag_meanings=_meanings(kind))
@@ -126,7 +129,8 @@ class Outcomes:
             levels = levels_of(lever.member, self._own_values(rows), limits, rows)
         found = thresholds(self._controlled, rows, lever, self._baseline, halve, levels)
         unknown = [goal.removeprefix("halve_") in self._applied.outputs for goal in goals(halve)]
-        found[:, np.array(unknown) | bool(self._applied.withheld)] = np.nan
+        cause = self._applied.withheld or self._applied.long_run_withheld
+        found[:, np.array(unknown) | bool(cause)] = np.nan
         return found.reshape(-1, self.draws, found.shape[1])
 
     @cached_property
@@ -142,7 +146,11 @@ class Outcomes:
             return [name for name in variables if name not in {"status", "long_run"}]
         prefixes = ("endemic", "course", "averted")
         names = (f"{prefix}_{output}" for output in self._applied.outputs for prefix in prefixes)
-        return [name for name in names if name in variables]
+        lasting = (n for n in variables if n in _LONG_RUN or n.startswith("endemic_"))
+        return [
+            *(n for n in names if n in variables),
+            *(lasting if self._applied.long_run_withheld else ()),
+        ]
 
     def _own_values(self, rows: Mapping[str, Floats]) -> Floats:
         return own_values(self.study.model, self.sweep.lever.member, rows, self.study.present)
