@@ -59,3 +59,44 @@ def test_prevalence_is_withheld_where_the_model_does_not_say_who_is_alive(write)
     found = study.indicators(study.fit())
     assert set(found.data_vars) == {"living_with_hiv", "new_infections"}
     assert "whether those in R are alive" in found.attrs["notes"]
+
+
+BACK_CALCULATION = """
+parameters: {{inflow: {inflow}}}
+compartments: {{U: {first}, D: 0}}
+infected: [U, D]
+flows:
+  - {{to: U, rate: inflow, kind: infection}}
+  - {{from: U, to: D, per_person: 0.25}}
+  - {{from: [U, D], per_person: 0.02, kind: disease_death}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("first", "start", "inflow"),
+    [("0", 0, 1000), ("1", 1, 1000), ("{value: 0, unit: people}", 0, 0.1)],
+)
+def test_a_population_that_starts_empty_has_counts(write, first, start, inflow):
+    model = write("m.yaml", BACK_CALCULATION.format(first=first, inflow=inflow))
+    study = hivflow.Study(model, interventions={})
+    found = study.indicators(study.fit()).sel(year=10, statistic="median")
+    now, then = 50 * inflow + (start - 50 * inflow) * np.exp(-0.02 * np.array([10, 11]))
+    expected = {"living_with_hiv": now, "new_infections": inflow, "deaths": inflow + now - then}
+    assert {name: found[name].item() for name in found} == pytest.approx(expected, rel=1e-4)
+    assert "prevalence and incidence are withheld" in found.attrs["notes"]
+
+
+@pytest.mark.parametrize(
+    ("inflow", "removed", "horizon", "remedy"),
+    [
+        (1e-3, "", 30, "`unit: people`"),
+        (9, "infected: [U, D]", 30, "`infected`"),
+        (9, "", 0.5, "`horizon`"),
+    ],
+)
+def test_indicators_that_are_withheld_leave_a_note(write, inflow, removed, horizon, remedy):
+    text = BACK_CALCULATION.format(first=0, inflow=inflow).replace(removed, "")
+    study = hivflow.Study(write("m.yaml", text), horizon=horizon, interventions={})
+    found = study.indicators(study.fit())
+    assert not found.data_vars
+    assert remedy in found.attrs["notes"]

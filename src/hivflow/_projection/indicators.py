@@ -20,6 +20,7 @@ from hivflow._types import STATISTICS, Floats, Integers
 _MOST_YEARS, _PRIOR_DRAWS = 200, 400
 _MOST_VALUES = 5_000_000  # of one indicator, over draws, years and strata
 _MOST_ASSUMED = 0.2
+_EVERYBODY = "indicator of everybody"
 _UNITS = {
     "living_with_hiv": "people",
     "new_infections": "people",
@@ -36,7 +37,10 @@ def indicators(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     years = _years(study) if study.model.infected else np.empty(0, int)
     cells = math.prod(map(len, people.breakdown.values()))
     count = min(study.settings.draws, max(1_000, _MOST_VALUES // (cells * len(years) + 1)))
-    after, levels = _values(study, select_draws(study, posterior, count), years, outputs)
+    after, levels, size = _values(study, select_draws(study, posterior, count), years, outputs)
+    has_counts = people.are_counted(size)
+    after = {name: draws for name, draws in after.items() if has_counts or _UNITS[name] != "people"}
+    notes = people.notes(has_counts) if len(years) else [_why_none(study)]
     labels = {axis: list(rows) for axis, rows in people.breakdown.items()} if after else {}
     found = xr.Dataset(
         {
@@ -44,7 +48,7 @@ def indicators(study: Study, posterior: xr.DataTree) -> xr.Dataset:
             for name, draws in after.items()
         },
         {"year": years, **labels, "statistic": list(STATISTICS)},
-        {"notes": "\n".join(people.notes()) if after else "", "has_counts": int(people.has_counts)},
+        {"notes": "\n".join(notes), "has_counts": int(has_counts)},
     ).assign_coords(indicator=list(after), output=list(levels))
     begun = [year for year in years if _time(study, year) <= study.present]
     found.attrs["present"] = max(begun, default=years[0] if len(years) else 0)
@@ -54,7 +58,7 @@ def indicators(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     # What the priors alone would give, now and at the horizon.
     ends = [max(len(begun) - 1, 0), -1] if after else []
     prior = select_draws(study, posterior, _PRIOR_DRAWS, "prior")
-    before, prior_levels = _values(study, prior, years[ends], outputs)
+    before, prior_levels, _ = _values(study, prior, years[ends], outputs)
     observed = {row.observable for row in study.observations}
     groups = {None, *map(study.model.group_of, observed)}
     observed |= {split_name(name)[0] for name in observed}
@@ -99,6 +103,16 @@ def _years(study: Study) -> Integers:
     return years[:: len(years) // _MOST_YEARS + 1] if len(years) > 1 else np.empty(0, int)
 
 
+def _why_none(study: Study) -> str:
+    if not study.model.infected:
+        cause = "the model does not say who is infected. List those under `infected`"
+    elif study.model.time_unit not in YEARS:
+        cause = f"they are by year. Give the model a `time_unit` of {', '.join(YEARS)}"
+    else:
+        cause = "the projection does not take in the start of two years. Raise `horizon`"
+    return f"The standard indicators are withheld, since {cause}."
+
+
 def _time(study: Study, year: float) -> float:
     if study.clock.knows_dates:
         return study.clock.at_year(float(year))
@@ -107,8 +121,11 @@ def _time(study: Study, year: float) -> float:
 
 def _values(
     study: Study, draws: Mapping[str, Floats], years: Integers, outputs: list[str]
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """The indicators over (draw, year, ...), and the `outputs` now and at the horizon."""
+) -> tuple[dict[str, Floats], dict[str, Floats], float]:
+    """The indicators, the `outputs` now and at the horizon, and the population at its largest.
+
+    The indicators are over (draw, year, ...).
+    """
     people = People(study.model)
     rows = [[(axis, labels) for labels in own.values()] for axis, own in people.breakdown.items()]
     selections = [dict(choice) for choice in product(*rows)] if len(years) else []
@@ -121,8 +138,10 @@ def _values(
     times = np.union1d([*starts, *ends], [study.present, study.end])
     parameters = of_model(study.model, draws)
     begin, state = origin(study, study.model, parameters)
-    model = study.model.observing(wanted)
-    run = solve(model, times, parameters, [*wanted, *outputs], start=begin, initial=state).outputs
+    wanted[_EVERYBODY] = Quantity(people.totals({})["people"])
+    model, asked = study.model.observing(wanted), [*wanted, *outputs]
+    run = solve(model, times, parameters, asked, start=begin, initial=state, bounded=True).outputs
+    size = float(np.nan_to_num(_intervals(run[_EVERYBODY].max(axis=1))[0]))
 
     def at(name: str, moments: list[float]) -> Floats:
         each = [run[f"indicator {name} {index}"] for index in range(len(selections))]
@@ -133,19 +152,18 @@ def _values(
         name: run[name][:, times.searchsorted([study.present, study.end])] for name in outputs
     }
     if not selections:
-        return {}, levels
+        return {}, levels, size
     infections, deaths, at_risk = (
         (at(name, ends) - at(name, starts)).clip(min=0)
         for name in ("infections", "deaths", "at_risk")
     )
     cases, kinds = at("cases", starts), {flow.kind for flow in model.flows}
-    has_counts = people.has_counts
     has_rates, has_infections = not people.unknown_population, "infection" in kinds
     with np.errstate(all="ignore"):
         found = {
-            "living_with_hiv": (has_counts, cases),
-            "new_infections": (has_counts and has_infections, infections),
-            "deaths": (has_counts and "disease_death" in kinds, deaths),
+            "living_with_hiv": (True, cases),
+            "new_infections": (has_infections, infections),
+            "deaths": ("disease_death" in kinds, deaths),
             "prevalence": (has_rates, cases / at("people", starts)),
             "incidence": (
                 has_rates and has_infections,
@@ -153,7 +171,7 @@ def _values(
             ),
             "treatment_coverage": (bool(model.treated), at("treated", starts) / cases),
         }
-    return {name: values for name, (is_known, values) in found.items() if is_known}, levels
+    return {name: values for name, (is_known, values) in found.items() if is_known}, levels, size
 
 
 def _intervals(draws: Floats) -> Floats:

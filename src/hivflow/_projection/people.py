@@ -13,7 +13,8 @@ from hivflow._tables.people import is_sex
 from hivflow._wording import listed
 
 ALL = "all"
-_ADULTS, _MOST_FRACTIONS = (15, 50), 10
+_ADULTS = 15, 50
+_MOST_FRACTIONS, _MOST_GROWTH = 10, 100  # what fractions may add up to, and grow by
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,13 @@ class People:
         never = set(roles.never_infected(model))
         return [name for name in self.living if name in ill - never]
 
-    @cached_property
-    def has_counts(self) -> bool:
-        """False for a model of fractions."""
-        return bool(initial_state(self.model, self.model.resolve()).sum() > _MOST_FRACTIONS)
+    def are_counted(self, largest: float) -> bool:
+        """False for a model of fractions. `largest` is the size that its population reaches."""
+        model = self.model
+        start = initial_state(model, model.resolve()).sum()
+        if start > _MOST_FRACTIONS or any(q.unit == "people" for q in model.compartments.values()):
+            return True
+        return bool(largest > max(_MOST_FRACTIONS, _MOST_GROWTH * start))
 
     @cached_property
     def unknown_population(self) -> str:
@@ -90,7 +94,12 @@ class People:
             "at_risk": apply("cumulative", count(inside - cases)),
         }
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, has_counts: bool) -> Iterator[str]:
+        if not has_counts:
+            yield (
+                "The compartments seem to hold fractions, so numbers of people are withheld. If "
+                "they hold people, give them `unit: people`."
+            )
         if self.unknown_population:
             yield f"{self.unknown_population}, so prevalence and incidence are withheld."
         never = {*roles.never_infected(self.model), *self.cases}

@@ -18,9 +18,10 @@ _MOST_COLUMNS = 5
 
 def write_indicators(results: Results, page: Writer) -> None:
     found = results["indicators"]
-    if not (titles := _titles(results)):
-        return
     page.section("The epidemic in numbers", folded=False)
+    if not (titles := _titles(results)):
+        page.text(*lines(found.attrs), tone="note")
+        return
     years, axes = found["year"].values, _axes(found)
     everybody, now = found.sel(dict.fromkeys(axes, ALL)), _present_year(results)
     spaced = [*years[(years - now) % max(1, 5 * round(np.ptp(years) / 25)) == 0][::-1]]
