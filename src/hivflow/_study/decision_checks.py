@@ -171,7 +171,9 @@ def _check_allocation(
         if fault := _fault_of_limits(member, costs) or next(iter(faults), ""):
             problems.error(at, f"{member.name}: {fault}")
     if not stated.tasks(costs):
-        problems.error(locate(), "this needs `budgets`, a `goal` or `costs.budget`. Add one.")
+        problems.error(
+            locate(), "this needs `budgets`, a `goal` or `costs.budget` above 0. Add one."
+        )
     if stated.objective == "dalys" and not study.settings.dalys:
         problems.error(locate("objective"), "this needs the study's `dalys`. Add them.")
     if stated.objective == "deaths" and all(flow.kind != "disease_death" for flow in model.flows):

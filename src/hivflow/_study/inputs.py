@@ -167,7 +167,8 @@ def with_walks(
             raise place.error(f"{name} changes over time already. Let a factor on it walk.")
         rows = (row for file in (*study.files, *study.outside_files) for row in file.rows)
         years = (study.clock.time(row.time) for row in rows if row.time is not None)
-        end = max(study.end, study.settings.sensitivity.at or -math.inf, *years) + 1
+        analysed = study.settings.sensitivity.at
+        end = max(study.end, -math.inf if analysed is None else analysed, *years) + 1
         try:
             model = with_walk(model, name, step_times(walk, study.clock, study.start, end))
         except LabelError as error:

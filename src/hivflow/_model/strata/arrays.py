@@ -33,6 +33,11 @@ class Array:
     def of(cls, value: Expr) -> "Array":
         return cls((), np.array(value, dtype=object))
 
+    @property
+    def is_zero(self) -> bool:
+        """Such as 0 * S, which lost its dimensions when it was read, and so fits any."""
+        return not self.axes and self.cells.item() is ZERO
+
     def along(self, axes: Sequence[str]) -> np.ndarray:
         """The cells, ready to broadcast over `axes`, among which its own keep their order."""
         return np.asarray(

@@ -70,6 +70,8 @@ class Evaluator:
 
     def _node(self, node: Expr, operands: list[Array], place: Place, asked: Asked | None) -> Array:
         algebra = self.algebra
+        if node.op in {"sum", "at", "contacts", "balanced"} and operands[0].is_zero:
+            return operands[0]
         match node.op:
             case "symbol":
                 return self.arrays.get(node.name) or Array.of(node)

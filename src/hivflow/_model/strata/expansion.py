@@ -124,7 +124,10 @@ class Expansion:
             )
         value = algebra.at(array, {axis: selection[axis][0] for axis in array.axes})
         if value is ZERO and selection:
-            raise LabelError(f'"{base}" is of nobody there: no such stratum exists. Name another.')
+            raise LabelError(
+                f'"{base}" is of nobody there: no such stratum exists, or it is always 0 in it. '
+                "Name another."
+            )
         return replace(quantity, expression=value, shape=NO_SHAPE)
 
     def _assembled(self) -> Model:
@@ -185,7 +188,7 @@ class Expansion:
                 value = partial(self._value, like)
             axes = algebra.dimensions.ordered({*over, *like.axes})
             if section == "observables" and set(over) - set(like.axes) and not shape.parts:
-                value = partial(self._value_among, name)
+                value = value if like.is_zero else partial(self._value_among, name)
             if (over or (section == "compartments" and not shape.table)) and axes != over:
                 raise LabelError(
                     f"the dimensions do not match: the value {varies(like.axes)}, and {name} "
@@ -252,7 +255,7 @@ class Expansion:
                     f"the dimensions do not match: `keep` {varies(aim[0].axes)}, `equal_to` "
                     f"{varies(aim[1].axes)}, and the flow {varies(routing.axes)}."
                 )
-            if aim and aim[0].degree and aim[0].axes != aim[1].axes:
+            if aim and aim[0].degree and aim[0].axes != aim[1].axes and not aim[1].is_zero:
                 raise LabelError(
                     f"the dimensions do not match: `keep` {varies(aim[0].axes)}, and `equal_to` "
                     f"{varies(aim[1].axes)}. Sum `keep` over what the number is not given for."

@@ -41,6 +41,9 @@ class Routing:
 
     def flows(self) -> Iterator[tuple[Stratum, Flow]]:
         algebra, flow, (source, target) = self._algebra, self._flow, self._ends
+        # A flow that is switched off as a whole stays, as it does in a model without strata.
+        is_off = all(cell is ZERO for cell in self._rate.cells.flat)
+        stays = is_off and (flow.kind == "infection" or bool(flow.rate is ZERO and flow.source))
         reached = False
         for stratum in algebra.strata(self.axes):
             start = algebra.at(source, stratum) if source else None
@@ -60,7 +63,7 @@ class Routing:
                     "Narrow it with `at`, or say where they go with `into`."
                 )
             reached |= end is not ZERO and end is not start
-            if (rate is not ZERO or not stratum) and end is not ZERO and end is not start:
+            if (rate is not ZERO or stays or not stratum) and end is not ZERO and end is not start:
                 ends = {"source": start and start.name, "target": end and end.name}
                 yield stratum, replace(flow, rate=rate, route=NO_ROUTE, **ends)  # type: ignore[arg-type]
         if not reached:
@@ -106,6 +109,8 @@ class Routing:
                 f"{varies(source if flow.source else target)}. Sum over it, as in "
                 f"sum(..., {extra[0]}), or choose one label in brackets."
             )
+        if self._rate.is_zero:
+            return
         if flow.source and (open_ := [a for a in free if a not in source and a not in rate]):
             first = self._algebra.dimensions[open_[0]][0]
             raise LabelError(
