@@ -12,6 +12,7 @@ from SALib.analyze import sobol as salib
 from scipy.stats import qmc
 
 from hivflow._distributions.joint import Joint
+from hivflow._model.bounds import out_of_bounds
 from hivflow._seeds import generator
 from hivflow._sensitivity import outputs
 from hivflow._study.draws import of_model
@@ -112,13 +113,17 @@ def _run(design: Design, sequence: qmc.Sobol) -> tuple[Floats, Integers, Floats]
     count = len(outputs.labels(study, [design.kind]))
     values, done = np.empty((design.blocks, design.samples, count)), 0
     failed, example = np.zeros(count, dtype=np.int64), np.full((count, len(names)), np.nan)
-    is_steady = design.kind == "endemic" or study.settings.project_from == "endemic"
-    checked = _draws_to_check(study) if is_steady and design.kind != "r0" else 0
+    is_projected = design.kind == "projected"
+    span = [study.start, outputs.projected(study)[1]] if is_projected else [study.present]
+    is_steady = design.kind == "endemic" or (
+        is_projected and study.settings.project_from != "start"
+    )
+    checked = _draws_to_check(study) if is_steady else 0
     for rows in _cross_samples(design, sequence):
         drawn = dict(zip(names, np.ascontiguousarray(rows.T), strict=True))
-        found = outputs.evaluate_outputs(
-            study, of_model(study.model, drawn), [design.kind], checked
-        )
+        parameters = of_model(study.model, drawn)
+        found = outputs.evaluate_outputs(study, parameters, [design.kind], checked)
+        found[out_of_bounds(study.model, parameters, span)] = np.nan
         lacking, size = ~np.isfinite(found), len(found) // design.blocks
         for output in np.flatnonzero(lacking.any(axis=0) & (failed == 0)):
             example[output] = rows[lacking[:, output].argmax()]

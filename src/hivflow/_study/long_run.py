@@ -7,12 +7,12 @@ import numpy as np
 
 from hivflow._distributions.joint import Joint
 from hivflow._distributions.priors import Prior
-from hivflow._engine import EVERY_DRAW, SAMPLE, LongRunAnalysis, initial_state, solve
+from hivflow._engine import EVERY_DRAW, SAMPLE, LongRunAnalysis, Status, initial_state, solve
 from hivflow._model.model import Model
 from hivflow._seeds import generator
 from hivflow._study.draws import of_model
 from hivflow._study.study import Study
-from hivflow._types import Floats
+from hivflow._types import Floats, Integers
 
 _TRIAL_DRAWS = 32
 
@@ -42,14 +42,16 @@ def origin(
     return study.present, np.where(found.ok[:, None], np.nan_to_num(found.lasting), np.nan)
 
 
-def state_at(study: Study, parameters: Mapping[str, Floats], time: float) -> Floats:
-    """Each draw's projected state without intervention, (draws, compartments)."""
+def state_at(
+    study: Study, parameters: Mapping[str, Floats], time: float
+) -> tuple[Floats, Integers]:
+    """Each draw's projected state without intervention, (draws, compartments), and its `Status`."""
     begin, state = origin(study, study.model, parameters)
     if begin >= time:
-        return state
+        return state, np.full(len(state), Status.OK)
     names = list(study.model.compartments)
     run = solve(study.model, [time], parameters, names, start=begin, initial=state)
-    return np.hstack(list(run.outputs.values()))
+    return np.hstack(list(run.outputs.values())), run.status
 
 
 def _from_start(study: Study, model: Model, parameters: Mapping[str, Floats]) -> Floats:

@@ -19,7 +19,7 @@ def long_run_under(study: Study, changed: Model) -> LongRunAnalysis:
 
     def start(values: Mapping[str, Floats]) -> Floats:
         state, own = initial_state(changed, values), {n: values[n] for n in study.fitted}
-        state[:, : len(study.model.compartments)] = state_at(study, own, study.present)
+        state[:, : len(study.model.compartments)] = state_at(study, own, study.present)[0]
         return state
 
     wholes = changed.inline(output_expressions(changed, roles.never_infected(study.model)))
