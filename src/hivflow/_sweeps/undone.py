@@ -14,7 +14,8 @@ from hivflow._model.expression import TIME, apply, symbol, symbols, total
 from hivflow._model.keeping import controlled
 from hivflow._model.model import Keep, Quantity
 from hivflow._seeds import generator
-from hivflow._study.draws import of_model, origin
+from hivflow._study.draws import of_model
+from hivflow._study.long_run import origin
 from hivflow._study.study import Study
 from hivflow._types import Booleans, Floats
 from hivflow._wording import moment
