@@ -3,7 +3,6 @@
 # The config is not read through Snakemake's `configfile`, which would merge the default studies
 # into a user's own, and would turn nested --config values into text.
 
-from hivflow._workflow.description import receipt
 from hivflow._workflow.run import Run
 
 this_run = Run(workflow, rules)

@@ -5,7 +5,7 @@ rule ensemble:
     input:
         job=this_run.job("ensemble"),
     output:
-        done=touch("results/{study}/chunks/ensemble_{index}.done"),
+        done="results/{study}/chunks/ensemble_{index}.done",
     log:
         "results/logs/{study}/ensemble_{index}.log",
     benchmark:
@@ -14,6 +14,7 @@ rule ensemble:
         "environment.yaml"
     shell:
         "hivflow job ensemble {input.job:q} --index {wildcards.index} --log {log:q}"
+        " --out {output.done:q}"
 
 
 rule fit:
@@ -23,7 +24,6 @@ rule fit:
     output:
         posterior=update("results/{study}/posterior.nc"),
         changes=update("results/{study}/changes.nc"),
-        receipt=touch(receipt("{study}/fit")),
     log:
         "results/logs/{study}/fit.log",
     benchmark:
@@ -41,7 +41,6 @@ rule forecast:
         job=this_run.job("forecast"),
     output:
         forecast=update("results/{study}/forecast.nc"),
-        receipt=touch(receipt("{study}/forecast")),
     log:
         "results/logs/{study}/forecast.log",
     benchmark:
@@ -58,7 +57,6 @@ rule check_against:
         posterior="results/{study}/posterior.nc",
     output:
         scores=update("results/{study}/check_against.nc"),
-        receipt=touch(receipt("{study}/check_against")),
     log:
         "results/logs/{study}/check_against.log",
     benchmark:

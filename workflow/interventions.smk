@@ -26,7 +26,6 @@ rule sweep:
         chunks=plan.sweep_chunks,
     output:
         sweep=update("results/{study}/interventions/{name}.nc"),
-        receipt=touch(receipt("{study}/sweep-{name}")),
     log:
         "results/logs/{study}/sweep_{name}.log",
     benchmark:
@@ -46,7 +45,6 @@ rule decisions:
         sweeps=plan.sweeps,
     output:
         decisions=update("results/{study}/decisions.nc"),
-        receipt=touch(receipt("{study}/decisions")),
     log:
         "results/logs/{study}/decisions.log",
     benchmark:
@@ -84,7 +82,6 @@ rule allocation:
         chunks=plan.allocation_chunks,
     output:
         allocation=update("results/{study}/allocation.nc"),
-        receipt=touch(receipt("{study}/allocation")),
     log:
         "results/logs/{study}/allocation.log",
     benchmark:
@@ -103,7 +100,6 @@ rule attribution:
         posterior="results/{study}/posterior.nc",
     output:
         attribution=update("results/{study}/attribution.nc"),
-        receipt=touch(receipt("{study}/attribution")),
     log:
         "results/logs/{study}/attribution.log",
     benchmark:

@@ -10,7 +10,6 @@ rule project:
         structures=update("results/{study}/structures.nc"),
         dynamics=update("results/{study}/dynamics.nc"),
         indicators=update("results/{study}/indicators.nc"),
-        receipt=touch(receipt("{study}/project")),
     log:
         "results/logs/{study}/project.log",
     benchmark:

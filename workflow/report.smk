@@ -38,7 +38,6 @@ rule papers:
         job=this_run.job("papers"),
     output:
         claims=update("results/papers/papers.nc"),
-        receipt=touch(receipt("papers")),
     log:
         "results/logs/papers/check.log",
     benchmark:
@@ -90,7 +89,6 @@ rule assemble:
         page=report(update("results/report.html"), caption="report/report.rst", category="Report"),
         brief=update("results/brief.pdf"),
         workbook=update("results/estimates.xlsx"),
-        receipt=touch(receipt("report.html")),
     log:
         "results/logs/report.log",
     benchmark:

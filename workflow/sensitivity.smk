@@ -8,7 +8,6 @@ rule sensitivity:
     output:
         local=update("results/{study}/sensitivity/local.nc"),
         given_data=update("results/{study}/sensitivity/given_data.nc"),
-        receipt=touch(receipt("{study}/sensitivity")),
     log:
         "results/logs/{study}/sensitivity.log",
     benchmark:
@@ -44,7 +43,6 @@ rule sobol:
         chunks=plan.sobol_chunks,
     output:
         sobol=update("results/{study}/sensitivity/sobol.nc"),
-        receipt=touch(receipt("{study}/sobol")),
     log:
         "results/logs/{study}/sobol.log",
     benchmark:

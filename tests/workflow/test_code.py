@@ -47,7 +47,8 @@ def test_a_new_library_reruns_what_uses_it(again, tmp_path, libraries, rerun, ke
     for name in libraries:
         (folder := tmp_path / "site" / f"{name}-9.99.dist-info").mkdir(parents=True)
         (folder / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 9.99\n")
-    pending = again.pending(env={**os.environ, "PYTHONPATH": str(tmp_path / "site")})
+    paths = os.pathsep.join([str(tmp_path / "site"), str(REPOSITORY / "src")])
+    pending = again.pending(env={**os.environ, "PYTHONPATH": paths})
     assert f"the clinic/{rerun}" in pending
     assert f"the clinic/{kept}" not in pending
 

@@ -34,13 +34,17 @@ def assert_same_numbers(folder, reference):
 def test_a_run_in_chunks_on_slurm_equals_a_local_run(fresh, finished, require):
     require("slurmctld")
     chunks = "studies={the clinic: {sweep_chunks: 2, sensitivity: {chunks: 2}}}"
-    (fresh.folder / "config.yaml").rename(fresh.folder / "cluster.yaml")
-    command = fresh.command("results/the clinic/chapter.json", "--configfile", "cluster.yaml")
+    text = (config := fresh.folder / "config.yaml").read_text()
+    (fresh.folder / "cluster.yaml").write_text(text[: text.index("  hurried:")])
+    config.unlink()
+    command = fresh.command("--configfile", "cluster.yaml")
     command += ["--profile", "slurm", "--config", "ensemble_jobs=true", chunks]
     cluster = [sys.executable, Path(__file__).with_name("private_slurm.py")]
     output = run("unshare", "--net", "--mount", *cluster, *command, cwd=fresh.folder, timeout=1_200)
-    assert output.count("has been submitted with SLURM jobid") == 4 + 2 + 2 + 6
+    assert output.count("has been submitted with SLURM jobid") == 4 + 2 + 2 + 7
     assert_same_numbers(fresh.results / "the clinic", finished.results / "the clinic")
+    again = [word for word in command if word not in ("--profile", "slurm")]
+    assert "Nothing to be done" in run(*again, cwd=fresh.folder)
 
 
 def test_a_full_disk_loses_nothing_and_the_next_run_completes(again, finished):

@@ -15,6 +15,8 @@ from typing import Any, NoReturn
 import click
 
 from hivflow._errors import HivflowError
+from hivflow._workflow.bundle import PLAN_VARIABLE
+from hivflow._workflow.lifetime import RUN_IS_OVER, run_is_over
 
 _PATH = click.Path(path_type=Path)
 
@@ -29,6 +31,8 @@ _PATH = click.Path(path_type=Path)
 @click.option("--log", type=_PATH, required=True)
 def command(stage: str, description: Path, log: Path, **files: Any) -> None:
     """Run one job of the workflow."""
+    if PLAN_VARIABLE not in os.environ:
+        raise click.UsageError("Only a run can start a job. Use `hivflow run FILE` to make a file.")
     gc.set_threshold(500_000)  # imports make many objects and no garbage
     with suppress(OSError):  # on a full disk, the job's own error says so
         log.write_text("")
@@ -39,12 +43,16 @@ def command(stage: str, description: Path, log: Path, **files: Any) -> None:
     logging.captureWarnings(True)
     logging.getLogger("hivflow").setLevel(logging.INFO)
     threading.Thread(target=_show_life, args=[stage], daemon=True).start()
+    threading.Thread(target=_end_with_the_run, daemon=True).start()
     try:
         from hivflow._workflow.description import Description
         from hivflow._workflow.job import Job
         from hivflow._workflow.stages import STAGES
+        from hivflow._workflow.supervision import supervised
 
-        STAGES[stage].run(Job(Description.model_validate_json(description.read_bytes()), **files))
+        job = Job(Description.model_validate_json(description.read_bytes()), **files)
+        with supervised(job, description):
+            STAGES[stage].run(job)
     except Exception as error:
         trace = "" if isinstance(error, HivflowError) else traceback.format_exc()
         try:
@@ -64,7 +72,14 @@ def _show_life(stage: str) -> None:
         time.sleep(30)
 
 
+def _end_with_the_run() -> NoReturn:
+    while not run_is_over():
+        time.sleep(0.5)
+    logging.getLogger("hivflow").error("FAILED: %s", RUN_IS_OVER)
+    _leave(1)
+
+
 def _leave(status: int) -> NoReturn:
-    """All is written by now, and taking the libraries apart would cost half a second."""
+    """Files are whole or absent, and taking the libraries apart would cost half a second."""
     sys.stderr.flush()
     os._exit(status)

@@ -3,11 +3,23 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hivflow._errors import HivflowError
+
+_watchers: list[Callable[[Path, Path], None]] = []
+
+
+@contextmanager
+def before_replacing(watch: Callable[[Path, Path], None]) -> Iterator[None]:
+    """In the block, `watch` gets each finished scratch file and its target, and may refuse it."""
+    _watchers.append(watch)
+    try:
+        yield
+    finally:
+        _watchers.remove(watch)
 
 
 @contextmanager
@@ -20,6 +32,8 @@ def replacing(path: Path) -> Iterator[Path]:
             yield scratch
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
+            for watch in _watchers:
+                watch(scratch, path)
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)

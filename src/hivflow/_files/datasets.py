@@ -41,7 +41,7 @@ def save(result: xr.Dataset | xr.DataTree, path: Path, provenance: Mapping[str, 
 
 def attributes(path: Path) -> dict[str, object]:
     """What a file says of itself, which is nothing if it cannot be read."""
-    with suppress(OSError), _opened(path) as file:
+    with suppress(OSError, KeyError, RuntimeError), _opened(path) as file:
         return dict(file.attrs)
     return {}
 
@@ -66,7 +66,7 @@ def load(path: Path, lazily: bool = False, groups: Collection[str] | None = None
         file = _opened(path)
         with nullcontext() if lazily else file:
             tree = netcdf.read(file, lazily, groups)
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise place.error(f"cannot be read ({error}). Delete it, and run again.") from error
     if tree.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise place.error("a later hivflow wrote this. Upgrade hivflow, or delete the file.")

@@ -108,7 +108,8 @@ def _sampler(posterior: Posterior, checkpoints: Path | None) -> Iterator[Sampler
     study = posterior.study
     unhurried = study.settings.sampler.model_copy(update={"max_minutes": None})
     settings = study.settings.model_copy(update={"sampler": unhurried})
-    key = replace(study, settings=settings).fit_key if checkpoints else ""
+    # A forecast takes its present from rows that it holds out, which are no part of its `fit_key`.
+    key = f"{replace(study, settings=settings).fit_key} {study.present}" if checkpoints else ""
     sampler = Sampler(posterior, study.settings.sampler, study.seed, checkpoints, key)
     try:
         # How BLAS rounds can depend on its number of threads.

@@ -15,7 +15,7 @@ def print_closing(
     chapters: Iterable[Path], report: Path, set_aside: Sequence[str], input_warnings: int
 ) -> None:
     lines = [Text()]
-    for path in filter(Path.exists, chapters):
+    for path in chapters:
         if summary := Chapter.model_validate_json(path.read_bytes()).summary:
             answer = summary.sureness if summary.alarm else f"{summary.heading} {summary.sureness}"
             lines.append(Text.assemble((f"{path.parent.name}: ", "bold"), answer))

@@ -1,23 +1,22 @@
 """A job's description: all that it depends on, and nothing else.
 
 It is a file named for its content and an input of its rule, so Snakemake reruns exactly the jobs
-whose settings, data, model or code have changed.
+whose settings, data, model or code have changed. A run's plan lists the descriptions of its jobs.
 """
 
+import json
+import secrets
 from collections.abc import Collection
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
-from hivflow._errors import HivflowError
 from hivflow._files.atomic import write_file
 from hivflow._files.text import sha256
 
 # Beside Snakemake's own record of what made each result, so that the two are lost together.
-_FOLDER = Path(".snakemake", "hivflow")
-_ADOPTED = _FOLDER / "adopted.txt"  # the descriptions of the last run that began
+RECORDS = Path(".snakemake", "hivflow")
 
 
 class Description(BaseModel):
@@ -31,38 +30,25 @@ class Description(BaseModel):
 
     def save(self, stage: str) -> Path:
         text = self.model_dump_json(indent=1)
-        path = _FOLDER / f"{stage}-{sha256(text)[:20]}.json"
-        if not path.exists():
+        path = RECORDS / f"{stage}-{sha256(text)[:20]}.json"
+        if not path.exists() or path.read_bytes() != text.encode():
             write_file(path, text)
         return path
 
 
-def forget_others(current: Collection[Path]) -> None:
-    """Settings that return must get a new file: by its time, an old one would count as done."""
-    for path in set(_FOLDER.glob("*.json")).difference(current):
-        path.unlink(missing_ok=True)
-    with suppress(HivflowError):  # on a full disk, the jobs say so
-        write_file(_ADOPTED, "\n".join(path.name for path in current))
+def save_plan(planned: Collection[str]) -> Path:
+    """Write the names of a run's descriptions to a file that is that run's alone."""
+    path = RECORDS / f"plan-{secrets.token_hex(8)}.json"
+    write_file(path, json.dumps(sorted(planned)))
+    return path
 
 
-def renew_unadopted(current: Collection[Path]) -> None:
-    """A dry or a refused run may have written one while another run was still making results."""
-    if _ADOPTED.exists():
-        adopted = set(_ADOPTED.read_text(encoding="utf-8").split())
-        for path in current:
-            if path.name not in adopted:
-                path.touch()
+def read_plan(path: Path) -> set[str]:
+    return set(json.loads(path.read_bytes()))
 
 
-def mark_as_changed(description: Path) -> None:
-    """Snakemake goes by a small file's content, not by its time."""
-    write_file(description, description.read_text(encoding="utf-8") + "\n")
-
-
-def receipt(rule: str) -> str:
-    """An output that exists only while the job's last attempt has succeeded.
-
-    Results are marked `update()`, so that they outlive a failed attempt. Snakemake puts them back
-    and records them as made from the new inputs, so it would take them for current.
-    """
-    return (_FOLDER / "done" / rule).as_posix()
+def forget_others(plan: Path, planned: Collection[str]) -> None:
+    """Remove all other plans and their descriptions, which ends any job that earlier runs left."""
+    for path in RECORDS.glob("*.json"):
+        if path != plan and path.name not in planned:
+            path.unlink(missing_ok=True)

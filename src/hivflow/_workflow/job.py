@@ -59,6 +59,16 @@ class Job:
         """Of the study's results."""
         return Path("results", self.description.study)
 
+    @property
+    def inputs(self) -> list[Path]:
+        """The results of other jobs that it uses."""
+        return [*filter(None, [self.posterior_file]), *self.parts]
+
+    def is_result(self, path: Path) -> bool:
+        """Whether a file that it writes is a result, and no checkpoint, history or cache."""
+        lasting = (self.folder / name for name in ("checkpoints", "history"))
+        return path.is_relative_to(self.folder) and not any(map(path.is_relative_to, lasting))
+
     def read_parts(self, lazily: bool = False) -> Iterator[xr.Dataset]:
         from hivflow._files import datasets
 

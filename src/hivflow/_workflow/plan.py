@@ -10,12 +10,7 @@ from hivflow._model.load import bundled_contents
 from hivflow._study.load import Config
 from hivflow._study.study import Study
 from hivflow._workflow import removed
-from hivflow._workflow.description import (
-    Description,
-    forget_others,
-    mark_as_changed,
-    renew_unadopted,
-)
+from hivflow._workflow.description import Description
 from hivflow._workflow.stages import STAGES
 
 Key = tuple[str, str, str]  # a job's stage, study and intervention
@@ -28,6 +23,7 @@ class Plan:
         self.config, self._rules = config, rules
         # All are written now, because Snakemake does not see a file that appears later.
         self._descriptions = {key: self._described(*key).save(key[0]) for key in self._keys()}
+        self.description_names = {path.name for path in self._descriptions.values()}
 
     def description(self, stage: str, wildcards: Any) -> str:
         study, name = wildcards.get("study", ""), wildcards.get("name", "")
@@ -35,6 +31,9 @@ class Plan:
             known = self.config.studies[study].sweep_names
             raise InputError(f"{study}: {unknown('intervention', name, known)}")
         return self._descriptions[stage, study, name].as_posix()
+
+    def first_output(self, stage: str, wildcards: Any) -> str:
+        return str(getattr(self._rules, stage).output[0]).format(**dict(wildcards.items()))
 
     def ensembles(self, wildcards: Any) -> list[str]:
         study = self._study(wildcards)
@@ -64,20 +63,6 @@ class Plan:
 
     def posteriors(self, _: Any) -> list[str]:
         return [self._rules.fit.output.posterior.format(study=name) for name in self.config.studies]
-
-    def outdate_unfinished_jobs(self) -> None:
-        renew_unadopted(self._descriptions.values())
-        for (stage, study, name), description in self._descriptions.items():
-            outputs = getattr(self._rules, stage).output
-            if receipt := outputs.get("receipt"):
-                result, done = (
-                    Path(f.format(study=study, name=name)) for f in (outputs[0], receipt)
-                )
-                if result.exists() and not done.exists():
-                    mark_as_changed(description)
-
-    def forget_other_plans(self) -> None:
-        forget_others(self._descriptions.values())
 
     def set_aside_removed_results(self) -> list[str]:
         current = {name: self._datasets(study) for name, study in self.config.studies.items()}

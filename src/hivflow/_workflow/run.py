@@ -16,10 +16,13 @@ from filelock import FileLock, Timeout
 
 from hivflow._errors import HivflowError, InputError
 from hivflow._study.load import Config, load_config
-from hivflow._workflow.bundle import CONFIG_VARIABLE
+from hivflow._workflow.bundle import CONFIG_VARIABLE, PARENT_VARIABLE, PLAN_VARIABLE
 from hivflow._workflow.closing import print_closing
+from hivflow._workflow.description import forget_others, save_plan
 from hivflow._workflow.events import Events
+from hivflow._workflow.lifetime import RUN_IS_OVER, run_is_over
 from hivflow._workflow.plan import Plan
+from hivflow._workflow.receipts import CHANGED, fault_of
 
 # Or else glibc hands large arrays back to the system at once, and each new one costs page faults.
 _KEEP_MEMORY = "MALLOC_TOP_PAD_=33554432 MALLOC_MMAP_THRESHOLD_=33554432"
@@ -30,8 +33,14 @@ class Run:
     def __init__(self, workflow: Any, rules: Any) -> None:
         """Check the config, its models and its data. A problem ends the run before any job."""
         self._workflow = workflow
+        # On a cluster each job reads the Snakefile again, and inherits the plan of its run.
+        has_plan = not workflow.is_main_process and PLAN_VARIABLE in os.environ
+        if has_plan and run_is_over():
+            _stop(RUN_IS_OVER)  # before Snakemake clears the job's outputs
         try:
             self.plan = Plan(_config_of(workflow), rules)
+            if not has_plan:
+                os.environ[PLAN_VARIABLE] = str(save_plan(self.plan.description_names))
         except HivflowError as error:
             _stop(error)
         self.study_pattern = "|".join(map(re.escape, self.plan.config.studies))
@@ -46,15 +55,21 @@ class Run:
             # With the Python and the libraries of the rule's environment.
             start = "import sys; sys.path.append(sys.argv.pop(1)); import hivflow.__main__"
             words = ["python", "-P", "-c", start, str(Path(__file__).parents[2])]
-        prefix = f"set -euo pipefail; export {_KEEP_MEMORY} {_NO_PLUGINS}; "
-        prefix += f'hivflow() {{ {shlex.join(words)} "$@"; }};'
+        prefix = f"set -euo pipefail; export {_KEEP_MEMORY} {_NO_PLUGINS} {PARENT_VARIABLE}=$PPID; "
+        # With `exec` the job is Snakemake's own child, and so can tell when that has died.
+        prefix += f'hivflow() {{ exec {shlex.join(words)} "$@"; }};'
         return prefix.replace("{", "{{").replace("}", "}}")
 
     def job(self, stage: str) -> Callable[[Any], str]:
-        """The input function that gives a job of this stage its description."""
+        """The input function that gives a job of this stage its description.
+
+        Snakemake calls it for just the jobs that the targets need, so it also checks their results.
+        """
 
         def description(wildcards: Any) -> str:
             try:
+                if self._workflow.is_main_process:
+                    self._force_if_faulty(stage, wildcards)
                 return self.plan.description(stage, wildcards)
             except HivflowError as error:
                 _stop(error)
@@ -66,12 +81,10 @@ class Run:
         if self._workflow.is_main_process:
             for warning in self.plan.config.warnings:
                 print(f"Warning: {warning}", file=sys.stderr)
-            self.plan.outdate_unfinished_jobs()
             self._events = Events(self._workflow, self._up_to_date)
 
     def begin(self) -> None:
         self._claim_folder()
-        self.plan.forget_other_plans()
         _lift_default_rate_limit(self._workflow)
         self._events.begin()
 
@@ -80,6 +93,15 @@ class Run:
         if succeeded and "assemble" in self._events.planned:
             self._close()
 
+    def _force_if_faulty(self, stage: str, wildcards: Any) -> None:
+        result = self.plan.first_output(stage, wildcards)
+        if "index" in wildcards.keys() and not Path(result).exists():  # noqa: SIM118
+            return  # a chunk may be deleted: Snakemake makes it again if it is needed
+        if fault := fault_of(Path(result), self.plan.description_names):
+            self._workflow.dag.forcefiles.add(result)
+            if fault.endswith(CHANGED):
+                print(f"{fault}, so it has to be made again.", file=sys.stderr)
+
     def _up_to_date(self) -> None:
         asked = self._workflow.dag_settings
         if set(asked.targets) <= {"all"} and not (asked.until or asked.omit_from):
@@ -87,9 +109,12 @@ class Run:
             self._close()
 
     def _close(self) -> None:
+        chapters, report = [*map(Path, self.plan.chapters(None))], Path("results/report.html")
+        for result in (*chapters, report):
+            if fault := fault_of(result, self.plan.description_names):
+                _stop(f"{fault}. `hivflow run` makes it again.")
         moved = self.plan.set_aside_removed_results()
         if not self._events.is_silent:
-            chapters, report = map(Path, self.plan.chapters(None)), Path("results/report.html")
             print_closing(chapters, report, moved, len(self.plan.config.warnings))
 
     def _claim_folder(self) -> None:
@@ -100,6 +125,7 @@ class Run:
         except (OSError, NotImplementedError):
             message = "this file system has no locks, so start one run at a time."
             print(f"Warning: {message}", file=sys.stderr)
+        forget_others(Path(os.environ[PLAN_VARIABLE]), self.plan.description_names)
         for unfinished in Path("results").rglob(".*.partial"):
             with suppress(OSError):
                 unfinished.unlink()

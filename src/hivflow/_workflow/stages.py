@@ -23,9 +23,11 @@ _ALLOCATION = (*_PROJECTION, "costs", "dalys", "interventions", "allocation")
 
 @stage(reported=False)
 def ensemble(job: Job) -> None:
+    from hivflow._files.atomic import write_file
     from hivflow._inference.fit import run_ensemble
 
     run_ensemble(job.study, job.index, job.folder / "checkpoints" / "fit")
+    write_file(job.outputs[0], "")
 
 
 @stage(effort=8)
