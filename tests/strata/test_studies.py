@@ -245,19 +245,34 @@ def test_effects_are_integrated_out_and_drawn_as_quadrature_has_it(write, dist):
         )
 
 
-def test_effects_by_two_columns_give_a_multivariate_normal(write):
-    data = SITES.drop(columns=["n", "positives"]).assign(
-        value=np.arange(7) / 10, sd=0.1, round=[*"xyxyyxx"]
-    )
-    likelihoods = {"seen": {"dist": "normal", "effects": {"site": 0.3, "round": 0.2}}}
+@pytest.mark.parametrize("sites", [5, 150])
+def test_effects_by_several_columns_give_a_multivariate_normal(write, sites):
+    random, spreads = np.random.default_rng(0), {"site": 0.3, "round": 0.2, "district": 0.1}
+    site = random.integers(sites, size=4 * sites)
+    labels = {"site": site, "round": random.integers(3, size=len(site)), "district": site // 4}
+    data = pd.DataFrame({key: [f"x{n}" for n in own] for key, own in labels.items()})
+    data.loc[0, "site"] = ""
+    data = data.assign(time=1, observable="seen", value=random.random(len(site)), sd=0.1)
+    likelihoods = {"seen": {"dist": "normal", "effects": spreads}}
     study = hivflow.Study(write("m.yaml", LEVEL), data, likelihoods=likelihoods)._study
-    site, round_ = (np.equal.outer(*[data[name].to_numpy(str)] * 2) for name in ("site", "round"))
-    site[-1, -1] = False
-    law = stats.multivariate_normal(np.full(7, 0.2), 0.01 * np.eye(7) + 0.09 * site + 0.04 * round_)
-    predictor = Predictor(study, study.observations)
-    assert predictor.log_likelihood({}, predictor.expected({})) == pytest.approx(
-        law.logpdf(data.value)
+    effects = [(key, label) for key in spreads for label in sorted({*data[key]} - {""})]
+    design = np.column_stack([data[key] == label for key, label in effects])
+    prior = np.diag([spreads[key] ** 2 for key, _ in effects])
+    covariance = 0.01 * np.eye(len(data)) + design @ prior @ design.T
+    predictor, levels = Predictor(study, study.observations), np.array([0.2, np.nan, 0.6])
+    found = predictor.log_likelihood({}, np.repeat(levels[:, None], len(data), axis=1))
+    law = stats.multivariate_normal(data.value, covariance)
+    np.testing.assert_allclose(
+        found[::2], [law.logpdf([level] * len(data)) for level in levels[::2]]
     )
+
+    drawn = predictor.drawn_effects({"level": np.full(2_000, 0.2)}, random)
+    drawn = np.array([drawn[f"seen_{key}_effect[{label}]"] for key, label in effects])
+    gain = prior @ design.T @ np.linalg.inv(covariance)
+    root = np.linalg.cholesky(prior - gain @ design @ prior)
+    white = np.linalg.solve(root, drawn - (gain @ (data.value - 0.2))[:, None])
+    np.testing.assert_allclose(white.mean(axis=1), 0, atol=0.1)
+    np.testing.assert_allclose(np.cov(white), np.eye(len(effects)), atol=0.13)
 
 
 def test_rows_to_check_against_are_scored_and_never_fitted(model_file, reference):

@@ -7,10 +7,12 @@ adaptive Gauss-Hermite quadrature (Liu and Pierce 1994). They are drawn after th
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from hivflow._distributions.joint import Values
 from hivflow._distributions.likelihoods import Likelihood
 from hivflow._distributions.likelihoods.base import small_step
+from hivflow._inference.crossed import CrossedPrecision
 from hivflow._inference.scoring import Scoring, setting_of
 from hivflow._observations.rows import Observation
 from hivflow._study.effects import effects_of
@@ -31,14 +33,22 @@ class Effects:
     def __init__(self, rows: Sequence[Observation], likelihood: Likelihood) -> None:
         self._scoring, self._scale = Scoring(rows, [likelihood] * len(rows)), likelihood.scale()
         each = [effects_of(row, likelihood) for row in rows]
-        self._spreads = {cell.name: sd for own in each for cell, sd in own}
-        self.names = sorted(self._spreads)
+        effects = {cell.name: (cell.of, sd) for own in each for cell, sd in own}
+        self.names = sorted(effects)
+        columns = [effects[name][0] for name in self.names]
+        spreads = dict(effects.values())
+        self._spreads, self._column_of = (
+            [*spreads.values()],
+            np.array([*map([*spreads].index, columns)]),
+        )
         position = {name: index for index, name in enumerate(self.names)}
-        self._design = np.zeros((len(rows), len(self.names)))
-        for index, own in enumerate(each):
-            self._design[index, [position[cell.name] for cell, _ in own]] = 1
+        held = [position[cell.name] for own in each for cell, _ in own]
+        starts = np.cumsum([0, *map(len, each)])
+        self._design = sparse.csr_array((np.ones(len(held)), held, starts))  # (row, effect)
+        self._transposed, self._is_inside = self._design.T.tocsr(), np.diff(starts) > 0
         self._is_normal = likelihood.is_normal and not any(row.censored for row in rows)
-        self._are_apart = bool((self._design.sum(axis=1) <= 1).all())
+        are_apart = all(len(own) <= 1 for own in each)
+        self._crossed = None if are_apart else CrossedPrecision(self._design, columns)
 
     def applied(self, values: Values, expected: Floats, random: np.random.Generator) -> Floats:
         """An effect that `values` lack is that of a new site."""
@@ -57,11 +67,12 @@ class Effects:
     def with_slopes(self, values: Values, expected: Floats) -> tuple[Floats, Floats]:
         """The rough one, with its slope by each row's value, which is a mean over the effects."""
         total, nodes = self._integral(values, expected, _ROUGH_RULE)
-        inside = self._design.any(axis=1)
         step = small_step(expected)
         slopes = np.zeros_like(expected)
         for effects, shares in nodes:
-            weights = 1.0 if self._is_normal else shares @ self._design.T + ~inside / len(nodes)
+            weights = (
+                1.0 if self._is_normal else self._by_row(shares) + ~self._is_inside / len(nodes)
+            )
             at, nearby = (
                 self._scoring.log_likelihood(values, self._shifted(each, effects))
                 for each in (expected, expected + step)
@@ -80,15 +91,14 @@ class Effects:
                 pointwise = self._scoring.log_likelihood(
                     values, self._shifted(expected, sds * mode)
                 )
-                diagonal = root if self._are_apart else np.einsum("dee->de", root)
-                total = pointwise.sum(1) - (mode**2 / 2 + np.log(diagonal)).sum(1)
+                total = pointwise.sum(1) - (mode**2 / 2 + np.log(root)).sum(1)
                 return total, [(sds * mode, np.ones_like(mode))]
             scores = [mode + node / root for node in rule[0]]
             heights = [self._height(values, expected, sds, each) for each in scores]
             terms = np.array(heights) + (np.log(rule[1]) + rule[0] ** 2 / 2)[:, None, None]
             whole = np.logaddexp.reduce(terms)
             each = whole - np.log(root * np.sqrt(2 * np.pi))
-            plain = self._scoring.log_likelihood(values, expected)[:, ~self._design.any(axis=1)]
+            plain = self._scoring.log_likelihood(values, expected)[:, ~self._is_inside]
             nodes = list(zip(sds * np.array(scores), np.exp(terms - whole), strict=True))
             return each.sum(axis=1) + plain.sum(axis=1), nodes
 
@@ -105,10 +115,11 @@ class Effects:
 
     def _drawn(self, values: Values, expected: Floats, random: np.random.Generator) -> Floats:
         sds = self._sds(values, len(expected))
+        noise = random.standard_normal(sds.shape)
+        if self._crossed:
+            slope, curvature = self._scoring.derivatives(values, expected, self._scale)
+            return sds * self._crossed.solve(curvature, sds, sds * self._by_effect(slope), noise)[0]
         mode, root = self._laplace(values, expected, sds)
-        noise = random.standard_normal(mode.shape)
-        if not self._are_apart:
-            return np.asarray(sds * (mode + np.linalg.solve(root.mT, noise[..., None])[..., 0]))
         scores, weight = mode + noise / root, np.full(mode.shape, -np.inf)
         for _ in range(0 if self._is_normal else _JUMPS):
             noise = random.standard_normal(mode.shape)
@@ -119,17 +130,15 @@ class Effects:
         return np.asarray(sds * scores)
 
     def _laplace(self, values: Values, expected: Floats, sds: Floats) -> tuple[Floats, Floats]:
-        """The scores' mode by Newton's method, and a root of their precision there."""
-        scores, design = np.zeros(sds.shape), self._design
+        """The scores' mode by Newton's method, and the diagonal of their precision's root there."""
+        scores = np.zeros(sds.shape)
         for _ in range(_MOST_ITERATIONS):
             shifted = self._shifted(expected, sds * scores)
             slope, curvature = self._scoring.derivatives(values, shifted, self._scale)
-            push = sds * (slope @ design) - scores
-            if not self._are_apart:
-                matrix = (design.T * curvature[:, None]) @ design * sds[:, None] * sds[..., None]
-                matrix += np.eye(len(self.names))
-                return np.linalg.solve(matrix, push[..., None])[..., 0], np.linalg.cholesky(matrix)
-            precision = 1 + sds**2 * (curvature @ design)
+            push = sds * self._by_effect(slope) - scores
+            if self._crossed:
+                return self._crossed.solve(curvature, sds, push)
+            precision = 1 + sds**2 * self._by_effect(curvature)
             step, root = push / precision, np.sqrt(precision)
             if self._is_normal or not (np.abs(step) * root > _SETTLED).any():
                 break
@@ -139,12 +148,19 @@ class Effects:
     def _height(self, values: Values, expected: Floats, sds: Floats, scores: Floats) -> Floats:
         """The log density of each score and its rows, but for the normal's constant."""
         pointwise = self._scoring.log_likelihood(values, self._shifted(expected, sds * scores))
-        heights = np.maximum(pointwise, -1e100) @ self._design
-        return np.asarray(np.where(heights < -1e99, -np.inf, heights) - scores**2 / 2)
+        return self._by_effect(pointwise) - scores**2 / 2
 
     def _shifted(self, expected: Floats, effects: Floats) -> Floats:
-        return self._scale.shifted(expected, effects @ self._design.T)
+        return self._scale.shifted(expected, self._by_row(effects))
+
+    def _by_effect(self, of_rows: Floats) -> Floats:
+        """The sum over each effect's rows."""
+        return np.ascontiguousarray((self._transposed @ of_rows.T).T)
+
+    def _by_row(self, of_effects: Floats) -> Floats:
+        """The sum over each row's effects."""
+        return np.ascontiguousarray((self._design @ of_effects.T).T)
 
     def _sds(self, values: Values, draws: int) -> Floats:
-        sds = (setting_of(self._spreads[name], values) for name in self.names)
-        return np.hstack([np.broadcast_to(sd, (draws, 1)) for sd in sds])
+        sds = (setting_of(spread, values) for spread in self._spreads)
+        return np.hstack([np.broadcast_to(sd, (draws, 1)) for sd in sds]).take(self._column_of, 1)
