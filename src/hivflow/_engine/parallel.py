@@ -4,6 +4,10 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
+from hivflow._types import Integers
+
 
 def usable_cores() -> int:
     """The cores that this process may use, or fewer if the usual variables ask for fewer."""
@@ -12,16 +16,26 @@ def usable_cores() -> int:
     return max(1, min([cores or 1, *(int(cap) for cap in caps if cap.isdigit())]))
 
 
-def in_ranges(work: Callable[[int, int], None], count: int, size: int, threads: int) -> None:
-    """Call `work(first, end)` on ranges of `size`. Ctrl-C takes effect between two ranges."""
-    firsts = range(0, count, size)
+def in_ranges(
+    work: Callable[[int, int, Integers], None], count: int, size: int, threads: int, is_long: bool
+) -> None:
+    """Call `work(first, end, halt)` on ranges of `size`. It must return once `halt[0]` is set.
+
+    Python sees Ctrl-C only in its main thread, and not during compiled code. So work that
+    `is_long`, or may be, goes to another thread, which would cost a short task much of its time.
+    """
+    firsts, halt = range(0, count, size), np.zeros(1, np.int64)
 
     def one(first: int) -> None:
-        work(first, min(first + size, count))
+        work(first, min(first + size, count), halt)
 
-    if threads <= 1 or len(firsts) <= 1:
+    if not is_long and (threads <= 1 or len(firsts) <= 1):
         for first in firsts:
             one(first)
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(one, firsts))
+        return
+    pool = ThreadPoolExecutor(max(threads, 1))
+    try:
+        list(pool.map(one, firsts))
+    finally:
+        halt[0] = 1
+        pool.shutdown(cancel_futures=True)

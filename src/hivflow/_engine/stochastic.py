@@ -20,7 +20,7 @@ from hivflow._model.expression import ONE, ZERO, Expr, evaluate_columns, substit
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model, draw_count
 from hivflow._seeds import derive_seed
-from hivflow._types import Draws, Floats
+from hivflow._types import Draws, Floats, Integers
 
 _LANES = 16
 _RUNS_PER_TASK = 4 * _LANES
@@ -75,16 +75,16 @@ def simulate_events(
     paths = np.zeros((runs, len(plan.times), size + len(equations)))
     status = np.empty(runs, dtype=np.int64)
 
-    def simulate(first: int, end: int) -> None:
+    def simulate(first: int, end: int, halt: Integers) -> None:
         part = slice(first, end)
         events.simulate(
             *(event.address, lanes, initial[part], columns[part], stops[part], seeds[part]),
             *(plan.start, plan.times, timing.longest_step(plan.end - plan.start) / 4),
-            *(paths[part], status[part]),
+            *(paths[part], status[part], halt),
             *events.workspace(lanes, paths.shape[2], columns.shape[1]),
         )
 
-    in_ranges(simulate, runs, _RUNS_PER_TASK, threads)
+    in_ranges(simulate, runs, _RUNS_PER_TASK, threads, is_long=True)
     states = [paths[..., :size]]
     for weights, drift in counters:
         shares = [*weights, *(ONE if drift is other else ZERO for other in drifts)]

@@ -46,6 +46,7 @@ _RACE = ((False, 1_000), (True, 2_000), (False, 20_000), (True, 200_000))
 _MOST_RACED_STATES = 40
 _STIFF_MARGIN = 3.0  # its global error is about so much larger at the same tolerance
 _DRAWS_PER_TASK = 256 * ode.LANES
+_LONG_WORK = 20_000_000  # draws times steps times states, which take about 0.3 s
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def solve(
         found = results if rows is None else np.empty((len(names), len(rows), len(plan.asked)))
         codes = status if rows is None else np.empty(len(rows), dtype=np.int64)
 
-        def integrate(first: int, end: int) -> None:
+        def integrate(first: int, end: int, halt: Integers) -> None:
             own = slice(first, end) if rows is None else rows[first:end]
             given = np.empty((end - first, len(constants)))
             for index, column in enumerate(constants):
@@ -141,11 +142,12 @@ def solve(
             ode.integrate(
                 *(step.address, program.observe.address, counted[own], given, stops[own].copy()),
                 *(plan.start, sentinelled, plan.reported, most_steps + spare_steps),
-                *(first, found, codes[first:end]),
+                *(first, found, codes[first:end], halt),
                 *ode.workspace(*given.shape, size, len(sentinelled), *found.shape[::-2]),
             )
 
-        in_ranges(integrate, len(codes), _DRAWS_PER_TASK, threads)
+        work = max(len(codes), ode.LANES) * (most_steps + spare_steps + len(plan.times)) * size
+        in_ranges(integrate, len(codes), _DRAWS_PER_TASK, threads, work > _LONG_WORK)
         if rows is not None:
             results[:, rows], status[rows] = found, codes
 

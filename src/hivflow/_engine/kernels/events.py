@@ -46,7 +46,7 @@ def workspace(lanes: int, size: int, parameters: int) -> tuple[np.ndarray, ...]:
 
 
 @kernel(
-    "i8, i8, f8[:, :], f8[:, :], f8[:, :], u8[:], f8, f8[:], f8, f8[:, :, :], i8[:], "
+    "i8, i8, f8[:, :], f8[:, :], f8[:, :], u8[:], f8, f8[:], f8, f8[:, :, :], i8[:], i8[:], "
     "f8[:, :], f8[:, :], i8[:], i8[:], i8[:], u8[:]"
 )
 def simulate(
@@ -61,6 +61,7 @@ def simulate(
     longest_step: float,
     paths: Floats,
     statuses: Integers,
+    halt: Integers,
     old: Floats,
     new: Floats,
     runs: Integers,
@@ -68,13 +69,13 @@ def simulate(
     deadlines: Integers,
     counters: np.ndarray,
 ) -> None:
-    """Fill `paths` (run, time, row of the state) and `statuses`.
+    """Fill `paths` (run, time, row of the state) and `statuses`, unless `halt` is set meanwhile.
 
     `stops` has each run's breaks after `start` in order, and then the last time.
     """
     settings = STATE + paths.shape[2]
     started = finished = events = 0
-    while finished < len(initial):
+    while finished < len(initial) and not halt[0]:
         for lane in range(lanes):
             run = runs[lane]
             if run != _IDLE:

@@ -114,6 +114,7 @@ def _advance(
     notes: Integers,
     paths: Floats,
     status: Integers,
+    halt: Integers,
 ) -> None:
     """Run a group of draws to the last time, each for at most `budget` steps."""
     old, new, draws = frames[0], frames[1], notes[_DRAW]
@@ -123,7 +124,7 @@ def _advance(
         cursors[0, lane], draws[lane], notes[_LAST_TURN, lane] = 0, lane, budget
     fill(status, _RUNNING)
     turn, begun, running = 0, LANES, len(status)
-    while running:
+    while running and not halt[0]:
         call(step, old, new)
         _interpolate(old, new, times, cursors, draws, paths)
         turn += 1
@@ -177,7 +178,7 @@ def workspace(
 
 @kernel(
     "i8, i8, f8[:, :], f8[:, :], f8[:, :], f8, f8[:], i8[:, :], i8, i8, f8[:, :, :], i8[:], "
-    "f8[:, :, :], f8[:, :, :, :], f8[:, :], f8[:, :, :], u4[:, :], i8[:, :]"
+    "i8[:], f8[:, :, :], f8[:, :, :, :], f8[:, :], f8[:, :, :], u4[:, :], i8[:, :]"
 )
 def integrate(
     step: int,
@@ -192,6 +193,7 @@ def integrate(
     first_draw: int,
     results: Floats,
     statuses: Integers,
+    halt: Integers,
     frames: Floats,
     paths: Floats,
     seen: Floats,
@@ -221,7 +223,10 @@ def integrate(
             notes,
             paths,
             statuses[first:end],
+            halt,
         )
+        if halt[0]:
+            return
         for block in range(first, end, LANES):
             for lane in range(LANES):
                 for row in range(PARAMETERS, constants.shape[1]):
