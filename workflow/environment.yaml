@@ -19,6 +19,7 @@ dependencies:
       - openpyxl>=3.1
       - pillow>=9.2
       - pydantic>=2.12
+      - PyYAML>=6.0
       - rich>=10.7
       - ruamel.yaml>=0.17.2
       - SALib>=1.5.1

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _PACKAGE = Path(__file__).parent
 _DISTRIBUTIONS = {"PIL": "pillow", "ruamel": "ruamel.yaml", "arviz_stats": "arviz-stats"}
 # They read settings and code, and no result depends on their version.
-_CLERICAL = {"grimp", "pydantic", "pydantic_core", *sys.stdlib_module_names}
+_CLERICAL = {"grimp", "pydantic", "pydantic_core", "yaml", *sys.stdlib_module_names}
 _REPORTED = "numpy scipy llvmlite emcee SALib arviz-stats xarray matplotlib snakemake"
 
 

@@ -11,6 +11,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 from hivflow import _limits
 from hivflow._errors import Place, Problems
 from hivflow._files.text import decode, read_bytes, sha256
+from hivflow._files.yaml_size import refuse_long_lists
 
 Keys = tuple[str | int, ...]
 _CORE_TAG = "tag:yaml.org,2002:"
@@ -42,6 +43,7 @@ def read_yaml(path: Path) -> Document:
 
 def parse_yaml(text: str, file: str) -> Document:
     document = Document(file, digest=sha256(text))
+    refuse_long_lists(text, file)
     loader = YAML(typ="safe", pure=True)
     loader.max_depth = _limits.YAML_DEPTH
     try:

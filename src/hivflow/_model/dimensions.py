@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from hivflow import _limits
 from hivflow._errors import unknown
 from hivflow._files.layout import cell_name, is_walk_axis
 from hivflow._tables.people import EVERYBODY, age_band, is_sex, meaning
@@ -68,6 +69,16 @@ class Dimensions:
             self[axis]
         return tuple(axis for axis in self.axes if axis in axes)
 
+    def shape(self, axes: Collection[str]) -> list[int]:
+        """The lengths of an array over these axes, which is refused if it would be too large."""
+        shape = [len(self[axis]) for axis in axes]
+        if (size := math.prod(shape)) > _limits.ARRAY_CELLS:
+            raise LabelError(
+                f"over {', '.join(axes)} this has {size:,} values, and the limit is "
+                f"{_limits.ARRAY_CELLS:,}. Sum over some dimensions sooner, or merge strata."
+            )
+        return shape
+
     def bands(self, axis: str) -> list[tuple[float, float]] | None:
         """Where each label begins and ends, if they are bands that follow each other."""
         return self._bands[self.axes[axis]][0]
@@ -75,10 +86,8 @@ class Dimensions:
     def chosen(self, axis: str, text: str) -> tuple[str, ...]:
         """The labels that a text names: one, a span of bands, several joined by |, or all."""
         labels, text = self[axis], text.strip()
-        if text in labels:
-            return (text,)
-        if alike := [label for label in labels if _plain(label) == _plain(text)]:
-            return (alike[0],)
+        if alike := self._by_spelling[self.axes[axis]].get(_plain(text)):
+            return (alike,)
         if _is_everybody(text):
             return labels
         if meant := self._meant(labels, text):
@@ -185,6 +194,10 @@ class Dimensions:
                 return False
 
         return [axis for axis in among if label in self[axis]] or list(filter(reads, among))
+
+    @cached_property
+    def _by_spelling(self) -> dict[str, dict[str, str]]:
+        return {name: {_plain(each): each for each in own} for name, own in self.labels.items()}
 
     @cached_property
     def _bands(self) -> dict[str, tuple[list[tuple[float, float]] | None, bool]]:

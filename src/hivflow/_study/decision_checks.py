@@ -170,6 +170,9 @@ def _check_allocation(
         ]
         if fault := _fault_of_limits(member, costs) or next(iter(faults), ""):
             problems.error(at, f"{member.name}: {fault}")
+    if len(stated.budgets or ()) > _limits.BUDGETS:
+        message = f"there are over {_limits.BUDGETS:,} budgets, and each is a search of its own."
+        problems.error(locate("budgets"), f"{message} List fewer.")
     if not stated.tasks(costs):
         problems.error(locate(), "this needs `budgets`, a `goal` or `costs.budget`. Add one.")
     if stated.objective == "dalys" and not study.settings.dalys:

@@ -22,6 +22,11 @@ _OTHER_OUTCOMES = 10
 def check_interventions(study: Study, locate: Locate, problems: Problems) -> None:
     earlier = len(problems.errors)
     _check_names(study, locate, problems)
+    if len(study.sweep_names) > _limits.SWEEPS:
+        raise locate("interventions").error(
+            f"there are over {_limits.SWEEPS:,} interventions and packages. Keep fewer, and give "
+            "each a list of values to try."
+        )
     for keys, entry, kind in _entries(study):
         _check_keys(keys[-1], entry, kind, partial(locate, *keys), problems)
         study.clock.check(entry, ("start", "end"), partial(locate, *keys), problems)

@@ -18,8 +18,6 @@ from hivflow._model.dimensions import (
 )
 from hivflow._model.expression import ZERO, Expr, apply, pairwise_total
 
-MOST_CELLS = 250_000
-
 
 @dataclass(frozen=True)
 class Array:
@@ -61,7 +59,7 @@ class Algebra:
 
     def strata(self, axes: Sequence[str], without: Sequence[Selection] = ()) -> Iterator[Stratum]:
         """Those that exist."""
-        self._shape(axes)
+        self.dimensions.shape(axes)
         absent = [each for each in (*self._absent, *without) if each.keys() <= set(axes)]
         for labels in product(*(self.dimensions[axis] for axis in axes)):
             stratum = dict(zip(axes, labels, strict=True))
@@ -75,14 +73,14 @@ class Algebra:
     def filled(
         self, axes: tuple[str, ...], value: Callable[[Stratum], Expr], like: Array | None = None
     ) -> Array:
-        cells = np.full(self._shape(axes), ZERO, dtype=object)
+        cells = np.full(self.dimensions.shape(axes), ZERO, dtype=object)
         for stratum in self.strata(axes):
             cells[self._index(axes, stratum)] = value(stratum)
         return replace(like, axes=axes, cells=cells) if like else Array(axes, cells)
 
     def combined(self, op: str, *operands: Array) -> Array:
         axes = self.dimensions.ordered({axis for each in operands for axis in each.axes})
-        self._shape(axes)
+        self.dimensions.shape(axes)
         each = np.frompyfunc(lambda *cells: apply(op, *cells), len(operands), 1)
         cells = np.asarray(each(*(operand.along(axes) for operand in operands)), dtype=object)
         if op in {"add", "sub"}:
@@ -106,7 +104,7 @@ class Algebra:
         terms: dict[tuple[int, ...], list[Expr]] = {}
         for stratum in self.strata(array.axes):
             terms.setdefault(self._index(kept, stratum), []).append(self.at(array, stratum))
-        cells = np.full(self._shape(kept), ZERO, dtype=object)
+        cells = np.full(self.dimensions.shape(kept), ZERO, dtype=object)
         for index, each in terms.items():
             cells[index] = pairwise_total(each)
         return replace(array, axes=kept, cells=cells, is_total=True)
@@ -136,15 +134,6 @@ class Algebra:
         axes = self.dimensions.ordered(renamed)
         cells = array.cells.transpose([renamed.index(axis) for axis in axes])
         return replace(array, axes=axes, cells=cells)
-
-    def _shape(self, axes: Sequence[str]) -> list[int]:
-        shape = [len(self.dimensions[axis]) for axis in axes]
-        if (size := np.prod(shape, dtype=float)) > MOST_CELLS:
-            raise LabelError(
-                f"over {', '.join(axes)} this has {size:,.0f} values, and the limit is "
-                f"{MOST_CELLS:,}. Sum over some dimensions sooner, or merge strata."
-            )
-        return shape
 
     def _index(self, axes: Sequence[str], stratum: Stratum) -> tuple[int, ...]:
         return tuple(self._positions[axis][stratum[axis]] for axis in axes)

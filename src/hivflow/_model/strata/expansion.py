@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 from hivflow import _limits
 from hivflow._errors import Place, unknown
@@ -25,6 +26,8 @@ from hivflow._model.strata.arrays import Algebra, Array, varies
 from hivflow._model.strata.evaluation import ARRAY_OPERATIONS, Asked, Evaluator
 from hivflow._model.strata.flows import Routing, ageing_flows
 from hivflow._model.strata.values import Listing
+
+_Entry = TypeVar("_Entry")
 
 
 def needs_writing_out(model: Model) -> bool:
@@ -66,7 +69,7 @@ class Expansion:
         }
         self._flows: dict[Flow, list[Flow]] = {}
         self._keeps: dict[tuple[Expr, Expr], Keep] = {}
-        self._shadowed = shadowed
+        self._shadowed, self._entries = shadowed, 0
 
     def model(self) -> Model:
         declared = self.declared
@@ -136,12 +139,7 @@ class Expansion:
         flows = [flow for each in declared.flows for flow in self._flows[each]]
         if ageing := declared.ageing:
             with _at(ageing.place):
-                flows += ageing_flows(declared, ageing, self.evaluator)
-        if len(self._cells) + len(flows) > _limits.MODEL_ENTRIES:
-            raise self.places["dimensions"].error(
-                f"with its strata written out the model has over {_limits.MODEL_ENTRIES:,} "
-                "entries. Merge some strata."
-            )
+                flows += map(self._counted, ageing_flows(declared, ageing, self.evaluator))
         definitions = {name: parameters.pop(name) for name in timed} | definitions
         model = replace(
             declared,
@@ -205,7 +203,7 @@ class Expansion:
                 own = replace(quantity, expression=expression, place=origin, shape=NO_SHAPE)
                 written[cell.name] = own
                 if axes:
-                    self._cells[cell.name] = cell
+                    self._cells[cell.name] = self._counted(cell)
         if section == "observables" and name in self._shadowed:
             return
         if section == "compartments":
@@ -217,6 +215,16 @@ class Expansion:
             return ZERO if is_nothing else symbol(key)
 
         self.evaluator.arrays[name] = algebra.filled(axes, reference, like)
+
+    def _counted(self, entry: _Entry) -> _Entry:
+        """Each stratum's quantity or flow passes here, so that too many are refused early."""
+        self._entries += 1
+        if self._entries > _limits.MODEL_ENTRIES:
+            raise LabelError(
+                f"with its strata written out the model has over {_limits.MODEL_ENTRIES:,} "
+                "entries. Merge some strata."
+            )
+        return entry
 
     def _value(self, array: Array, stratum: Stratum, place: Place) -> tuple[Expr, Place]:
         return self.algebra.at(array, stratum), place
@@ -245,7 +253,7 @@ class Expansion:
         with _at(flow.place):
             rate = evaluator.array(flow.rate, flow.place)
             routing = Routing(flow, rate, evaluator)
-            found = list(routing.flows())
+            found = list(map(self._counted, routing.flows()))
             aim = [evaluator.array(side, flow.place) for side in flow.route.keep or ()]
             if aim and not (set(aim[1].axes) <= set(aim[0].axes) <= set(routing.axes)):
                 raise LabelError(
@@ -265,7 +273,8 @@ class Expansion:
             written.append(own := replace(own, name=cell.name if flow.name else ""))
             net[cell.name] = symbol(own.name)
             if flow.name and stratum:
-                self._cells[cell.name] = cell
+                with _at(flow.place):
+                    self._cells[cell.name] = self._counted(cell)
             if aim:
                 sides = algebra.at(aim[0], stratum), algebra.at(aim[1], stratum)
                 words = algebra.dimensions.words({a: (stratum[a],) for a in aim[0].axes})

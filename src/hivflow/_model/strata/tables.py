@@ -1,10 +1,12 @@
 """A table of a model's input: columns for some dimensions, `value`, and perhaps `time`."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import accumulate, product
 from pathlib import Path
 
+from hivflow import _limits
 from hivflow._errors import Place, Problems, unknown
 from hivflow._model.curves import curve
 from hivflow._model.declaration import Part
@@ -20,6 +22,9 @@ from hivflow._tables.units import split_unit
 
 # From a time in a table, and whether it was written as a date, to the model's time.
 ToModelTime = Callable[[float, bool], float]
+_Labels = tuple[str, ...]
+_Point = tuple[float, Place]
+_Entry = tuple[list[_Labels], float | None, _Point]  # a row's labels by axis, time and value
 _REMARKS = ("source", "note", "comment", "reference")
 
 
@@ -44,7 +49,7 @@ def read_parts(
     numbers = NumberReader((row.cell(i) for row in rows for i in (value, *time)), table.delimiter)
     times = TimeReader((row.cell(index) for row in rows for index in time), numbers)
     unit = split_unit(header.cells[value])[1]
-    series: dict[tuple[str, ...], dict[float | None, tuple[float, Place]]] = {}
+    entries = []
     problems = Problems()
     for row in rows:
         place = table.place(row.line)
@@ -59,17 +64,40 @@ def read_parts(
             chosen = [_labels(dimensions, axis, row.cell(index)) for axis, index in axes.items()]
             moment = _moment(times, row.cell(time[0]), to_model_time) if time else None
             point = shifted(amount, -2 if is_percent else unit.power if unit else 0), place
-            for labels in product(*chosen):
-                earlier = series.setdefault(labels, {}).setdefault(moment, point)
-                if earlier is not point:
-                    raise CellError(f"this repeats line {earlier[1].line}. Keep one of the two.")
+            entries.append((chosen, moment, point))
         except (CellError, LabelError) as error:
             problems.error(place, str(error))
     if not rows:
         problems.error(table.place(header.line), "no row is below the header. Add the values.")
+    try:
+        dimensions.shape(axes)
+    except LabelError as error:
+        raise table.place(header.line).error(str(error)) from None
+    series = _series(entries, problems)
     problems.raise_errors()
     parts = (_part(dict(zip(axes, key, strict=True)), points) for key, points in series.items())
     return tuple(parts), digest
+
+
+def _series(entries: list[_Entry], problems: Problems) -> dict[_Labels, dict[float | None, _Point]]:
+    """By stratum and time. A row for many strata gives its value to each."""
+    series: dict[_Labels, dict[float | None, _Point]] = {}
+    counts = accumulate(math.prod(map(len, chosen)) for chosen, _, _ in entries)
+    for count, (_, _, (_, place)) in zip(counts, entries, strict=True):
+        if count > _limits.TABLE_VALUES:
+            raise place.error(
+                f"with a value for each stratum that a row is about, the table has over "
+                f"{_limits.TABLE_VALUES:,} by here. Remove the columns that say all in every row."
+            )
+    for chosen, moment, point in entries:
+        for labels in product(*chosen):
+            earlier = series.setdefault(labels, {}).setdefault(moment, point)
+            if earlier is not point:
+                problems.error(
+                    point[1], f"this repeats line {earlier[1].line}. Keep one of the two."
+                )
+                break
+    return series
 
 
 def _labels(dimensions: Dimensions, axis: str, cell: str) -> tuple[str, ...]:
@@ -84,7 +112,7 @@ def _labels(dimensions: Dimensions, axis: str, cell: str) -> tuple[str, ...]:
     return dimensions.chosen(axis, cell)
 
 
-def _part(labels: dict[str, str], points: dict[float | None, tuple[float, Place]]) -> Part:
+def _part(labels: dict[str, str], points: dict[float | None, _Point]) -> Part:
     value, place = next(iter(points.values()))
     if {amount for amount, _ in points.values()} == {value}:
         return Part(labels, number(value), place)

@@ -21,6 +21,7 @@ class Listing:
         dimensions = evaluator.algebra.dimensions
         named = {axis for part in shape.parts for axis in part.labels}
         self._named = dimensions.ordered(named)
+        dimensions.shape(self._named)
         self._parts: dict[_Labels, Part] = {}
         self._arrays: dict[Expr, Array] = {}
         for part in shape.parts:
