@@ -1,17 +1,25 @@
 """The working folder that a Spectrum file makes or updates, and its study."""
 
+import os
+import shutil
+import signal
+from functools import partial
+from itertools import count
+
 import pytest
 
 import hivflow
 from hivflow._errors import HivflowError
-from hivflow._files import atomic
 from hivflow._files.yaml import read_yaml
 from hivflow._spectrum import folder as writing
+from hivflow._spectrum import update
 from hivflow._study.load import load_config
 
 
 def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
 
 
 def edit(path, old, new):
@@ -89,8 +97,8 @@ def test_an_update_keeps_the_users_edits_and_names_those_in_its_way(newer, init,
     "obstacle", ["edited", "folder is for", "already exists", "disk", "horizn"]
 )
 def test_an_update_that_fails_changes_nothing(newer, spectrum, init, folder, monkeypatch, obstacle):
-    def write_file(path, content, write=atomic.write_file):
-        if path.name == "config.yaml":
+    def write_file(path, content, write=update.write_file):
+        if path == folder / "config.yaml":
             raise HivflowError("the disk is full")
         write(path, content)
 
@@ -101,13 +109,94 @@ def test_an_update_that_fails_changes_nothing(newer, spectrum, init, folder, mon
     elif obstacle == "already exists":
         (folder / ".spectrum.json").unlink()
     elif obstacle == "disk":
-        monkeypatch.setattr(atomic, "write_file", write_file)
+        monkeypatch.setattr(update, "write_file", write_file)
     else:
         edit(folder / "config.yaml", "horizon", "horizn")
         monkeypatch.setattr(writing, "load_config", load_config)
     before, result = contents(folder), init(spectrum.write())
     assert (result.exit_code, contents(folder)) == (1, before)
     assert obstacle in result.stderr
+
+
+def is_killed(work, step):
+    """Whether a process that does `work` reaches this renaming of a file, which then kills it."""
+    if not (child := os.fork()):
+        steps = count()
+
+        def fatal(rename):
+            def renamed(*arguments):
+                if next(steps) == step:
+                    os.kill(os.getpid(), signal.SIGKILL)
+                rename(*arguments)
+
+            return renamed
+
+        try:
+            os.rename, os.replace = fatal(os.rename), fatal(os.replace)
+            work()
+        finally:
+            os._exit(0)
+    return os.WIFSIGNALED(os.waitpid(child, 0)[1])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("fails", [False, True])
+def test_an_update_that_is_killed_at_any_step_is_whole_or_refused_and_undone(tmp_path, fails):
+    old = {"config.yaml": "old", "data/kept.csv": "same", "data/dropped.csv": "old"}
+    new = {"config.yaml": "new", "data/kept.csv": "same", "inputs/added.csv": "new"}
+
+    def change(folder, files, fails=False):
+        changes = {folder / name: files.get(name) for name in old | new}
+        with update.claimed(folder), update.changing_together(folder, changes):
+            assert not fails
+
+    def texts(folder):
+        return {str(name): content.decode() for name, content in contents(folder).items()}
+
+    refused = 0
+    for step in count():
+        change(folder := tmp_path / str(step), old)
+        was_killed = is_killed(partial(change, folder, new, fails), step)
+        try:
+            read_yaml(folder / "config.yaml")
+            seen = {name: text for name, text in texts(folder).items() if name[0] != "."}
+        except HivflowError:
+            seen, refused = old, refused + 1
+        with update.claimed(folder):
+            assert seen == (old if was_killed or fails else new)
+        assert texts(folder) == seen
+        if not was_killed:
+            break
+    assert refused >= 3
+
+
+def test_a_stopped_update_stops_every_reader_and_spares_later_edits(
+    newer, init, folder, cli, monkeypatch
+):
+    stopped = folder.with_name("stopped")
+    with monkeypatch.context() as patch:
+        patch.setattr(writing, "_check", lambda *_: shutil.copytree(folder, stopped))
+        init(newer)
+    config = stopped / "config.yaml"
+    for words in (
+        ["check", "--configfile", config],
+        ["preview", "--configfile", config],
+        ["models", stopped / "model.yaml"],
+        ["data", stopped / "data/surveys.csv"],
+    ):
+        assert "Run `hivflow init --from` on this folder again" in cli(*words).stderr
+    with pytest.raises(hivflow.InputError, match="stopped midway"):
+        hivflow.load_study(config)
+    edit(config, "horizon: 12", "horizon: 20")
+    assert "you have edited this since" in cli("init", stopped, "--from", newer).stderr
+    config.unlink()
+    assert "Updated" in cli("init", stopped, "--from", newer).stdout
+    assert contents(stopped) == contents(folder)
+
+
+def test_two_updates_at_once_are_refused(newer, init, folder):
+    with update.claimed(folder):
+        assert "another update is at work" in init(newer).stderr
 
 
 @pytest.mark.filterwarnings("ignore:.*initial state is not at that level")

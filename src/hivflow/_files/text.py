@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from hivflow._errors import Place, unknown
+from hivflow._files.unfinished import refuse_half_updated
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -28,6 +29,7 @@ _AT_HOME = re.compile(
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     place = Place(str(path))
+    refuse_half_updated(path)
     try:
         if path.is_file():
             if (size := path.stat().st_size) > most_bytes:

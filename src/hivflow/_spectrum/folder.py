@@ -8,7 +8,6 @@ from pydantic import BaseModel, ValidationError
 
 from hivflow import _limits
 from hivflow._errors import InputError, Place
-from hivflow._files.atomic import changing_together
 from hivflow._files.text import decode, read_bytes, sha256
 from hivflow._files.yaml import parse_yaml
 from hivflow._spectrum.caveats import omissions, treatment_sentences
@@ -17,6 +16,7 @@ from hivflow._spectrum.merging import merged, yaml_text
 from hivflow._spectrum.settings import MODEL_FILE, STUDY, config_file, model_file
 from hivflow._spectrum.tables import tables
 from hivflow._spectrum.treatment import reported_treatment
+from hivflow._spectrum.update import changing_together, claimed
 from hivflow._study.load import load_config
 from hivflow._wording import counted, listed
 
@@ -39,6 +39,11 @@ class _Record(BaseModel):
 
 def write_folder(folder: Path, source: Path) -> list[str]:
     """All of it or nothing. Gives what the user should be told."""
+    with claimed(folder):
+        return _write_folder(folder, source)
+
+
+def _write_folder(folder: Path, source: Path) -> list[str]:
     country = read_country(source)
     treatment = reported_treatment(country)
     texts = tables(country, treatment)
@@ -57,9 +62,8 @@ def write_folder(folder: Path, source: Path) -> list[str]:
     for name, data in new.documents.items():
         changes[folder / name], conflicts = _document(folder / name, old.documents.get(name), data)
         lines += (f"Warning: {folder / name}, {conflict}" for conflict in conflicts)
-    # The record comes last, so that running the command again completes one that was killed.
     changes[folder / _RECORD] = new.model_dump_json(indent=1)
-    with changing_together(changes):
+    with changing_together(folder, changes):
         _check(folder, source)
     if "" < new.saved < old.saved:
         lines.append(f"Warning: this file ({new.saved}) is older than the last one ({old.saved}).")
