@@ -24,6 +24,7 @@ from hivflow._model.notation import latex, plain
 from hivflow._model.parser import parse
 from hivflow._report.figures.diagram import diagram_figure
 from hivflow._report.style import house_style
+from hivflow._study.load import load_config
 
 STRATIFIED = {"national", "netherlands", "south_africa"}  # shown once, in a shorthand
 DOCS = Path(__file__).parents[2] / "docs"
@@ -88,28 +89,40 @@ def test_mathtext_draws_the_equations(write):
     assert all(MathTextParser("path").parse(f"${line}$").width > 0 for line in lines)
 
 
-def assert_sbml_agrees(model):
+def assert_sbml_agrees(model, start=0, end=20):
     text = sbml(model)
+    assert len(text) < 2_000_000
     document = libsbml.readSBMLFromString(text)
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_MODELING_PRACTICE, False)
     document.checkConsistency()
     assert document.getErrorLog().toString() == ""
     runner = roadrunner.RoadRunner(text)
-    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-10, 1e-12
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-10, 1e-9
     names = [name for name in model.outputs if f'id="{name}_rate"' not in text]
     ids = {name: re.sub(r"\W+", "_", name.replace("+", "_plus")).strip("_") for name in names}
-    theirs = runner.simulate(0, 20, 11, list(ids.values()))
-    ours = solve(model, np.linspace(0, 20, 11), outputs=names, rtol=1e-10).outputs
+    theirs = runner.simulate(start, end, 11, list(ids.values()))
+    ours = solve(model, np.linspace(start, end, 11), outputs=names, rtol=1e-10).outputs
     for name in names:
         np.testing.assert_allclose(
             theirs[ids[name]], ours[name][0], rtol=2e-5, atol=1e-5, err_msg=name
         )
 
 
-@pytest.mark.parametrize("name", sorted({*bundled_models()} - {"national"}))
+@pytest.mark.parametrize("name", bundled_models())
 def test_libroadrunner_reproduces_the_exported_model(name):
     assert_sbml_agrees(load_model(name))
+
+
+def test_libroadrunner_reproduces_the_study_of_a_spectrum_folder():
+    config = DOCS.parent / "tests/promises/69cbd57/spectrum/config.yaml"
+    assert_sbml_agrees(load_config(config).studies["national"].model, 1980.5, 2025)
+
+
+def test_sbml_writes_what_recurs_only_once(write):
+    levels = {f"x{n + 1}": f"x{n} * (2 - x{n}) / (1 + x{n})" for n in range(30)}
+    model = {"compartments": {"x0": 0.9}, "flows": [{"from": "x0", "rate": "x30 * x0"}]}
+    assert_sbml_agrees(load_model(write("m.yaml", str(model | {"observables": levels}))))
 
 
 def test_sbml_carries_every_function_and_awkward_names(write):

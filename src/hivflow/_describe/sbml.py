@@ -1,15 +1,16 @@
 """A model as SBML level 3 version 2: compartments become species, and flows reactions."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from xml.sax.saxutils import quoteattr
 
-from hivflow._errors import InputError
 from hivflow._model.curves import CURVES, Curve
 from hivflow._model.expression import (
     WINDOWED,
     Expr,
-    fold,
+    ordered,
+    remembered,
     replace_operations,
     symbol,
     symbols,
@@ -21,7 +22,7 @@ _MATHML = "http://www.w3.org/1998/Math/MathML"
 _TIME = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
 _OPERATORS = {"add": "plus", "sub": "minus", "mul": "times", "div": "divide", "pow": "power"}
 _OPERATORS |= {"log": "ln", "sqrt": "root"}
-_LONGEST_FORMULA = 10_000_000  # characters
+_LONGEST_REPEATED = 500  # characters of MathML; a longer part that recurs gets a rule of its own
 _CONTAINER = "the population"
 
 
@@ -40,10 +41,20 @@ class _Writer:
         self._kept = (model.named.keys() - model.observables.keys()) | model.definitions.keys()
         self._counters: dict[Expr, str] = {}
         self._rules = dict(self._assigned())
+        self._rates = self._inlined(*(flow.rate for flow in model.flows))
+        initial = {**model.compartments, **model.parameters}.items()
+        self._initial = {
+            n: q.expression for n, q in initial if n in model.compartments or symbols(q.expression)
+        }
+        roots = [*self._initial.values(), *self._rules.values(), *self._counters, *self._rates]
+        self._uses = Counter([*roots, *(a for node in ordered(roots) for a in _operands(node))])
+        self._parts: dict[str, str] = {}  # the MathML of each
+        self._written = remembered(self._shortened)
+        for root in roots:  # which finds the parts, before the parameters are listed
+            self._written(root)
 
     def document(self) -> str:
         model = self._model
-        initial = {**model.compartments, **model.parameters}
         lists = {
             "Compartments": [
                 f'<compartment id="{self._id(_CONTAINER)}" size="1" constant="true"/>'
@@ -55,14 +66,10 @@ class _Writer:
             ],
             "Parameters": list(self._parameters()),
             "InitialAssignments": [
-                self._formula("initialAssignment", "symbol", name, quantity.expression)
-                for name, quantity in initial.items()
-                if name in model.compartments or symbols(quantity.expression)
+                self._formula("initialAssignment", "symbol", name, self._written(value))
+                for name, value in self._initial.items()
             ],
-            "Rules": [
-                *(self._formula("assignmentRule", "variable", *r) for r in self._rules.items()),
-                *(self._formula("rateRule", "variable", n, e) for e, n in self._counters.items()),
-            ],
+            "Rules": list(self._all_rules()),
             "Reactions": [self._reaction(index, flow) for index, flow in enumerate(model.flows, 1)],
         }
         identifier, title = self._id(f"model {model.name}"), _quoted(model.title or model.name)
@@ -93,13 +100,20 @@ class _Writer:
     def _parameters(self) -> Iterator[str]:
         for name, [value] in self._model.resolve().items():
             yield f'<parameter {self._named(name)} value="{float(value)!r}" constant="true"/>'
-        for name in self._rules:
+        for name in (*self._rules, *self._parts):
             yield f'<parameter {self._named(name)} constant="false"/>'
         for name in self._counters.values():
             yield f'<parameter {self._named(name)} value="0" constant="false"/>'
 
+    def _all_rules(self) -> Iterator[str]:
+        assigned = {name: self._written(value) for name, value in self._rules.items()}
+        for name, formula in (assigned | self._parts).items():
+            yield self._formula("assignmentRule", "variable", name, formula)
+        for integrand, name in self._counters.items():
+            yield self._formula("rateRule", "variable", name, self._written(integrand))
+
     def _reaction(self, index: int, flow: Flow) -> str:
-        [rate], identifier = self._inlined(flow.rate), self._id(f"flow {index}")
+        rate, identifier = self._rates[index - 1], self._id(f"flow {index}")
         ends = {"Reactants": flow.source, "Products": flow.target}
         lists = {
             kind: [
@@ -117,40 +131,39 @@ class _Writer:
             [
                 f'<reaction id="{identifier}" reversible="false">',
                 *(_listed(kind, items) for kind, items in lists.items()),
-                f"<kineticLaw>{self._math(rate)}</kineticLaw>",
+                f"<kineticLaw>{_math(self._written(rate))}</kineticLaw>",
                 "</reaction>",
             ]
         )
 
-    def _formula(self, tag: str, attribute: str, name: str, value: Expr) -> str:
-        return f'<{tag} {attribute}="{self._id(name)}">{self._math(value)}</{tag}>'
+    def _formula(self, tag: str, attribute: str, name: str, formula: str) -> str:
+        return f'<{tag} {attribute}="{self._id(name)}">{_math(formula)}</{tag}>'
 
-    def _math(self, expression: Expr) -> str:
-        return f'<math xmlns="{_MATHML}">{fold([expression], self._node)[0]}</math>'
+    def _shortened(self, node: Expr, *args: str) -> str:
+        """Expressions share their parts, and MathML cannot: written out they grow exponentially."""
+        formula = self._node(node, *args)
+        if self._uses[node] < 2 or len(formula) <= _LONGEST_REPEATED:
+            return formula
+        self._parts[name := f"shared part {len(self._parts) + 1}"] = formula
+        return f"<ci>{self._id(name)}</ci>"
 
     def _node(self, node: Expr, *args: str) -> str:
         if node.op == "number":
             return f"<cn>{node.value!r}</cn>"
         if node.op == "symbol":
             return _TIME if node.name == "t" else f"<ci>{self._id(node.name)}</ci>"
-        if sum(map(len, args)) > _LONGEST_FORMULA:
-            raise InputError(
-                f"{self._model.name}: an expression is too large to write out. "
-                "Move its parts to `definitions`."
-            )
         if node.op == "passing":
             return "<cn>1</cn>"
         if node.op in {"table", "table_slope"}:
             return _looked_up(CURVES[node.args[0].value], args[1], node.op == "table")
-        if node.op == "div_or_zero":
-            quotient = f"<apply><divide/>{''.join(args)}</apply>"
-            return _piecewise("<cn>0</cn>", f"<eq/>{args[1]}<cn>0</cn>", quotient)
+        if node.op == "div_or_zero" or (node.op == "div" and node.args[1].op != "number"):
+            # 0 for a divisor of 0, as in the prevalence of an empty group. The quotient stays
+            # outside the choice, since libroadrunner compiles anew all that a branch uses.
+            guard = _piecewise("<infinity/>", f"<eq/>{args[1]}<cn>0</cn>", "<cn>0</cn>")
+            return f"<apply><divide/>{args[0]}<apply><plus/>{args[1]}{guard}</apply></apply>"
         if node.op == "step":
             return _piecewise("<cn>1</cn>", f"<geq/>{args[0]}<cn>0</cn>", "<cn>0</cn>")
-        applied = f"<apply><{_OPERATORS.get(node.op, node.op)}/>{''.join(args)}</apply>"
-        if node.op == "div" and node.args[1].op != "number":  # as the prevalence of an empty group
-            return _piecewise("<cn>0</cn>", f"<eq/>{args[1]}<cn>0</cn>", applied)
-        return applied
+        return f"<apply><{_OPERATORS.get(node.op, node.op)}/>{''.join(args)}</apply>"
 
     def _named(self, name: str) -> str:
         model = self._model
@@ -166,6 +179,16 @@ class _Writer:
             self._taken.add(identifier)
             self._ids[name] = identifier
         return self._ids[name]
+
+
+def _operands(node: Expr) -> tuple[Expr, ...]:
+    """With the last one twice where MathML repeats it: a divisor, or the time in a table."""
+    repeats = node.op in {"div", "div_or_zero", "table", "table_slope"}
+    return (*node.args, node.args[-1]) if repeats else node.args
+
+
+def _math(formula: str) -> str:
+    return f'<math xmlns="{_MATHML}">{formula}</math>'
 
 
 def _altered(name: str) -> bool:
