@@ -507,3 +507,26 @@ def test_a_guard_that_is_a_parameter_can_still_be_set(tmp_path):
     model = load_model(path)
     [rate] = evaluate(model.rates, {"I": [1e-9, 100], "K": [1e-6, 300]})
     assert_allclose(rate, [1e-9, 25])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "term", ["exp(0.1 * t)", "exp(0.0705 * t)", "1 / (1 + exp(0.5 * (2000 - t)))"]
+)
+def test_a_term_that_overflows_at_some_trial_gives_no_warning_of_numpy(cli, write, term):
+    write(
+        "m.yaml",
+        f"""
+        parameters: {{beta: 0.5, d: 0.1, g: 0.2}}
+        compartments: {{S: 990, I: 10, A: 0}}
+        infected: [I, A]
+        flows:
+          - {{from: S, to: I, rate: "beta * {term} * S * I / (S + I + 1e-9)", kind: infection}}
+          - {{from: I, to: A, rate: g * I, kind: progression}}
+          - {{from: A, rate: "d * {term} * A", kind: disease_death}}
+          - {{from: I, rate: 0.3 * d * I, kind: disease_death}}
+        observables: {{deaths: "d * A * {term} + 0.3 * d * I", odd: "(I + A) * {term}"}}
+        """,
+    )
+    config = write("config.yaml", "studies: {a: {model: m.yaml, interventions: {treatment: {}}}}")
+    assert "ready to run" in cli("check", "--configfile", config).stdout

@@ -24,7 +24,7 @@ from hivflow._model.expression import (
     symbols,
 )
 from hivflow._model.expression import pairwise_total as total
-from hivflow._model.meaning.trials import TOLERANCE, trials
+from hivflow._model.meaning.trials import TOLERANCE, allowing_overflow, trials
 from hivflow._model.model import Flow, Keep, Model, Quantity, net_change
 
 # For each unit of time: how fast a gap closes, and the highest rate at which a person is moved.
@@ -131,6 +131,7 @@ def _gap(model: Model, keep: Keep, level: Expr, aim: Expr) -> Expr:
     return gap
 
 
+@allowing_overflow
 def _effects(
     model: Model,
     slopes: Mapping[int, Expr],

@@ -7,7 +7,7 @@ import numpy as np
 
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.hazards import joined
-from hivflow._model.meaning.trials import TOLERANCE, trials
+from hivflow._model.meaning.trials import TOLERANCE, allowing_overflow, trials
 from hivflow._model.model import Flow, Model
 
 
@@ -45,6 +45,7 @@ def _targets(model: Model, name: str, touched: set[str]) -> set[str | None]:
     return {flow.target for flow in _raised(model, [name], touched)}
 
 
+@allowing_overflow
 def _raised(model: Model, present: Collection[str], touched: set[str]) -> list[Flow]:
     """The flows that grow when, of the `touched` compartments, only those `present` are filled."""
     everybody = trials(model)

@@ -20,10 +20,11 @@ from hivflow._model.expression import (
     symbols,
     uses,
 )
-from hivflow._model.meaning.trials import trials
+from hivflow._model.meaning.trials import allowing_overflow, trials
 from hivflow._model.model import Model
 
 
+@allowing_overflow
 def unguarded(model: Model) -> Model:
     """Without those that are too small to change a trajectory, since 0/0 is 0 here anyway."""
     guards = _Guards(model)

@@ -6,6 +6,7 @@ from functools import cache
 from itertools import combinations, islice, product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hivflow._model.expression import INFECTIOUS, INTEGRALS, ONE, SWITCHES, Expr, remembered, total
 from hivflow._model.meaning.hazards import per_person
@@ -87,14 +88,13 @@ class Identities:
         """The flows, and rates per person, of which it is a constant multiple, and by what."""
         [values], table = self._points(expression), self._table
         # Two trials rule most flows out, but only where the values are not 0, as many are.
-        second, first = np.nan_to_num(np.abs(values), posinf=0).argsort()[-2:]
-        with np.errstate(all="ignore"):
-            near = np.flatnonzero((table[:, first] != 0) & values.any())
-            for others in ([second], slice(None)):
-                rows = table[near]
-                crossed = values[first] * rows[:, others], values[others] * rows[:, [first]]
-                gaps = np.abs(crossed[0] - crossed[1]) > 1e-6 * np.abs(crossed[0])
-                near = near[~gaps.any(axis=1)]
+        second, first = np.abs(_finite(values)).argsort()[-2:]
+        near = np.flatnonzero((table[:, first] != 0) & values.any())
+        for others in ([second], slice(None)):
+            rows = table[near]
+            crossed = values[first] * rows[:, others], values[others] * rows[:, [first]]
+            gaps = np.abs(crossed[0] - crossed[1]) > 1e-6 * np.abs(crossed[0])
+            near = near[~gaps.any(axis=1)]
         found = ((self._singles[index], _ratio(values, table[index])) for index in near)
         return [(reading, ratio) for reading, ratio in found if ratio and len(reading.flows) == 1]
 
@@ -106,7 +106,7 @@ class Identities:
         if not 1 < len(flows) <= len(values) - _SPARE_TRIALS:
             return
         classes, columns, inverse = self._basis(flows)
-        finite = np.nan_to_num(values)
+        finite = _finite(values)
         weights, largest = inverse @ finite, np.abs(finite).max()
         if np.abs(weights @ columns - finite).max() > 1e-8 * largest:
             return
@@ -141,9 +141,14 @@ class Identities:
                     break
             else:
                 classes.append([(flow, 1.0)])
-        columns = np.nan_to_num([self._values[alike[0][0]] for alike in classes])
+        columns = _finite([self._values[alike[0][0]] for alike in classes])
         sizes = np.abs(columns).max(axis=1, keepdims=True) + 1e-300
         return classes, columns, np.linalg.pinv((columns / sizes).T, rtol=1e-12) / sizes
+
+
+def _finite(values: ArrayLike) -> Floats:
+    """With 0 at the trials where they are undefined or overflow."""
+    return np.asarray(np.nan_to_num(values, posinf=0, neginf=0))
 
 
 def _keys(values: Floats) -> Floats:
@@ -155,7 +160,7 @@ def _ratio(values: Floats, other: Floats) -> float:
     """The constant by which `other` is multiplied to give `values`, or else 0."""
     if abs(values[0] * other[1] - values[1] * other[0]) > 1e-6 * abs(values[0] * other[1]):
         return 0.0
-    index = np.nan_to_num(np.abs(other)).argmax()
+    index = np.abs(_finite(other)).argmax()
     ratio = float(values[index] / other[index]) if other[index] else 0.0
     return ratio if np.isfinite(ratio) and agree(values, ratio * other) else 0.0
 

@@ -27,7 +27,7 @@ from hivflow._model.meaning.identities import Identities, Reading
 from hivflow._model.meaning.products import Factor, inverted, product, products
 from hivflow._model.meaning.replacement import replacing_the_dead
 from hivflow._model.meaning.transmission import attribution
-from hivflow._model.meaning.trials import trials
+from hivflow._model.meaning.trials import allowing_overflow, trials
 from hivflow._model.model import Flow, Model, Quantity
 
 _MOST_TRIALS = 400
@@ -64,6 +64,7 @@ def hazard(flow: Flow) -> str:
 
 
 @lru_cache(maxsize=64)
+@allowing_overflow
 def tied(model: Model, fitted: tuple[str, ...] = ()) -> Tied:
     model = joined(model.with_values({name: model.resolve()[name][0] for name in fitted}))
     flows = (replace(f, name=f.name or f"flow {index}") for index, f in enumerate(model.flows))

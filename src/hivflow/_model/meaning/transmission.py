@@ -28,7 +28,7 @@ from hivflow._model.expression import (
 )
 from hivflow._model.meaning import homes
 from hivflow._model.meaning.hazards import per_person
-from hivflow._model.meaning.trials import TOLERANCE, Trials, agree, trials
+from hivflow._model.meaning.trials import TOLERANCE, Trials, agree, allowing_overflow, trials
 from hivflow._model.model import Flow, Model
 from hivflow._types import Floats
 
@@ -60,6 +60,7 @@ class Attribution:
 
 
 @lru_cache(maxsize=4096)
+@allowing_overflow
 def attribution(model: Model, flow: Flow) -> Attribution:
     index = model.flows.index(flow)
     rate, marked = model.rates[index], model.marked_rates[index]

@@ -15,6 +15,8 @@ from hivflow._types import Floats
 
 TOLERANCE = 1e-9
 _COUNT = 48
+# A decorator for what computes with trials: they are at any time, so exp(t) may be infinite.
+allowing_overflow = np.errstate(all="ignore")
 
 
 @dataclass(frozen=True)
