@@ -104,6 +104,7 @@ class Effects:
 
     def drawn(self, values: Values, expected: Floats, random: np.random.Generator) -> Values:
         """From their posterior, given each draw of the other parameters."""
+        # The size of a batch decides which random numbers a draw gets.
         size = max(1, _VALUES_AT_ONCE // (self._design.shape[0] + len(self.names) ** 2))
         parts = (slice(first, first + size) for first in range(0, len(expected), size))
         with np.errstate(all="ignore"):

@@ -49,6 +49,7 @@ def digest(path: Path) -> str:
 
 @cache
 def _digest(path: Path, *_version: int) -> str:
+    """A job checks its inputs many times, and reads them for that only if they have changed."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

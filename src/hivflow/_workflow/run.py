@@ -95,7 +95,7 @@ class Run:
 
     def _force_if_faulty(self, stage: str, wildcards: Any) -> None:
         result = self.plan.first_output(stage, wildcards)
-        if "index" in wildcards.keys() and not Path(result).exists():  # noqa: SIM118
+        if wildcards.get("index") and not Path(result).exists():
             return  # a chunk may be deleted: Snakemake makes it again if it is needed
         if fault := fault_of(Path(result), self.plan.description_names):
             self._workflow.dag.forcefiles.add(result)
@@ -110,7 +110,9 @@ class Run:
 
     def _close(self) -> None:
         chapters, report = [*map(Path, self.plan.chapters(None))], Path("results/report.html")
-        for result in (*chapters, report):
+        # Options such as --touch and --allowed-rules get here without the job that checks these.
+        is_checked = "assemble" in self._events.planned and not self._workflow.touch
+        for result in () if is_checked else (*chapters, report):
             if fault := fault_of(result, self.plan.description_names):
                 _stop(f"{fault}. `hivflow run` makes it again.")
         moved = self.plan.set_aside_removed_results()
