@@ -47,6 +47,24 @@ def test_a_run_in_chunks_on_slurm_equals_a_local_run(fresh, finished, require):
     assert "Nothing to be done" in run(*again, cwd=fresh.folder)
 
 
+def test_a_job_on_slurm_that_outlives_its_run_ends_when_the_next_begins(fresh, require):
+    require("slurmctld")
+    fresh.edit("config.yaml", "max_steps: 24,", "max_steps: 10000000,")
+    fresh.edit("config.yaml", "median: 0.5, sigma: 0.5", "median: 0.5, sigma: 2")
+    log = "results/logs/hurried/fit.log"
+    script = f"""
+        {shlex.join(fresh.command("results/hurried/posterior.nc", "--profile", "slurm"))} &
+        until grep -qs Progress {log}; do sleep 0.1; done
+        kill -9 $!
+        {shlex.join(fresh.command("results/bare/posterior.nc"))}
+        while squeue --noheader | grep -q .; do sleep 0.5; done
+    """
+    cluster = [sys.executable, Path(__file__).with_name("private_slurm.py"), "bash", "-c", script]
+    run("unshare", "--net", "--mount", *cluster, cwd=fresh.folder, timeout=300)
+    assert "a later one has taken its place" in (fresh.folder / log).read_text()
+    assert not (fresh.results / "hurried/posterior.nc").exists()
+
+
 def test_a_full_disk_loses_nothing_and_the_next_run_completes(again, finished):
     """The results go on a small file system, which is filled, and then emptied again."""
     run_again = shlex.join(again.command("--forcerun", "fit"))

@@ -37,10 +37,8 @@ class Effects:
         self.names = sorted(effects)
         columns = [effects[name][0] for name in self.names]
         spreads = dict(effects.values())
-        self._spreads, self._column_of = (
-            [*spreads.values()],
-            np.array([*map([*spreads].index, columns)]),
-        )
+        self._spreads = list(spreads.values())  # of each column
+        self._column_of = np.array([list(spreads).index(column) for column in columns])
         position = {name: index for index, name in enumerate(self.names)}
         held = [position[cell.name] for own in each for cell, _ in own]
         starts = np.cumsum([0, *map(len, each)])
