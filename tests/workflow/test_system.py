@@ -34,13 +34,35 @@ def assert_same_numbers(folder, reference):
 def test_a_run_in_chunks_on_slurm_equals_a_local_run(fresh, finished, require):
     require("slurmctld")
     chunks = "studies={the clinic: {sweep_chunks: 2, sensitivity: {chunks: 2}}}"
-    (fresh.folder / "config.yaml").rename(fresh.folder / "cluster.yaml")
-    command = fresh.command("results/the clinic/chapter.json", "--configfile", "cluster.yaml")
+    text = (config := fresh.folder / "config.yaml").read_text()
+    (fresh.folder / "cluster.yaml").write_text(text[: text.index("  hurried:")])
+    config.unlink()
+    command = fresh.command("--configfile", "cluster.yaml")
     command += ["--profile", "slurm", "--config", "ensemble_jobs=true", chunks]
     cluster = [sys.executable, Path(__file__).with_name("private_slurm.py")]
     output = run("unshare", "--net", "--mount", *cluster, *command, cwd=fresh.folder, timeout=1_200)
-    assert output.count("has been submitted with SLURM jobid") == 4 + 2 + 2 + 6
+    assert output.count("has been submitted with SLURM jobid") == 4 + 2 + 2 + 7
     assert_same_numbers(fresh.results / "the clinic", finished.results / "the clinic")
+    again = [word for word in command if word not in ("--profile", "slurm")]
+    assert "Nothing to be done" in run(*again, cwd=fresh.folder)
+
+
+def test_a_job_on_slurm_that_outlives_its_run_ends_when_the_next_begins(fresh, require):
+    require("slurmctld")
+    fresh.edit("config.yaml", "max_steps: 24,", "max_steps: 10000000,")
+    fresh.edit("config.yaml", "median: 0.5, sigma: 0.5", "median: 0.5, sigma: 2")
+    log = "results/logs/hurried/fit.log"
+    script = f"""
+        {shlex.join(fresh.command("results/hurried/posterior.nc", "--profile", "slurm"))} &
+        until grep -qs Progress {log}; do sleep 0.1; done
+        kill -9 $!
+        {shlex.join(fresh.command("results/bare/posterior.nc"))}
+        while squeue --noheader | grep -q .; do sleep 0.5; done
+    """
+    cluster = [sys.executable, Path(__file__).with_name("private_slurm.py"), "bash", "-c", script]
+    run("unshare", "--net", "--mount", *cluster, cwd=fresh.folder, timeout=300)
+    assert "a later one has taken its place" in (fresh.folder / log).read_text()
+    assert not (fresh.results / "hurried/posterior.nc").exists()
 
 
 def test_a_full_disk_loses_nothing_and_the_next_run_completes(again, finished):
