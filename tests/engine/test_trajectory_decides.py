@@ -166,3 +166,15 @@ def test_a_backward_bifurcation_that_simulation_contradicts_is_withheld(declare,
     result = analyze(declare(TWO_LEVELS.replace("70", "2000")), {})
     assert (result["bifurcation"], result["elimination_r0"]) == (None, None)
     assert "are withheld" in " ".join(result["notes"])
+
+
+def test_a_root_of_what_stays_zero_has_no_slope(declare):
+    model = declare("""
+parameters: {reached: 0, power: 0.5}
+compartments: {S: 990, I: 10}
+infected: [I]
+flows:
+  - {from: S, to: I, rate: 0.5 * S * I / 1000, kind: infection}
+  - {from: I, to: S, rate: 0.2 * I + I * (reached * S) ** power}
+""")
+    assert analyze(model, {})["endemic"] == pytest.approx({"S": 400, "I": 600})

@@ -69,6 +69,7 @@ def test_its_posterior_gives_the_datasets_that_it_gave(folder):
             xr.testing.assert_allclose(now[key].variable, then, rtol=rtol, atol=1e-6)
 
 
+@pytest.mark.system
 def test_its_results_are_updated_and_the_report_says_what_changed(folder):
     results = folder / "results"
     before = {path: xr.load_datatree(path) for path in results.rglob("*.nc")}

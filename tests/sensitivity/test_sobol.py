@@ -233,8 +233,8 @@ def test_screening_is_undone_if_it_hid_a_factor_that_matters(g_function, monkeyp
 def test_a_run_that_fails_in_the_pilot_alone_is_reported(of_formula, monkeypatch):
     evaluate, calls = scramble.outputs.evaluate_outputs, []
 
-    def failing_once(study, parameters, kinds):
-        values = evaluate(study, parameters, kinds)
+    def failing_once(study, parameters, kinds, checked):
+        values = evaluate(study, parameters, kinds, checked)
         calls.extend(kinds)
         if calls.count("endemic") == 1:
             values[0] = np.nan

@@ -98,7 +98,10 @@ def _chain_rule(node: Expr, slopes: Sequence[Expr]) -> Expr:
         case "pow":
             # Where the base is 0 so is the power, and the logarithm must not make that NaN.
             logarithm = apply("log", a + apply("step", -a))
-            return b * a ** (b - 1) * da + node * logarithm * db
+            # A root is infinitely steep at 0, but a base that stays 0 gives 0/0, which is 0.
+            is_gentle = b.op == "number" and b.value >= 1
+            of_base = b * a ** (b - 1) * da if is_gentle else b * da / a ** (1 - b)
+            return of_base + node * logarithm * db
         case "min" | "max":
             # On the kink itself this is the slope of the first argument.
             first = apply("step", b - a if node.op == "min" else a - b)

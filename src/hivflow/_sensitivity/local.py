@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
-from hivflow._engine import elasticities
+from hivflow._engine import EVERY_DRAW, SAMPLE, elasticities
 from hivflow._model.expression import ordered
 from hivflow._model.model import Model
 from hivflow._sensitivity import outputs
@@ -25,11 +25,17 @@ def local(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     draws = of_model(model, select_draws(study, posterior, study.settings.draws))
     medians, factors = posterior_medians(study, posterior), study.factors(model.parameters)
     size = max(1, _BATCH_VALUES // max(1, len(model.parameters) * len(factors)))
-    each = np.concatenate([_elasticities(study, part) for part in outputs.batches(draws, size)])
-    [point] = _elasticities(study, medians)
-    levels = outputs.evaluate_outputs(study, draws)
+    is_sound = (
+        long_run(study).equilibria({n: c[:SAMPLE] for n, c in draws.items()}).is_shortcut_sound
+    )
+    checked = 0 if is_sound else EVERY_DRAW
+    each = np.concatenate(
+        [_elasticities(study, part, checked) for part in outputs.batches(draws, size)]
+    )
+    [point] = _elasticities(study, medians, checked)
+    levels = outputs.evaluate_outputs(study, draws, checked=checked)
     each[outputs.is_zero(levels)] = np.nan
-    point[outputs.is_zero(outputs.evaluate_outputs(study, medians)[0])] = np.nan
+    point[outputs.is_zero(outputs.evaluate_outputs(study, medians, checked=checked)[0])] = np.nan
 
     failed = (~np.isfinite(levels)).sum(axis=0)
     defined = np.isfinite(each).any(axis=2).mean(axis=0)
@@ -56,11 +62,11 @@ def local(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     return result.assign_coords(draw=np.arange(len(each)))
 
 
-def _elasticities(study: Study, parameters: Mapping[str, Floats]) -> Floats:
+def _elasticities(study: Study, parameters: Mapping[str, Floats], checked: int) -> Floats:
     """Shape (draws, outputs, parameters)."""
     model = study.model
     factors = study.factors(model.parameters)
-    found = elasticities(long_run(study).equilibria(parameters), factors=factors)
+    found = elasticities(long_run(study).equilibria(parameters, checked), factors=factors)
     steady = np.stack([found.r0, *found.levels.values()], axis=1)
     result = np.concatenate([steady, projected_elasticities(study, parameters)], axis=1)
     dates = set(_dates(model))

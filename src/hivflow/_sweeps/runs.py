@@ -115,4 +115,6 @@ class Runs:
         outside = out_of_bounds(study.model, self.parameters, [first, study.end])
         added = initial_state(counted, counted.resolve())[:, state.shape[1] :]
         parts = [np.broadcast_to(part, (self.draws, part.shape[1])) for part in (state, added)]
-        return np.hstack(parts), np.where(outside, Status.OUT_OF_BOUNDS, status)
+        return np.hstack(parts), np.where(
+            outside, Status.OUT_OF_BOUNDS, np.broadcast_to(status, self.draws)
+        )

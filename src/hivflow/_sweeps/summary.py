@@ -23,8 +23,6 @@ from hivflow._sweeps.outcomes import quantiles
 from hivflow._sweeps.thresholds import FASTEST_RATE, ranked
 from hivflow._wording import capital, listed, moment
 
-_UNKNOWN = [LongRun.NOT_FOUND, LongRun.NO_STEADY_POPULATION]
-
 
 def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
     grid = [axis.name for axis in sweep.axes if axis.is_dimension]
@@ -79,13 +77,13 @@ def _add_probabilities(results: xr.Dataset, lever: str) -> None:
     results["threshold_quantile"] = bands.transpose(..., "quantile").assign_attrs(threshold.attrs)
     defined = threshold.notnull().sum("draw")
     reachable = (threshold < np.inf).sum("draw") / defined.where(defined > 0)
-    r0, is_unknown = results["r0"], results["long_run"].isin(_UNKNOWN)
-    is_known = r0.notnull() & (~is_unknown | (r0 >= 1))
     for name, share, event in (
-        ("of_elimination", results["eliminated"].where(is_known).mean("draw"), "of elimination"),
-        ("of_r0_below_1", (r0 < 1).where(r0.notnull()).mean("draw"), "that R is below 1"),
+        ("of_elimination", results["eliminated"].mean("draw"), "of elimination"),
+        ("of_r0_below_1", (results["r0"] < 1).mean("draw"), "that R is below 1"),
         ("reachable", reachable, "that the goal can be reached"),
     ):
+        if name != "reachable":
+            share = share.where(results["r0"].notnull().any("draw"))
         share.attrs = {"long_name": f"probability {event}", "units": "share"}
         results[f"probability_{name}"] = share
 

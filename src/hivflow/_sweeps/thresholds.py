@@ -153,6 +153,8 @@ class _Search:
         is_misjudged = contradicted_by_outbreaks(found)[places]
         for index, goal in enumerate(self.goals):
             wrong = signs * self._shortfall(goal, found, own)[places] < -10 * _TOLERANCE
+            if isinstance(goal, Ending):  # a probe may sit on a threshold at the range's end
+                wrong &= ~(np.abs(goal.number(found) - 1) < _JUST_PAST)[places]
             doubted[index] = (wrong | (is_misjudged & isinstance(goal, Ending)))[
                 goals == index
             ].any()

@@ -153,7 +153,7 @@ class _Follower:
     def _stood_still(self, rows: Integers, before: Floats) -> None:
         """Newton's method can fail at a steady state, as it may on a kink."""
         now = self._state[rows]
-        is_still = np.abs(now - before) <= 10 * _RTOL * (now + _GONE * now.sum(1, keepdims=True))
+        is_still = np.abs(now - before) <= 100 * _RTOL * (now + _GONE * now.sum(1, keepdims=True))
         is_still = is_still.all(axis=1) & (self._cases(now) <= 1.001 * self._cases(before))
         self._still[rows] = np.where(is_still, self._still[rows] + 1, 0)
         rows = rows[self._open[rows] & (self._still[rows] >= _STILL_SPANS)]
