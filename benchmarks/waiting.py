@@ -1,7 +1,6 @@
-"""The CPU time of whole runs, beside that of an earlier commit.
+"""The CPU time of whole runs, beside that of the last release, on that release's inputs.
 
-`tutorial` and `papers` (the six studies of that commit) have the same inputs in both. `default`
-runs each version's own config. Name some of them as arguments, since all take 30 minutes.
+Name `tutorial`, `sobol` or `default` as arguments, since all together take 15 minutes.
 The two versions run at the same time, on a core each.
 """
 
@@ -19,7 +18,7 @@ from pathlib import Path
 
 from measure import hardware, print_table, run, usage_of
 
-EARLIER = "315b98d"
+EARLIER = "69cbd57"
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 
@@ -34,22 +33,26 @@ def tutorial_inputs(version, folder):
         (folder / name).write_text(content)
 
 
-# How the inputs are written, whether each version has its own, the states of the kernel cache, and
-# the fewest runs.
+RUN = "-m", "hivflow", "run", "--cores", 1
+SOBOL = """
+import hivflow, yaml
+for name in yaml.safe_load(open("config.yaml"))["studies"]:
+    hivflow.load_study("config.yaml", name).sobol()
+"""
+# How the inputs are written, Python's arguments, the states of the kernel cache, the fewest runs.
 WORK = {
-    "tutorial": (tutorial_inputs, False, ["cold", "warm"], 3),
-    "papers": (default_inputs, False, ["cold"], 1),
-    "default": (default_inputs, True, ["cold"], 1),
+    "tutorial": (tutorial_inputs, RUN, ["cold", "warm"], 3),
+    "sobol": (default_inputs, ("-c", SOBOL), ["cold"], 2),
+    "default": (default_inputs, RUN, ["cold"], 1),
 }
 
 
-def seconds_of_a_run(version, inputs, kernels):
+def seconds_of_a_run(version, inputs, arguments, kernels):
     """User and system time of the run and of all its jobs."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as empty:
         shutil.copytree(inputs, folder, dirs_exist_ok=True)
         places = {"PYTHONPATH": str(version / "src"), "HIVFLOW_CACHE": kernels or empty}
-        command = sys.executable, "-m", "hivflow", "run", "--cores", 1
-        usage = usage_of(*command, cwd=folder, env=os.environ | places)
+        usage = usage_of(sys.executable, *arguments, cwd=folder, env=os.environ | places)
     return usage.ru_utime + usage.ru_stime
 
 
@@ -70,14 +73,12 @@ def side_by_side(runs, least):
 
 
 def compare(name, versions, scratch):
-    write_inputs, has_own, states, least = WORK[name]
-    inputs = {version: Path(tempfile.mkdtemp(dir=scratch)) for version in versions}
-    for version, folder in inputs.items():
-        write_inputs(version if has_own else versions[0], folder)
+    write_inputs, arguments, states, least = WORK[name]
+    write_inputs(versions[0], inputs := Path(tempfile.mkdtemp(dir=scratch)))
     for state in states:
         caches = [tempfile.mkdtemp(dir=scratch) if state == "warm" else None for _ in versions]
         runs = [
-            partial(seconds_of_a_run, version, inputs[version], cache)
+            partial(seconds_of_a_run, version, inputs, arguments, cache)
             for version, cache in zip(versions, caches, strict=True)
         ]
         if state == "warm":

@@ -4,10 +4,17 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-import hivflow
 from hivflow._dynamics.analysis import analyze
 from hivflow._dynamics.bifurcation import bifurcation
-from hivflow._engine import LongRun, equilibria
+from hivflow._engine import (
+    LongRun,
+    equilibria,
+    initial_state,
+    output_expressions,
+    slopes,
+    with_state,
+)
+from hivflow._model.expression import evaluate_columns
 from hivflow._model.load import load_model
 from hivflow._sensitivity.sobol import merge_sobol, sobol_chunk
 
@@ -80,21 +87,22 @@ def test_a_shrinking_population_can_keep_its_share_of_cases_below_r0_of_1(declar
     ("name", "values"), [("staged", {}), ("staged_two_sex", {"c_men": 9}), ("staged", {"c": 3})]
 )
 def test_cheungs_staged_models_have_the_shares_of_a_long_run(name, values):
-    model = hivflow.load_model(name)
-    result = model.analyze(values)
-    levels = result["endemic"] or result["final_size"]["state"]
-    end = model.simulate([0, 150 if result["endemic"] else 5000], values, rtol=1e-10)
-    if result["endemic"]:  # the solver's tolerance is for the first size, so start again from there
-        sizes = {c: end[c].values[0, -1] for c in model.compartments}
-        own = load_model(name).with_values(values)
-        for _ in range(8):
-            state = np.array([list(sizes.values())])
-            run = hivflow._engine.solve(own, [0, 50], initial=1e5 * state / state.sum(), rtol=1e-10)
-            sizes = {c: run.outputs[c][0, -1] for c in sizes}
-        shares = [key for key in levels if key.startswith("prevalence")]
-        assert [levels[k] for k in shares] == pytest.approx([run.outputs[k][0, -1] for k in shares])
-    else:  # births balance deaths, so the population keeps the size that the outbreak leaves
-        assert levels["S"] == pytest.approx(end.S.values[0, -1], rel=1e-6)
+    model = load_model(name).with_values(values)
+    given = model.resolve()
+
+    def at(expressions, shares):
+        return evaluate_columns(expressions, with_state(model, given, shares[None]), 1)[0]
+
+    def change(_, shares):
+        net = at(slopes(model), shares)
+        return net - shares * net.sum() / shares.sum()
+
+    first = initial_state(model, given)[0]
+    end = solve_ivp(change, (0, 2000), first, rtol=1e-9).y[:, -1]
+    names = [key for key in model.observables if key.startswith("prevalence")]
+    found = equilibria(model).levels(names)
+    expected = at(model.inline(output_expressions(model, names)), end)
+    assert [found[key][0] for key in names] == pytest.approx(expected, abs=1e-7)
 
 
 def test_r0_is_for_the_age_structure_that_growth_leads_to(declare):

@@ -113,7 +113,7 @@ def established(model, beta):
     end = by_scipy(model, 3 * beta)[1]
     start = {name: end[name] for name in model["compartments"]}
     if any(not flow.get("from") and "*" in flow["rate"] for flow in model["flows"]):
-        start = {name: 1e9 * size / sum(start.values()) for name, size in start.items()}
+        start = {name: 1e9 * size / end["people"] for name, size in start.items()}
     # Neither disease is lost, however rare the other has made it.
     least = 1e-6 * sum(size for name, size in start.items() if name != "A")
     return start | {name: start[name] + least for name in {"I0", "T"} & start.keys()}
@@ -143,7 +143,9 @@ def test_the_long_run_and_the_threshold_are_those_of_long_runs(seed, write):
         assert "prevalence" in levels
 
     if (needed := found["elimination_r0"]) is None:
-        assert "A" in model["compartments"]  # an epidemic leaves a trace, and has no threshold
+        # An epidemic that leaves a trace has no threshold. Two diseases may keep each other going.
+        is_withheld = "J" in model["compartments"] and "are withheld" in " ".join(found["notes"])
+        assert "A" in model["compartments"] or is_withheld
         return
     for factor in (0.93, 1.07):
         tried = factor * beta * needed / found["r0"]

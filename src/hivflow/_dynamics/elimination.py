@@ -42,19 +42,23 @@ def boost_diagram(model: Model, invasion: float) -> Diagram:
 
 def elimination(found: Equilibria, diagram: Diagram) -> Elimination:
     direction = next((e.kind for e in diagram.events if e.kind in {"forward", "backward"}), None)
-    if direction is None:
-        return Elimination()
-    threshold = float(1 / found.invasion.of_shares[0])
+    threshold = float(1 / found.invasion.of_shares[0]) if diagram.events else 0.0
     # An unstable state keeps no epidemic going, as where another disease would invade it.
     stable = [
         (branch.values[index], branch.states[index])
         for branch in diagram.branches
         for index in np.flatnonzero(branch.stable)
-        if branch.endemic and branch.values[index] < threshold * (1 - 1e-7)
+        if branch.endemic
     ]
+    # Two strains that exclude each other swap at once, so their bifurcation has no direction.
+    is_swap = len(found.model.diseases) > 1 and any(e.kind == "degenerate" for e in diagram.events)
+    if direction is None and not (is_swap and stable):
+        return Elimination()
     fold, state = min(stable, key=lambda point: point[0], default=(threshold, None))
+    if not (has_fold := fold < threshold * (1 - 1e-7)):
+        fold, state = threshold, None if direction else state
     lowest = min(fold, float(1 / found.invasion.of_cases[0]))
-    above = min(fold * (1 + _MARGIN), (fold + threshold) / 2) if stable else fold * (1 + _MARGIN)
+    above = min(fold * (1 + _MARGIN), (fold + threshold) / 2) if has_fold else fold * (1 + _MARGIN)
     boosts = [lowest * (1 - _MARGIN), lowest * (1 + _MARGIN), fold * (1 - _MARGIN), above]
     begin = None
     if state is not None:  # with a little of all else that there is without this infection
@@ -67,7 +71,7 @@ def elimination(found: Equilibria, diagram: Diagram) -> Elimination:
     # Infection that persists to the end of the range leaves the level unknown.
     is_reached = diagram.complete and fold > 1.001 * diagram.span.lower
     ends = tried.eliminated[0] and not tried.eliminated[1] and tried.ok[2] and not persists[2]
-    is_confirmed = persists[3] and (stable or direction == "forward")
+    is_confirmed = persists[3] and (has_fold or direction != "backward")
     if not is_confirmed or (is_reached and not ends) or contradicted_by_outbreaks(tried).any():
         return Elimination(is_contradicted=True)
     if not is_reached:
