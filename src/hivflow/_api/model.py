@@ -325,7 +325,11 @@ class Model:
         except LabelError as error:
             raise InputError(f"{self.name}: {error}") from None
         pairs = zip(spelled, each, strict=True)
-        return own, list(dict.fromkeys(spelled)), {a: b for a, b in pairs if a not in own.cells}
+        return (
+            own,
+            list(dict.fromkeys(spelled)),
+            {a: b for a, b in pairs if not own.cell(a).stratum},
+        )
 
     def _check(self, solved: Trajectories, values: Draws, start: float | None) -> None:
         """Fail the draws that break a bound, and warn of those and of levels that are missed."""

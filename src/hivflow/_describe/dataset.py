@@ -9,9 +9,8 @@ import xarray as xr
 
 from hivflow._describe.equations import equations, parameter_rows
 from hivflow._describe.layout import positions
-from hivflow._describe.outline import axes_of, is_within_compartment, outline
+from hivflow._describe.outline import is_within_compartment, outline
 from hivflow._engine import initial_state, linearisation
-from hivflow._model.dimensions import split_name
 from hivflow._model.expression import ONE, Expr, apply, symbol, total
 from hivflow._model.model import Flow, Model
 from hivflow._model.notation import latex, latex_name, plain
@@ -60,7 +59,7 @@ def _compartments(model: Model) -> list[dict[str, Any]]:
             "latex": latex_name(name),
             "description": compartment.description,
             "initial": sum(starts[cell] for cell in model.cells_of(name)),
-            "over": ", ".join(axes_of(model, name)),
+            "over": ", ".join(model.axes_of(name)),
             "infected": name in shown.infected,
             "column": placed[name][0],
             "row": placed[name][1],
@@ -103,6 +102,6 @@ def _contacts(model: Model) -> list[dict[str, str]]:
     if not model.infected:
         return []
     linear = linearisation(model)
-    names = [split_name(name)[0] for name in linear.compartments]
+    names = [model.cell(name).of for name in linear.compartments]
     pairs = dict.fromkeys((names[j], names[i]) for i, j in sorted(linear.transmission))
     return [{"infectious": source, "infects": target} for source, target in pairs]

@@ -6,11 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hivflow._model.declaration import Labels
-from hivflow._model.dimensions import split_name
-from hivflow._model.expression import Expr, apply, symbol
+from hivflow._model.expression import Expr, apply
 from hivflow._model.model import Flow, Model, Quantity
 from hivflow._model.notation import plain
-from hivflow._model.strata.flows import ages
 from hivflow._text_tables import rounded
 from hivflow._wording import listed
 
@@ -25,18 +23,13 @@ def outline(model: Model) -> Model:
     if (declared := model.declared) is model:
         return model
     flows = list(map(_annotated, declared.flows))
-    for name in declared.compartments if declared.ageing else ():
-        if (
-            declared.ageing
-            and declared.ageing.along in axes_of(model, name)
-            and ages(declared, name)
-        ):
-            flows.append(Flow(None, name, Expr("ageing", (symbol(name),))))
+    written = dict.fromkeys(flow.declaration for flow in model.flows)
+    flows += [Flow(None, f.target, f.rate) for f in written if f and f.rate.op == "ageing"]
     sections = {
         key: {name: _shown(quantity) for name, quantity in section.items()}
         for key, section in declared.sections.items()
     }
-    infected = tuple(dict.fromkeys(split_name(name)[0] for name in model.infected))
+    infected = tuple(model.declared_names(model.infected))
     return replace(declared, flows=tuple(flows), infected=infected, **sections)  # type: ignore[arg-type]
 
 
@@ -44,16 +37,11 @@ def is_within_compartment(flow: Flow) -> bool:
     return flow.rate.op in {"moves", "ageing"}
 
 
-def axes_of(model: Model, name: str) -> tuple[str, ...]:
-    cells = model.families.get(name, [])[:1]
-    return tuple(axis for cell in cells for axis in model.cells[cell].stratum)
-
-
 def strata_sentences(model: Model) -> Iterator[str]:
     """What the equations and the diagram of the outline leave out."""
     declared = model.declared
     for name, labels in model.dimensions.labels.items():
-        having = [each for each in declared.compartments if name in axes_of(model, each)]
+        having = [each for each in declared.compartments if name in model.axes_of(each)]
         yield f"By {name}" + f" ({listed(having)})" * bool(having) + f": {listed(labels, 12)}."
     if absent := [_text(labels) for labels in declared.without]:
         yield f"Nobody is in {listed(absent)}."
@@ -79,8 +67,9 @@ def values_in_words(model: Model, name: str) -> str:
     values = np.array([resolved[cell][0] for cell in cells])
     if len(cells) > _MOST_LISTED or not np.ptp(values):
         ends = dict.fromkeys(map(rounded, (values.min(), values.max())))
-        return f"{' to '.join(ends)} by {', '.join(axes_of(model, name))}{origin}"
-    each = (f"{split_name(cell)[1]}: {rounded(v)}" for cell, v in zip(cells, values, strict=True))
+        return f"{' to '.join(ends)} by {', '.join(model.axes_of(name))}{origin}"
+    labels = (",".join(model.cell(name).stratum.values()) for name in cells)
+    each = (f"{label}: {rounded(value)}" for label, value in zip(labels, values, strict=True))
     return "; ".join(each) + origin
 
 

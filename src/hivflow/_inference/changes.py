@@ -150,7 +150,7 @@ def _surprise(
 
 
 def _can_predict(replay: Study, row: Observation) -> bool:
-    likelihood = replay.likelihood(row.observable)
+    likelihood = replay.settings.likelihoods.get(row.variable)
     needed = {name for name, _ in likelihood.fitted_settings.values()} if likelihood else set()
     in_time = row.time is None or row.time >= replay.start
     return in_time and needed <= replay.settings.priors.keys() and not check_row(likelihood, row)

@@ -11,7 +11,6 @@ from hivflow._inference.loo import leave_one_out
 from hivflow._inference.posterior import Posterior
 from hivflow._inference.predictive import Prediction, describe_rows, over_draws
 from hivflow._inference.predictor import Values
-from hivflow._model.dimensions import split_name
 from hivflow._study.study import Study
 from hivflow._wording import counted
 
@@ -62,17 +61,16 @@ def warnings_of(study: Study, groups: Mapping[str, xr.Dataset]) -> Iterator[str]
         pulled = learning["quantity"].values[learning["conflict"].values == 1]
         if names := ", ".join(dict.fromkeys(map(study.key_of, pulled))):
             yield f"The data pull {names} into the far tail of the prior. Check both."
-        if rows := _flagged(groups, "prior_surprising"):
+        if rows := _flagged(study, groups, "prior_surprising"):
             yield f"The priors conflict with {rows}. Check the priors and those rows."
-    if "row_checks" in groups and (rows := _flagged(groups, "surprising")):
+    if "row_checks" in groups and (rows := _flagged(study, groups, "surprising")):
         yield f"The model misses {rows}. Its results are then less certain than they look."
 
 
-def _flagged(groups: Mapping[str, xr.Dataset], flag: str) -> str:
+def _flagged(study: Study, groups: Mapping[str, xr.Dataset], flag: str) -> str:
     chosen = groups["row_checks"][flag].values == 1
-    names = ", ".join(
-        sorted({split_name(n)[0] for n in groups["constant_data"]["observable"].values[chosen]})
-    )
+    observables = groups["constant_data"]["observable"].values[chosen]
+    names = ", ".join(sorted(study.model.declared_names(map(str, observables))))
     return names and f"{chosen.sum()} of {counted(len(chosen), 'row')} ({names})"
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from hivflow._engine import Reading, solve
-from hivflow._model.dimensions import split_name
 from hivflow._model.expression import apply, replace_operations
 from hivflow._model.model import Model, Quantity
 from hivflow._observations.rows import Observation
@@ -29,7 +28,7 @@ class DatedRows:
         for index, row in enumerate(rows):
             if row.time is None:
                 continue
-            if row.period and split_name(row.observable)[0] in increases:
+            if row.period and row.variable in increases:
                 self._ask(self._subtracted, row.observable, index, row.period[0])
                 self._ask(self._added, row.observable, index, row.time)
             else:

@@ -13,7 +13,6 @@ from hivflow._inference.dated import DatedRows
 from hivflow._inference.effects import Effects
 from hivflow._inference.scoring import Scoring
 from hivflow._model.bounds import out_of_bounds
-from hivflow._model.dimensions import split_name
 from hivflow._model.model import draw_count
 from hivflow._observations.rows import Observation
 from hivflow._study.draws import of_model
@@ -38,7 +37,7 @@ class Predictor:
         affected: dict[str, list[int]] = {}
         for index, (row, likelihood) in enumerate(zip(rows, self.likelihoods, strict=True)):
             if effects_of(row, likelihood):
-                affected.setdefault(split_name(row.observable)[0], []).append(index)
+                affected.setdefault(row.variable, []).append(index)
         self._effects = [
             (each, Effects([rows[index] for index in each], self.likelihoods[each[0]]))
             for each in affected.values()
@@ -148,5 +147,5 @@ class Predictor:
 
 def _likelihood(study: Study, row: Observation) -> Likelihood:
     """A row that is only checked against may suit none, and is then taken as exact."""
-    choices = (study.likelihood(row.observable), default_likelihood(row))
+    choices = (study.settings.likelihoods.get(row.variable), default_likelihood(row))
     return next((each for each in choices if each and not check_row(each, row)), Normal())

@@ -15,7 +15,6 @@ from hivflow._interventions.kinds.change import inputs_of, with_changes
 from hivflow._interventions.member import Member
 from hivflow._interventions.programme import in_force
 from hivflow._model.derivatives import jacobian, tangent
-from hivflow._model.dimensions import split_name
 from hivflow._model.expression import ONE, ZERO, Expr, evaluate, symbol, symbols
 from hivflow._model.keeping import released
 from hivflow._model.meaning import structure
@@ -80,7 +79,7 @@ class Opposition:
         names = sorted(symbols(aim) & inputs)
         shifts = free.inline([tangent([aim], {name: symbol(name)})[0] for name in names])
         each = zip(names, self._values(shifts, self.times[[index]]), strict=True)
-        return list(dict.fromkeys(split_name(name)[0] for name, shift in each if shift.any()))
+        return free.declared_names(name for name, shift in each if shift.any())
 
     def _while_kept(self, keep: Keep, acts: Booleans) -> Booleans:
         """Those of the times at which the level has an aim, and the intervention leaves it."""
@@ -104,8 +103,8 @@ class Opposition:
         axes = {a for s in strata for a in s[0].keys() & s[-1].keys() if s[0][a] != s[-1][a]}
 
         def state(name: str) -> tuple[str | None, ...]:
-            base = split_name(name)[0].removesuffix(f"_{model.group_of(name)}")
-            return base, *map(model.stratum(name).get, axes)
+            cell = model.cell(name)
+            return cell.template or cell.of, *map(cell.labels.get, axes)
 
         def sides(flow: Flow) -> set[bool]:
             """Whether each end that holds people is of the sort that is counted."""

@@ -7,7 +7,7 @@ from hivflow._errors import HivflowError
 from hivflow._interventions.member import Member
 from hivflow._model.expression import ONE, TIME, ZERO, Expr, apply, symbol
 from hivflow._model.meaning.transmission import attribution
-from hivflow._model.model import Flow, Model
+from hivflow._model.model import Flow, Model, by_declaration
 from hivflow._wording import listed
 
 
@@ -77,12 +77,16 @@ def flow_words(flow: Flow) -> str:
     return f"the flow {' '.join(ends)} ({flow.place.brief})"
 
 
-def arrows(flows: Iterable[Flow]) -> str:
-    def arrow(flow: Flow) -> str:
-        outside = "death" if flow.kind == "disease_death" else "outside"
-        return f"{flow.source or 'outside'} → {flow.target or outside}"
+def arrows(model: Model, flows: Iterable[Flow]) -> str:
+    """Such as "S → I and I[late] → death", with one arrow for each declaration."""
 
-    return listed(dict.fromkeys(map(arrow, flows)))
+    def arrow(strata: list[Flow]) -> str:
+        outside = "death" if strata[0].kind == "disease_death" else "outside"
+        sources = model.summarised(flow.source for flow in strata if flow.source)
+        targets = model.summarised(flow.target for flow in strata if flow.target)
+        return f"{listed(sources) or 'outside'} → {listed(targets) or outside}"
+
+    return listed(dict.fromkeys(map(arrow, by_declaration(flows))))
 
 
 def on_transmission(model: Model, flows: list[Flow], reached: list[str]) -> str:
@@ -91,4 +95,4 @@ def on_transmission(model: Model, flows: list[Flow], reached: list[str]) -> str:
         return "They transmit in no flow, so their infectiousness changes nothing."
     is_declared = all(attribution(model, flow).is_declared for flow in caused)
     basis = "as infectious() marks it" if is_declared else "as found from the equations"
-    return f"Lowers their part in {arrows(caused)}, {basis}."
+    return f"Lowers their part in {arrows(model, caused)}, {basis}."

@@ -1,21 +1,15 @@
 """The edits from which interventions are built: stratifying compartments and changing flows."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from hivflow._model.expression import ONE, ZERO, Expr, substitute, symbol, total
+from hivflow._model.expression import ONE, ZERO, Expr, Rewrite, substitution, symbol, total
 from hivflow._model.meaning.hazards import per_person
 from hivflow._model.model import Flow, Model, Quantity
 
-Rewrite = Callable[[Sequence[Expr]], list[Expr]]
-
 
 def rewritten(quantities: Mapping[str, Quantity], rewrite: Rewrite) -> dict[str, Quantity]:
-    expressions = rewrite([quantity.expression for quantity in quantities.values()])
-    return {
-        name: replace(quantity, expression=expression)
-        for (name, quantity), expression in zip(quantities.items(), expressions, strict=True)
-    }
+    return {name: replace(q, expression=rewrite(q.expression)) for name, q in quantities.items()}
 
 
 @dataclass(frozen=True)
@@ -35,10 +29,7 @@ def stratified(model: Model, names: Collection[str], mark: str, risk: Expr = ONE
     """
     plain = {name: f"not {mark} {name}" for name in names}
     marked = {name: f"{mark} {name}" for name in names}
-    wholes = {name: symbol(plain[name]) + symbol(marked[name]) for name in names}
-
-    def whole(roots: Sequence[Expr]) -> list[Expr]:
-        return substitute(roots, wholes)
+    whole = substitution({name: symbol(plain[name]) + symbol(marked[name]) for name in names})
 
     def parts(listed: Sequence[str]) -> tuple[str, ...]:
         return (*(plain.get(n, n) for n in listed), *(marked[n] for n in listed if n in marked))
@@ -47,9 +38,9 @@ def stratified(model: Model, names: Collection[str], mark: str, risk: Expr = ONE
     for flow in model.flows:
         target = plain.get(flow.target or "", flow.target)
         if flow.source is None or flow.source not in plain:
-            flows.append(replace(flow, target=target, rate=whole([flow.rate])[0]))
+            flows.append(replace(flow, target=target, rate=whole(flow.rate)))
             continue
-        [each] = whole([per_person(model, flow)])
+        each = whole(per_person(model, flow))
         source = plain[flow.source]
         flows.append(replace(flow, source=source, target=target, rate=each * symbol(source)))
         source, target = marked[flow.source], marked.get(flow.target or "", flow.target)
@@ -58,10 +49,11 @@ def stratified(model: Model, names: Collection[str], mark: str, risk: Expr = ONE
             flows.append(replace(flow, source=source, target=target, rate=each * symbol(source)))
 
     compartments = {plain.get(name, name): start for name, start in model.compartments.items()}
+    compartments |= {marked[name]: Quantity(ZERO, cell=model.cell(name)) for name in names}
     observables = {**model.observables, **{name: model.outputs[name] for name in names}}
     split = replace(
         model,
-        compartments=compartments | dict.fromkeys(marked.values(), Quantity(ZERO)),
+        compartments=compartments,
         flows=tuple(flows),
         infected=parts(model.infected),
         treated=parts(model.treated),

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hivflow._errors import InputError
-from hivflow._model.dimensions import split_name
 from hivflow._model.expression import Expr, curves_in, evaluate, symbol, symbols
 from hivflow._model.model import Model, Quantity, draw_count
 from hivflow._types import Booleans, Draws, Floats
@@ -102,7 +101,7 @@ def _moving(model: Model) -> dict[str, Expr]:
         name
         for name, own in model.definitions.items()
         if _is_bounded(own)
-        if {split_name(used)[0] for used in symbols(own.expression)} - {"t", split_name(name)[0]}
+        if {*model.declared_names(symbols(own.expression))} - {"t", model.cell(name).of}
     ]
     return dict(zip(names, model.inline(list(map(symbol, names))), strict=True))
 

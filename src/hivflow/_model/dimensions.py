@@ -25,18 +25,25 @@ class LabelError(ValueError):
 
 
 class Cell(NamedTuple):
-    """One stratum of a quantity that has dimensions."""
+    """What one value in a model is: which declared quantity, and in which stratum and group."""
 
-    of: str
-    stratum: Stratum
+    of: str  # the declared name, such as I or I_men
+    stratum: Stratum = {}
+    group: str = ""
+    template: str = ""  # the declared name for all groups, such as I_<g>
 
     @property
     def name(self) -> str:
         return cell_name(self.of, [*self.stratum.values()])
 
+    @property
+    def labels(self) -> Stratum:
+        """The stratum, with the group as one more dimension."""
+        return {GROUP: self.group, **self.stratum} if self.group else self.stratum
+
 
 def split_name(name: str) -> tuple[str, str]:
-    """The name before any brackets, and what is inside them."""
+    """A name as a user writes it: what stands before any brackets, and what is inside them."""
     base, _, inside = name.partition("[")
     return base.strip(), inside.strip().removesuffix("]")
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial, reduce
+from graphlib import CycleError
+from operator import attrgetter
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -106,6 +108,9 @@ class Expr:
         return apply("sub", 0.0, self)
 
 
+Rewrite = Callable[[Expr], Expr]
+
+
 def number(value: float) -> Expr:
     return Expr("number", value=float(value) + 0.0)  # adding 0.0 turns -0.0 into 0.0
 
@@ -197,20 +202,26 @@ def fold(roots: Sequence[Expr], visit: Callable[..., _Result]) -> list[_Result]:
     return [results[root] for root in roots]
 
 
-def remembered(visit: Callable[..., _Result]) -> Callable[[Expr], _Result]:
+def remembered(
+    visit: Callable[..., _Result], operands: Callable[[Expr], Sequence[Expr]] = attrgetter("args")
+) -> Callable[[Expr], _Result]:
     """As `fold`, for many roots in turn: no node is visited twice."""
     results: dict[Expr, _Result] = {}
 
     def result(root: Expr) -> _Result:
-        stack = [root]
+        stack, begun = [root], set()
         while stack:
             node = stack.pop()
             if node in results:
                 continue
-            if missing := [arg for arg in node.args if arg not in results]:
+            inner = operands(node)
+            if missing := [arg for arg in inner if arg not in results]:
+                if node in begun:
+                    raise CycleError(node.name)
+                begun.add(node)
                 stack += [node, *missing]
             else:
-                results[node] = visit(node, *(results[arg] for arg in node.args))
+                results[node] = visit(node, *[results[arg] for arg in inner])
         return results[root]
 
     return result
@@ -224,15 +235,32 @@ def substitute(
     roots: Sequence[Expr], replacements: Mapping[str, Expr], keep_marks: bool = False
 ) -> list[Expr]:
     """`roots` with the named symbols replaced, all at once."""
+    return fold(roots, partial(_rebuilt, replacements, keep_marks))
 
-    def rebuild(node: Expr, *args: Expr) -> Expr:
-        if node.op == INFECTIOUS and not keep_marks:
-            return args[0]
-        if not args:
-            return replacements.get(node.name, node)
-        return node if args == node.args else apply(node.op, *args)
 
-    return fold(roots, rebuild)
+def substitution(replacements: Mapping[str, Expr], keep_marks: bool = False) -> Rewrite:
+    """As `substitute`, for many expressions in turn that have parts in common."""
+    return remembered(partial(_rebuilt, replacements, keep_marks))
+
+
+def inlining(definitions: Mapping[str, Expr], keep_marks: bool = False) -> Rewrite:
+    """As `substitution`, for `definitions` that may use each other, though not in a circle."""
+
+    def operands(node: Expr) -> Sequence[Expr]:
+        return [definitions[node.name]] if node.name in definitions else node.args
+
+    def visit(node: Expr, *args: Expr) -> Expr:
+        return args[0] if node.name in definitions else _rebuilt({}, keep_marks, node, *args)
+
+    return remembered(visit, operands)
+
+
+def _rebuilt(replacements: Mapping[str, Expr], keep_marks: bool, node: Expr, *args: Expr) -> Expr:
+    if node.op == INFECTIOUS and not keep_marks:
+        return args[0]
+    if not args:
+        return replacements.get(node.name, node)
+    return node if args == node.args else apply(node.op, *args)
 
 
 def replace_operations(

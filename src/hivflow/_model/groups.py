@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from hivflow import _limits
 from hivflow._errors import Place
+from hivflow._model.dimensions import Cell
 
 Binding = Mapping[str, str]
 _SUM = re.compile(r"\bsum\s*\(")
@@ -56,6 +57,14 @@ class Groups:
             terms = (f"({fill(text[inside:end], {'<h>': group})})" for group in self.labels)
             text = f"{text[:start]}({' + '.join(terms)}){text[end + 1 :]}"
         return fill(text, binding)
+
+    def cell(self, template: str, binding: Binding) -> Cell:
+        """A name that is written out, such as S_drivers, is of the group that ends it."""
+        if marks := [mark for mark in ("<g>", "<h>") if mark in template and mark in binding]:
+            return Cell(fill(template, binding), group=binding[marks[0]], template=template)
+        endings = (group for group in self.labels if template.endswith(f"_{group}"))
+        group = max(endings, key=len, default="")
+        return Cell(template, group=group, template=group and f"{template[: -len(group)]}<g>")
 
     def words(self, text: str, binding: Binding) -> str:
         return fill(text, {mark: self.labels[group] for mark, group in binding.items()})

@@ -14,7 +14,7 @@ from hivflow._files.text import sha256
 from hivflow._files.yaml import Document, read_yaml
 from hivflow._model.checks import check_declaration, check_dimensions, check_model
 from hivflow._model.declaration import NO_ROUTE, Ageing, Route
-from hivflow._model.dimensions import Dimensions
+from hivflow._model.dimensions import GROUP, Dimensions
 from hivflow._model.diseases import with_diseases
 from hivflow._model.expression import ONE, ZERO, Expr, ordered, symbol
 from hivflow._model.groups import Binding, Groups, fill
@@ -24,7 +24,7 @@ from hivflow._model.meaning.guards import unguarded
 from hivflow._model.meaning.products import factors_of
 from hivflow._model.model import Flow, Model, Quantity
 from hivflow._model.parser import parse
-from hivflow._model.schema import Entry, FlowEntry, ModelFile, Values
+from hivflow._model.schema import Entry, FlowEntry, ModelFile, OutputEntry, Values
 from hivflow._model.strata.balance import check_balance
 from hivflow._model.strata.expansion import Expansion, needs_writing_out
 from hivflow._model.strata.reading import ValueReader
@@ -151,18 +151,20 @@ class _Builder:
         labels = {
             n: tuple(each) for layer in layers for n, each in layer.content.dimensions.items()
         }
-        self._dimensions = Dimensions(labels)
         names = {name for layer in layers for name in layer.content.names}
         for layer in layers:
             check_dimensions(layer.content, names, layer.document)
-        self._values = ValueReader(self._dimensions, standard(self._inherited("time_unit")))
         for layer in layers:
             if len(layer.content.groups) > _limits.GROUPS:
                 place = layer.document.place("groups")
                 raise place.error(f"there are over {_limits.GROUPS} groups. Merge some.")
             if layer.content.groups:
                 self._groups = Groups(layer.content.groups)
+        if self._groups.labels and any(layer.content.is_over_groups for layer in layers):
+            labels = {GROUP: tuple(self._groups.labels), **labels}
         self._groups = replace(self._groups, beside_dimensions=bool(labels))
+        self._dimensions = Dimensions(labels)
+        self._values = ValueReader(self._dimensions, standard(self._inherited("time_unit")))
 
     def build(self, default_name: str) -> Model:
         own = self._layers[-1].content
@@ -218,15 +220,24 @@ class _Builder:
                     if overruled:
                         own = entries[name]
                         quantity = self._quantity(own, {}, quantities[name].place, quantity, layer)
-                    quantities[name] = quantity
+                    if binding or not quantity.cell:
+                        quantity = replace(quantity, cell=self._groups.cell(key, binding))
+                    quantities[name] = self._in_stated_group(quantity, entries.get(name, entry))
         return quantities
+
+    def _in_stated_group(self, quantity: Quantity, entry: Entry) -> Quantity:
+        if not (isinstance(entry, OutputEntry) and entry.group and quantity.cell):
+            return quantity
+        if entry.group not in self._groups.labels:
+            self._problems.error(quantity.place, unknown("group", entry.group, self._groups.labels))
+        return replace(quantity, cell=quantity.cell._replace(group=entry.group))
 
     def _quantity(
         self, entry: Entry, binding: Binding, place: Place, earlier: Quantity | None, layer: _Layer
     ) -> Quantity:
         """What `entry` leaves unsaid, such as the unit, stays as it was `earlier`."""
         stated = entry.model_dump(
-            exclude={*Values.model_fields, "without", "ages"}, exclude_none=True
+            exclude={*Values.model_fields, "without", "ages", "group"}, exclude_none=True
         )
         if entry.description:
             stated["description"] = self._groups.words(entry.description, binding)
@@ -270,7 +281,8 @@ class _Builder:
         target = target or (source if entry.into or entry.along else None)
         name, is_stated = fill(entry.name, binding), "kind" in entry.model_fields_set
         diseases = (entry.disease,) if entry.disease else ()
-        return Flow(source, target, rate, entry.kind, name, place, route, is_stated, diseases)
+        flow = Flow(source, target, rate, entry.kind, name, place, route, is_stated, diseases)
+        return replace(flow, declaration=flow)
 
     def _listed(self, key: str) -> tuple[str, ...]:
         for layer in reversed(self._layers):

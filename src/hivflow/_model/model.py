@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from graphlib import TopologicalSorter
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from hivflow._errors import InputError, Place, unknown
-from hivflow._files.layout import Layout
+from hivflow._files.layout import Layout, cell_name
 from hivflow._model.declaration import NO_ROUTE, NO_SHAPE, Ageing, Labels, Route, Shape
 from hivflow._model.dimensions import (
     GROUP,
@@ -27,9 +27,10 @@ from hivflow._model.dimensions import (
 from hivflow._model.expression import (
     ZERO,
     Expr,
+    Rewrite,
     evaluate,
+    inlining,
     number,
-    substitute,
     symbol,
     symbols,
     total,
@@ -53,6 +54,7 @@ class Quantity:
     upper: float = math.inf
     place: Place = _DERIVED
     shape: Shape = NO_SHAPE
+    cell: Cell | None = None  # the parts into which an intervention splits a compartment share it
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,8 @@ class Flow:
     has_stated_kind: bool = False
     diseases: tuple[str, ...] = ()  # in a model of several, those to which `disease_kind` applies
     disease_kind: FlowKind = "other"  # `kind` is this only for the model's subject
+    declaration: Flow | None = None  # as the file has it; None for one that an analysis adds
+    stratum: Stratum = field(default_factory=dict)  # of those that its declaration runs in
 
 
 @dataclass(frozen=True)
@@ -139,7 +143,6 @@ class Model:
     dimensions: Dimensions = field(default_factory=Dimensions)
     without: tuple[Labels, ...] = ()  # the strata that do not exist
     ageing: Ageing | None = None
-    cells: Mapping[str, Cell] = field(default_factory=dict)  # the names that are one stratum
     expansion: WrittenOut | None = None
     keeps: tuple[Keep, ...] = ()
 
@@ -153,33 +156,93 @@ class Model:
         keys = ("parameters", "compartments", "definitions", "observables")
         return {key: getattr(self, key) for key in keys}
 
+    def cell(self, name: str) -> Cell:
+        return self._cells.get(name) or Cell(name)
+
+    @cached_property
+    def _cells(self) -> Mapping[str, Cell]:
+        found = {
+            flow.name: Cell(flow.declaration.name, flow.stratum)
+            for flow in self.flows
+            if flow.name and flow.declaration and flow.declaration.name
+        }
+        for section in self.sections.values():
+            found |= {name: quantity.cell for name, quantity in section.items() if quantity.cell}
+        return found
+
     @cached_property
     def families(self) -> Mapping[str, list[str]]:
-        """The cells of each quantity that has strata."""
-        found: dict[str, list[str]] = {}
-        for name, cell in self.cells.items():
-            found.setdefault(cell.of, []).append(name)
-        return found
+        """The names of all strata of each quantity that has some, in the order of their labels."""
+
+        def order(cell: Cell) -> tuple[int, ...]:
+            axes = (axis for axis in cell.stratum if axis in self.dimensions.axes)
+            return len(cell.stratum), *(self.dimensions[a].index(cell.stratum[a]) for a in axes)
+
+        found: dict[str, list[Cell]] = {}
+        for name, cell in self._cells.items():
+            if cell.stratum and cell.name == name:
+                found.setdefault(cell.of, []).append(cell)
+        return {of: [cell.name for cell in sorted(each, key=order)] for of, each in found.items()}
 
     @cached_property
     def factors(self) -> Mapping[str, list[str]]:
         """The parameters, with all strata of one together."""
         found: dict[str, list[str]] = {}
         for name in self.parameters:
-            found.setdefault(self.cells[name].of if name in self.cells else name, []).append(name)
+            found.setdefault(self.cell(name).of, []).append(name)
         return found
 
-    def cells_of(self, name: str) -> list[str]:
-        """What a name such as beta or beta[women] stands for. Raises `LabelError`."""
+    def declared_names(self, names: Iterable[str]) -> list[str]:
+        """The quantities of which these are strata, each once."""
+        return list(dict.fromkeys(self.cell(name).of for name in names))
+
+    def parsed(self, name: str) -> tuple[str, str]:
+        """The declared name in a user's text, and its labels. I_men and I[men] are one name."""
         base, inside = split_name(name)
-        if name in self.cells or name in self.definitions or base not in self.families:
+        if not self.groups or base in self.declared._cells:
+            return base, inside
+        items = [item.strip() for item in inside.split(",") if item.strip()]
+        for group in self.groups:
+            rest = [item for item in items if item not in {group, f"{GROUP}={group}"}]
+            if rest != items and f"{base}_{group}" in self.declared._cells:
+                return f"{base}_{group}", ",".join(rest)
+            if GROUP in self.axes_of(whole := base.removesuffix(f"_{group}")):
+                return whole, ",".join([f"{GROUP}={group}", *items])
+        return base, inside
+
+    def axes_of(self, name: str) -> tuple[str, ...]:
+        """The dimensions of a declared quantity."""
+        return tuple(self.cell(self.families[name][0]).stratum) if name in self.families else ()
+
+    def cells_of(self, name: str) -> list[str]:
+        """What a user's name such as beta or beta[women] stands for. Raises `LabelError`."""
+        if self.cell(name).stratum or name in self.definitions:
             return [name]
-        cells = self.families[base]
-        axes = [axis for axis in self.cells[cells[0]].stratum if axis in self.dimensions.axes]
+        base, inside = self.parsed(name)
+        if base not in self.families:
+            return [name if inside else base]
+        axes = [axis for axis in self.axes_of(base) if axis in self.dimensions.axes]
         selection = self.dimensions.selection(inside, axes)
-        if found := [cell for cell in cells if is_within(self.cells[cell].stratum, selection)]:
+        if found := [n for n in self.families[base] if is_within(self.cell(n).stratum, selection)]:
             return found
         raise LabelError(f"{name} does not exist. Name another stratum.")
+
+    def summarised(self, names: Iterable[str]) -> list[str]:
+        """For display, with one name such as I or I[women] for all strata that it takes in."""
+        families: dict[str, dict[str, Stratum]] = {}
+        for name in names:
+            families.setdefault(self.cell(name).of, {})[name] = self.cell(name).stratum
+        shown: list[str] = []
+        for of, strata in families.items():
+            selection = {}
+            for axis in self.axes_of(of):
+                used = {stratum[axis] for stratum in strata.values()}
+                if used != {self.cell(name).stratum[axis] for name in self.families[of]}:
+                    selection[axis] = tuple(filter(used.__contains__, self.dimensions[axis]))
+            inside = (self.cell(name).stratum for name in self.families.get(of, ()))
+            is_whole = len(strata) == sum(is_within(stratum, selection) for stratum in inside) > 1
+            shown += [cell_name(of, self.dimensions.spelled(selection))] if is_whole else strata
+        return shown
 
     def input_cells(self, name: str) -> list[str]:
         """As `cells_of`, but a parameter that walks stands for itself and not for its steps."""
@@ -192,8 +255,7 @@ class Model:
 
     @cached_property
     def layout(self) -> Layout:
-        strata: dict[str, Stratum | None] = {name: None for name in self.outputs if "[" in name}
-        strata |= {name: cell.stratum for name, cell in self.cells.items()}
+        strata = {n: cell.stratum or None for n, cell in self._cells.items() if n != cell.of}
         return Layout(
             strata, {axis: self.dimensions[axis] for axis in self.dimensions.axes}, self.label
         )
@@ -220,16 +282,18 @@ class Model:
         assert self.expansion
         found = self.expansion.observable(base, narrow)
         words = [self.label(base), self.dimensions.words(narrow)]
-        name = f"{base}[{','.join(self.dimensions.spelled(narrow)) or 'all'}]"
-        found = replace(found, description=", ".join(filter(None, words)))
-        return name.replace("/", "\N{DIVISION SLASH}"), found
+        name = cell_name(base, self.dimensions.spelled(narrow) or ["all"])
+        cell = self.declared.cell(base)
+        return name, replace(found, description=", ".join(filter(None, words)), cell=cell)
 
     def with_outputs(self, names: Iterable[str]) -> tuple[Model, list[str]]:
         """With such outputs as prevalence[women, 15-49], and the name that each then has."""
         asked = {}
         for name in (names := list(names)):
-            base, inside = split_name(name)
-            if name not in self.outputs and base in self.declared.outputs and self.expansion:
+            base, inside = self.parsed(name)
+            if name in self.outputs or base not in self.declared.outputs:
+                continue
+            if self.expansion or not inside:
                 asked[name] = self.asked(base, self.dimensions.selection(inside))
         spelled = [asked[name][0] if name in asked else name for name in names]
         return self.observing(dict(asked.values())), spelled
@@ -272,7 +336,7 @@ class Model:
 
     def inline(self, expressions: Sequence[Expr], keep: Collection[str] = ()) -> list[Expr]:
         """`expressions` in terms of compartments, parameters, `t` and the names in `keep`."""
-        return substitute(expressions, self._inlined_except(keep))
+        return list(map(_inlining(self, frozenset(keep), False), expressions))
 
     @cached_property
     def rates(self) -> list[Expr]:
@@ -286,23 +350,7 @@ class Model:
 
     def marked(self, keep: Collection[str]) -> list[Expr]:
         """As `marked_rates`, but in terms of the names in `keep` too."""
-        inlined = self._inlined_except(keep, keep_marks=True)
-        return substitute([flow.rate for flow in self.flows], inlined, keep_marks=True)
-
-    def _inlined_except(
-        self, keep: Collection[str], keep_marks: bool = False
-    ) -> Mapping[str, Expr]:
-        if (key := (frozenset(keep), keep_marks)) not in self._inlinings:
-            named = {name: value for name, value in self.named.items() if name not in key[0]}
-            inlined: dict[str, Expr] = {}
-            for name in dependency_order(named):
-                [inlined[name]] = substitute([named[name]], inlined, keep_marks)
-            self._inlinings[key] = inlined
-        return self._inlinings[key]
-
-    @cached_property
-    def _inlinings(self) -> dict[tuple[frozenset[str], bool], Mapping[str, Expr]]:
-        return {}
+        return list(map(_inlining(self, frozenset(keep), True), (f.rate for f in self.flows)))
 
     @cached_property
     def parameter_order(self) -> list[str]:
@@ -340,7 +388,7 @@ class Model:
 
     def _as_draws(self, name: str, value: object) -> Floats:
         if name not in self.parameters:
-            if split_name(name)[0] in self.declared.parameters and name in self.definitions:
+            if self.cell(name).of in self.declared.parameters and name in self.definitions:
                 raise InputError(
                     f"{self.name}: {name} changes over time. Replace it under a study's `set`."
                 )
@@ -370,7 +418,7 @@ class Model:
 
     def label(self, name: str) -> str:
         """Plain words for an output or a parameter, or failing those its name."""
-        if cell := self.cells.get(name):
+        if (cell := self.cell(name)).stratum:
             words = self.dimensions.words({axis: (label,) for axis, label in cell.stratum.items()})
             return f"{self.label(cell.of)}, {words}"
         known = (self.outputs, self.parameters, self.declared.outputs, self.declared.parameters)
@@ -378,11 +426,8 @@ class Model:
         return (quantity and quantity.description) or name.replace("_", " ")
 
     def stratum(self, name: str) -> Stratum:
-        """Of a compartment, or of a part that an intervention has split from it."""
-        marked, bracket, labels = name.partition("[")
-        cell = self.cells.get(marked.rpartition(" ")[2] + bracket + labels)
-        group = self.group_of(marked)
-        return {**({GROUP: group} if group else {}), **(cell.stratum if cell else {})}
+        """Of a compartment, with its group as one more dimension."""
+        return self.cell(name).labels
 
     @cached_property
     def strata(self) -> Dimensions:
@@ -391,9 +436,20 @@ class Model:
         return Dimensions({**groups, **self.dimensions.labels})
 
     def group_of(self, name: str) -> str | None:
-        """The group whose name ends `name`, as `drivers` ends `S_drivers`."""
-        endings = (group for group in self.groups if split_name(name)[0].endswith(f"_{group}"))
-        return max(endings, key=len, default=None)
+        return self.cell(name).group or None
+
+
+@lru_cache(maxsize=64)
+def _inlining(model: Model, keep: frozenset[str], keep_marks: bool) -> Rewrite:
+    return inlining({n: value for n, value in model.named.items() if n not in keep}, keep_marks)
+
+
+def by_declaration(flows: Iterable[Flow]) -> list[list[Flow]]:
+    """The flows, with all strata of one declaration together."""
+    found: dict[Flow, list[Flow]] = {}
+    for flow in flows:
+        found.setdefault(flow.declaration or flow, []).append(flow)
+    return list(found.values())
 
 
 def net_change(model: Model, rates: Sequence[Expr]) -> list[Expr]:

@@ -80,12 +80,17 @@ class ParameterEntry(Entry):
     """The greatest value that makes sense."""
 
 
-class CompartmentEntry(Entry):
+class OutputEntry(Entry):
+    group: str | None = None
+    """Which of the `groups` it is of. By default the one for <g>, or that ends its name."""
+
+
+class CompartmentEntry(OutputEntry):
     ages: bool | None = None
     """Whether `ageing` applies. By default it does, except to a count of the dead."""
 
 
-class ObservableEntry(Entry):
+class ObservableEntry(OutputEntry):
     topic: Literal["economics"] | None = None
     """The section of the report in which it is shown."""
 
@@ -200,3 +205,8 @@ class ModelFile(Section):
         sections = (self.parameters, self.compartments, self.definitions, self.observables)
         declared = [*(name for each in sections for name in each), *(f.name for f in self.flows)]
         return declared + [GROUP] * bool(self.groups)
+
+    @property
+    def is_over_groups(self) -> bool:
+        sections = self.parameters, self.compartments, self.definitions, self.observables
+        return any(GROUP in (entry.over or ()) for each in sections for entry in each.values())

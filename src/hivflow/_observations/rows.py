@@ -27,6 +27,12 @@ class Observation:
     period: tuple[float, float] | None = None  # that it then covers, in the model's time
     is_share: bool = False  # as the study's model says
     labels: tuple[tuple[str, str], ...] = ()  # whom it is about, by column: dimensions, sites
+    declared: str = ""  # in a model with dimensions, what `observable` is a part of
+
+    @property
+    def variable(self) -> str:
+        """The observable as the model declares it, for all strata."""
+        return self.declared or self.observable
 
 
 @dataclass(frozen=True)

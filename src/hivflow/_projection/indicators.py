@@ -9,7 +9,7 @@ import xarray as xr
 
 from hivflow._distributions.learnt import UNINFORMED, normal_scores, verdict
 from hivflow._engine import solve
-from hivflow._model.dimensions import GROUP, split_name
+from hivflow._model.dimensions import GROUP
 from hivflow._model.model import Quantity
 from hivflow._model.time_units import YEARS
 from hivflow._projection.people import ALL, People
@@ -62,7 +62,7 @@ def indicators(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     before, prior_levels, _ = _values(study, prior, years[ends], outputs)
     observed = {row.observable for row in study.observations}
     groups = {None, *map(study.model.group_of, observed)}
-    observed |= {split_name(name)[0] for name in observed}
+    observed |= {row.variable for row in study.observations}
     informed = np.zeros([len(after), *map(len, labels.values())], np.int8)
     for index, *cell in np.ndindex(informed.shape):
         name, group = list(after)[index], labels[GROUP][cell[0]] if GROUP in labels else None

@@ -126,7 +126,7 @@ class Results:
     def subject(self, output: str) -> str:
         """Its label as the subject of a sentence, such as "the number of new infections"."""
         label, model = self.label(output), self.study.model
-        base, *strata = label.split(", ", 1) if "[" in output else [label]
+        base, *strata = label.split(", ", 1) if model.cell(output).of != output else [label]
         label = f"{base} among {strata[0]}" if strata and strata[0].isalpha() else label
         if output in model.compartments and not model.compartments[output].description:
             return (

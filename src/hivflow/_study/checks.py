@@ -9,7 +9,7 @@ from hivflow import _limits
 from hivflow._distributions.likelihoods import check_row
 from hivflow._distributions.walks import StudyPrior
 from hivflow._errors import Locate, Place, Problems, unknown
-from hivflow._model.dimensions import LabelError, split_name
+from hivflow._model.dimensions import LabelError
 from hivflow._model.probes import doubtful_flows
 from hivflow._model.time_units import YEARS
 from hivflow._observations.clock import is_year
@@ -68,7 +68,7 @@ def _check_strata(study: Study, locate: Locate, problems: Problems) -> None:
 
 def _check_effects(study: Study, locate: Locate, problems: Problems) -> None:
     for name, likelihood in study.settings.likelihoods.items():
-        rows = [row for row in study.observations if split_name(row.observable)[0] == name]
+        rows = [row for row in study.observations if row.variable == name]
         for column in likelihood.effects or () if rows else ():
             place = locate("likelihoods", name, "effects", column)
             if column in {"chain", "draw"} or column in study.settings.priors:
@@ -118,8 +118,10 @@ def _check_dates(study: Study, locate: Locate, problems: Problems) -> None:
 
 def _check_increases(study: Study, locate: Locate, problems: Problems) -> None:
     for name in study.settings.fit_increases or ():
-        totals = [split_name(n)[0] for n in study.model.outputs if is_running_total(study.model, n)]
-        rows = [row for row in study.observations if split_name(row.observable)[0] == name]
+        totals = [
+            study.model.cell(n).of for n in study.model.outputs if is_running_total(study.model, n)
+        ]
+        rows = [row for row in study.observations if row.variable == name]
         if name not in totals and name not in study.model.declared.compartments:
             problems.error(locate("fit_increases"), unknown("running total", name, totals))
         for row in rows:
@@ -134,7 +136,7 @@ def _check_increases(study: Study, locate: Locate, problems: Problems) -> None:
 
 def _check_names(study: Study, locate: Locate, problems: Problems) -> None:
     settings = study.settings
-    observed = {split_name(row.observable)[0] for row in (*study.observations, *study.outside_rows)}
+    observed = {row.variable for row in (*study.observations, *study.outside_rows)}
     for key, names in (("likelihoods", settings.likelihoods), ("headline", settings.headline)):
         outputs = (study.model.declared if key == "likelihoods" else study.model).outputs
         for name in names:
@@ -243,7 +245,9 @@ def _check_observation(
             f'the row is a share, but "{name}" counts people. Name an observable that is a share.'
         )
     else:
-        message = check_row(study.likelihood(name), row) if is_fitted else None
+        message = (
+            check_row(study.settings.likelihoods.get(row.variable), row) if is_fitted else None
+        )
     if message:
         problems.error(row.place, message)
     elif row.percent and unit != "share":

@@ -12,7 +12,7 @@ from hivflow._distributions.truncated import quantiles
 from hivflow._errors import unknown
 from hivflow._interventions.keys import SETTINGS, TIMING
 from hivflow._interventions.member import Member
-from hivflow._model.dimensions import LabelError, split_name
+from hivflow._model.dimensions import LabelError
 from hivflow._model.meaning import roles
 from hivflow._model.model import Model, draw_count
 from hivflow._seeds import generator
@@ -136,8 +136,8 @@ def holders(study: Study, what: str) -> dict[str, str]:
 
 def compartments_of(model: Model, key: str) -> list[str]:
     """Of `I`, `I[late]`, or the infected in a group or stratum. Raises `LabelError`."""
-    declared = dict.fromkeys(split_name(name)[0] for name in model.compartments)
-    if split_name(key)[0] in declared:
+    declared = model.declared_names(model.compartments)
+    if model.parsed(key)[0] in declared:
         return model.cells_of(key)
     try:
         if found := roles.in_groups(model, model.infected, [key] if key else []):

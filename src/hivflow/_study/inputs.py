@@ -38,18 +38,19 @@ def with_set_values(
     numbers: dict[str, float] = {}
     for name, value in settings.set.items():
         place, known = locate("set", name), model.declared.parameters
-        if (base := split_name(name)[0]) not in known:
+        base, labels = model.parsed(name)
+        if base not in known:
             problems.error(place, unknown("parameter", name, known))
-        elif isinstance(value, Values) or (name == base and known[name].shape.table):
-            if name != base:
+        elif isinstance(value, Values) or (not labels and known[base].shape.table):
+            if labels:
                 problems.error(place, f"this replaces all strata of {base}. Remove the brackets.")
                 continue
             entry = value if isinstance(value, SetValues) else SetValues(value=value)
             with problems.collecting():
-                earlier, read = replace(known[name], place=place), partial(parse, place=place)
+                earlier, read = replace(known[base], place=place), partial(parse, place=place)
                 own = reader.quantity(entry, earlier, read, folder_of(entry.table or ""))
                 is_assumed = earlier.assumed and not entry.table
-                declared[name] = replace(
+                declared[base] = replace(
                     own, assumed=is_assumed if entry.assumed is None else entry.assumed
                 )
         else:
@@ -73,7 +74,9 @@ def _unusable(model: Model, name: str) -> str:
     except LabelError as error:
         return str(error)
     if not set(cells) <= model.parameters.keys():
-        return f"{name} changes over time, or has no strata. Set {split_name(name)[0]} as a whole."
+        return (
+            f"{name} changes over time, or has no strata. Set {model.parsed(name)[0]} as a whole."
+        )
     return ""
 
 
@@ -98,7 +101,10 @@ def with_rows(
             try:
                 if (key := (row.observable, labels)) not in outputs:
                     outputs[key] = _asked(model, row.observable, dict(labels))
-                rows.append(replace(row, observable=outputs[key][0]))
+                name, output = outputs[key]
+                rows.append(
+                    replace(row, observable=name, declared=output.cell.of if output.cell else "")
+                )
             except LabelError as error:
                 problems.error(row.place, str(error))
         named.append(replace(file, rows=tuple(rows)))
@@ -106,7 +112,7 @@ def with_rows(
 
 
 def _asked(model: Model, observable: str, labels: Mapping[str, str]) -> tuple[str, Quantity]:
-    base, inside = split_name(observable)
+    base, inside = model.parsed(observable)
     if base not in model.declared.outputs:
         raise LabelError(unknown("observable", base, model.declared.outputs))
     items = [inside, *(f"{axis}={text}" for axis, text in labels.items())]
@@ -148,6 +154,7 @@ def with_walks(
 ) -> Model:
     """With the study's random walks, as far as anything is solved. Raises `InputError`."""
     walks = {k: p for k, p in study.settings.priors.items() if isinstance(p, RandomWalk)}
+    keys = list(map(split_name, study.settings.priors))
     for name, walk in walks.items():
         if only is not None and name not in only:
             continue
@@ -155,9 +162,7 @@ def with_walks(
         study.clock.check(study.settings, ("start", "present"), locate, problems)
         study.clock.check(walk, ["first"], partial(locate, "priors", name), problems)
         problems.raise_errors()
-        if name != split_name(name)[0] or any(
-            k.startswith(f"{name}[") for k in study.settings.priors
-        ):
+        if any(base == split_name(name)[0] and labels for base, labels in keys):
             raise place.error(
                 "a random walk is for all strata of a parameter. Remove the brackets."
             )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from hivflow._errors import Place
-from hivflow._model.dimensions import split_name
 from hivflow._model.expression import INTEGRALS, ordered, symbols
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
@@ -59,7 +58,7 @@ def placed(
     for name, rows in series.items():
         dated = [row for row in rows if row.time is not None]
         result.rows.extend(replace(row, when=None) for row in rows if row.time is None)
-        is_increase = split_name(name)[0] in increases
+        is_increase = rows[0].variable in increases
         is_total = is_increase or is_running_total(model, name)
         ops = {"cumulative"} if is_total else integrals(model, name)
         counts = Series(model, clock, ops, dated)

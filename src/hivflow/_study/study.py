@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from hivflow._distributions.likelihoods import Likelihood
 from hivflow._distributions.priors import Prior
 from hivflow._errors import Place
 from hivflow._files.layout import Layout
 from hivflow._fingerprint import code_fingerprint, fingerprint
 from hivflow._interventions.grid import Sweep
 from hivflow._model.cautions import cautions
-from hivflow._model.dimensions import Cell, split_name
+from hivflow._model.dimensions import Cell
 from hivflow._model.model import Model, Quantity
 from hivflow._model.probes import units
 from hivflow._observations.clock import Clock
@@ -80,10 +79,6 @@ class Study:
         known = (replace(row, is_share=unit.get(row.observable) == "share") for row in rows)
         return tuple(sorted(known, key=_row_order))
 
-    def likelihood(self, observable: str) -> Likelihood | None:
-        """That which the config states, for all strata of the observable."""
-        return self.settings.likelihoods.get(split_name(observable)[0])
-
     @cached_property
     def unknowns(self) -> Unknowns:
         return unknowns(self.model, self.settings.priors)
@@ -101,7 +96,10 @@ class Study:
     @cached_property
     def effects(self) -> dict[str, Cell]:
         """Those of sites or surveys, by name."""
-        each = (effects_of(row, self.likelihood(row.observable)) for row in self.observations)
+        each = (
+            effects_of(row, self.settings.likelihoods.get(row.variable))
+            for row in self.observations
+        )
         return dict(sorted({cell.name: cell for own in each for cell, _ in own}.items()))
 
     def key_of(self, name: str) -> str:
@@ -218,13 +216,16 @@ class Study:
         """Whether all strata of a declared parameter have a prior."""
         return set(self.model.factors.get(name, [name])) <= self.unknowns.priors.keys()
 
+    def labels_of(self, name: str) -> str:
+        """Such as women,15-19: which stratum, step of a walk or site a fitted value is of."""
+        return ",".join((self.effects.get(name) or self.model.cell(name)).stratum.values())
+
     def factors(self, names: Iterable[str]) -> dict[str, list[str]]:
         """Parameters as sensitivity analysis takes them: strata and steps of one key together."""
         found: dict[str, list[str]] = {}
         for name in names:
             key = self.sobol_ranges.keys.get(name) or self.unknowns.keys.get(name)
-            cell = self.model.cells.get(name)
-            found.setdefault(key or (cell.of if cell else name), []).append(name)
+            found.setdefault(key or self.model.cell(name).of, []).append(name)
         return found
 
     @cached_property
@@ -234,8 +235,8 @@ class Study:
 
     @cached_property
     def headline(self) -> tuple[str, ...]:
-        outputs, named = self.model.outputs, {row.observable for row in self.observations}
-        observed = {whole if (whole := split_name(n)[0]) in outputs else n for n in named}
+        outputs, rows = self.model.outputs, self.observations
+        observed = {row.variable if row.variable in outputs else row.observable for row in rows}
         choices = (
             [name for name in outputs if name in observed],
             [name for name in self.model.observables if self.units[name] == "share"],

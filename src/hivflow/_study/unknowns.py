@@ -9,7 +9,7 @@ from hivflow._distributions.priors import Prior
 from hivflow._distributions.walks import RandomWalk, StudyPrior
 from hivflow._files.layout import walk_axis
 from hivflow._model.curves import curve
-from hivflow._model.dimensions import Cell, LabelError, split_name
+from hivflow._model.dimensions import LabelError
 from hivflow._model.expression import TIME, Expr, apply, substitute, symbol, symbols, total
 from hivflow._model.model import Model
 from hivflow._observations.clock import Clock
@@ -41,10 +41,10 @@ def unknowns(model: Model, stated: Mapping[str, StudyPrior]) -> Unknowns:
         for name in (name for name in covered[key] if owner[name] == key):
             own = prior.start if isinstance(prior, RandomWalk) else prior
             if isinstance(prior, RandomWalk):
-                *labels, _ = model.cells[name].stratum.values()
+                *labels, _ = model.cell(name).stratum.values()
                 if before := previous.get(tuple(labels)):
                     own = within_bounds(model, name, prior.step(before))
-                    found.since[name] = float(model.cells[before].stratum[walk_axis(key)])
+                    found.since[name] = float(model.cell(before).stratum[walk_axis(key)])
                 previous[tuple(labels)] = name
             settings = {k: _of_stratum(model, setting, name) for k, setting in own.named.items()}
             found.priors[name], found.keys[name] = own.model_copy(update=settings), key
@@ -67,11 +67,11 @@ def _of_stratum(model: Model, setting: str, name: str) -> str:
     """A setting that has strata of its own takes that of the parameter."""
     if len(cells := model.cells_of(setting)) == 1:
         return cells[0]
-    own = model.cells[name].stratum if name in model.cells else {}
-    if fitting := [c for c in cells if model.cells[c].stratum.items() <= own.items()]:
+    own = model.cell(name).stratum
+    if fitting := [c for c in cells if model.cell(c).stratum.items() <= own.items()]:
         return fitting[0]
     raise LabelError(
-        f"the dimensions do not match: {setting} has strata that {split_name(name)[0]} lacks. "
+        f"the dimensions do not match: {setting} has strata that {model.cell(name).of} lacks. "
         f"Name one, as in {cells[0]}."
     )
 
@@ -93,17 +93,18 @@ def with_walk(model: Model, name: str, times: list[float]) -> Model:
     The parameter itself becomes a definition, and so do those that are computed from it. Initial
     values take its first value.
     """
-    parameters, cells = dict(model.parameters), dict(model.cells)
+    parameters = dict(model.parameters)
     moving, first = {}, {}
     # As a table, the time's position among the steps has the solver stop at each of them.
     position = apply("table", curve(times, range(len(times))).key, TIME)
     weights = [apply("max", 0, 1 - apply("abs", position - index)) for index in range(len(times))]
     for own in model.cells_of(name):
-        quantity, stratum = parameters.pop(own), cells[own].stratum if own in cells else {}
-        steps = [Cell(name, {**stratum, walk_axis(name): f"{time:.10g}"}) for time in times]
+        quantity, cell = parameters.pop(own), model.cell(own)
+        strata = ({**cell.stratum, walk_axis(name): f"{time:.10g}"} for time in times)
+        steps = [cell._replace(stratum=stratum) for stratum in strata]
         defaults = [quantity.expression, *(symbol(step.name) for step in steps)]
         for step, default in zip(steps, defaults, strict=False):
-            parameters[step.name], cells[step.name] = replace(quantity, expression=default), step
+            parameters[step.name] = replace(quantity, expression=default, cell=step)
         logarithms = (apply("log", value) for value in defaults[1:])
         path = total(weight * log for weight, log in zip(weights, logarithms, strict=True))
         moving[own], first[own] = replace(quantity, expression=apply("exp", path)), defaults[1]
@@ -114,13 +115,7 @@ def with_walk(model: Model, name: str, times: list[float]) -> Model:
         for key, start in model.compartments.items()
     }
     definitions = {**moving, **model.definitions}
-    return replace(
-        model,
-        parameters=parameters,
-        compartments=compartments,
-        definitions=definitions,
-        cells=cells,
-    )
+    return replace(model, parameters=parameters, compartments=compartments, definitions=definitions)
 
 
 def _following(model: Model, first: dict[str, Expr]) -> Iterator[str]:

@@ -13,7 +13,7 @@ from hivflow._interventions.programme import (
     Programme,
 )
 from hivflow._interventions.rewriting import rewritten
-from hivflow._model.dimensions import LabelError, split_name
+from hivflow._model.dimensions import LabelError
 from hivflow._model.expression import (
     ZERO,
     Expr,
@@ -21,6 +21,7 @@ from hivflow._model.expression import (
     evaluate,
     ordered,
     substitute,
+    substitution,
     symbol,
     symbols,
 )
@@ -80,7 +81,7 @@ def _problems(
     needs = {n: symbols(expression) for n, expression in model.named.items()}
     if not cells <= set(inputs := inputs_of(model)):
         reason = " A change cannot act on a flow, or on what depends on compartments."
-        known = dict.fromkeys(split_name(each)[0] for each in inputs)
+        known = model.declared_names(inputs)
         yield ("parameter",), unknown("parameter", name, known) + reason * (cells <= needs.keys())
         return
     needs |= {n: symbols(p.expression) for n, p in model.parameters.items() if n not in fitted}
@@ -108,7 +109,7 @@ def _problems(
     if member.pays_for and not set(model.cells_of(member.pays_for)) <= set(
         countable := _countable(model)
     ):
-        known = dict.fromkeys(split_name(each)[0] for each in countable)
+        known = model.declared_names(countable)
         yield ("pays_for",), unknown("flow or head count", member.pays_for, known)
 
 
@@ -153,9 +154,7 @@ def with_changes(
         if value is not symbol(name):
             inputs[name] = value
 
-    def rewrite(roots: Sequence[Expr]) -> list[Expr]:
-        return substitute(roots, inputs, keep_marks=True)
-
+    rewrite = substitution(inputs, keep_marks=True)
     definitions = {
         name: replace(quantity, expression=changed(name, quantity.expression))
         for name, quantity in rewritten(model.definitions, rewrite).items()
@@ -163,14 +162,13 @@ def with_changes(
     named, declared = set().union(*cells.values()), {*model.declared.parameters, *model.factors}
     for name in sorted(named | (inputs.keys() & model.rate_parameters)):
         result = definitions.get(name) or replace(model.parameters[name], expression=inputs[name])
-        if name in named and result.unit == "share" and split_name(name)[0] in declared:
+        if name in named and result.unit == "share" and model.cell(name).of in declared:
             result = replace(result, upper=min(result.upper, 1.0))
         shifts[as_changed(name)] = result
-    rates = zip(model.flows, rewrite([flow.rate for flow in model.flows]), strict=True)
     return replace(
         model,
         definitions=definitions | shifts,
-        flows=tuple(replace(flow, rate=rate) for flow, rate in rates),
+        flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in model.flows),
         observables=rewritten(model.observables, rewrite),
     )
 

@@ -36,7 +36,7 @@ class Condom(Kind):
         return dict.fromkeys(roles.in_groups(model, model.infected, groups), programme.average)
 
     def action(self, model: Model, member: Member) -> Iterator[str]:
-        yield f"Lowers {arrows(roles.contacts(model, member.groups))}."
+        yield f"Lowers {arrows(model, roles.contacts(model, member.groups))}."
         if others := _of_partners(model, member.groups):
             yield on_transmission(
                 model, others, roles.in_groups(model, model.infected, member.groups)

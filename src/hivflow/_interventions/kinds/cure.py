@@ -58,8 +58,13 @@ class Cure(Kind):
         return replace(model, flows=flows), total(flow.rate for flow in cures)
 
     def action(self, model: Model, member: Member) -> Iterator[str]:
-        infected = roles.in_groups(model, model.infected, member.groups)
-        moves = (f"{name} to {' or '.join(homes.homes(model)[name])}" for name in infected)
+        cured: dict[str, list[str]] = {}
+        for name in roles.in_groups(model, model.infected, member.groups):
+            cured.setdefault(model.cell(name).of, []).append(name)
+        moves = []
+        for names in cured.values():
+            places = model.summarised(home for name in names for home in homes.homes(model)[name])
+            moves.append(f"{listed(model.summarised(names))} to {' or '.join(places)}")
         yield f"Moves the cured of {listed(moves)}."
 
     def reservations(self, model: Model, member: Member) -> Iterator[str]:

@@ -29,4 +29,4 @@ class Prep(Kind):
         return with_rates(model, rates), programme.level * head_count(at_risk)
 
     def action(self, model: Model, member: Member) -> Iterator[str]:
-        yield f"Lowers {arrows(roles.contacts(model, member.groups))}."
+        yield f"Lowers {arrows(model, roles.contacts(model, member.groups))}."

@@ -14,7 +14,7 @@ from hivflow._interventions.rewriting import head_count, move, rewritten, strati
 from hivflow._model.expression import (
     ONE,
     Expr,
-    substitute,
+    substitution,
     symbol,
 )
 from hivflow._model.meaning import roles
@@ -39,7 +39,7 @@ class Screening(Kind):
         model, unaware, aware = strata.model, strata.plain, strata.marked
         weighted = {name: symbol(name) * programme.residual for name in aware.values()}
         cases = {n: q for n, q in model.observables.items() if n.startswith(screened(""))}
-        observables = {**model.observables, **rewritten(cases, lambda e: substitute(e, weighted))}
+        observables = {**model.observables, **rewritten(cases, substitution(weighted))}
         diagnoses = [move(unaware[name], aware[name], programme.level) for name in found]
         tests = programme.level * head_count(unaware.get(name, name) for name in tested)
         return replace(model, flows=(*model.flows, *diagnoses), observables=observables), tests
@@ -50,7 +50,7 @@ class Screening(Kind):
 
     def action(self, model: Model, member: Member) -> Iterator[str]:
         infected = roles.in_groups(model, model.infected, member.groups)
-        yield f"Diagnoses {listed(infected)}."
+        yield f"Diagnoses {listed(model.summarised(infected))}."
         yield on_transmission(model, [*roles.contacts(model), *roles.shedding(model)], infected)
 
 

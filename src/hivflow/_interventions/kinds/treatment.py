@@ -52,12 +52,13 @@ class Treatment(Kind):
 
     def action(self, model: Model, member: Member) -> Iterator[str]:
         reached = roles.untreated(model, member.groups)
-        apart = f", and not the treated in {listed(model.treated)}" if model.treated else ""
-        yield f"Reaches {listed(reached) or 'nobody'}{apart}."
+        treated = listed(model.summarised(model.treated))
+        apart = treated and f", and not the treated in {treated}"
+        yield f"Reaches {listed(model.summarised(reached)) or 'nobody'}{apart}."
         flows = [*roles.contacts(model), *roles.births(model), *roles.shedding(model)]
         yield on_transmission(model, flows, reached)
         slowed = [flow for flow in roles.decline(model) if flow.source in reached]
-        yield f"Slows {arrows(slowed) or 'no flow'}."
+        yield f"Slows {arrows(model, slowed) or 'no flow'}."
 
     def reservations(self, model: Model, member: Member) -> Iterator[str]:
         reached = roles.untreated(model, member.groups)
@@ -69,7 +70,7 @@ class Treatment(Kind):
             return
         if moves := [move for move in _towards_death(model) if move.source in reached]:
             yield (
-                f"Treatment does not slow {arrows(moves)}, though the disease is deadlier "
+                f"Treatment does not slow {arrows(model, moves)}, though the disease is deadlier "
                 "further on. If that is the disease advancing, add `kind: progression`: without "
                 "it, too few deaths are averted."
             )

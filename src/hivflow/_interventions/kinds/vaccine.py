@@ -59,8 +59,8 @@ class Vaccine(Kind):
         return replace(model, flows=flows), total(flow.rate for flow in vaccinations)
 
     def action(self, model: Model, member: Member) -> Iterator[str]:
-        protected = listed(roles.never_infected(model, member.groups)) or "nobody"
-        entries = arrows(roles.entries(model, member.groups))
+        protected = listed(model.summarised(roles.never_infected(model, member.groups))) or "nobody"
+        entries = arrows(model, roles.entries(model, member.groups))
         yield f"Protects {protected}, " + (
             f"on entry by {entries}." if entries else "by catch-up alone."
         )

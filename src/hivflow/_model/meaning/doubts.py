@@ -34,7 +34,10 @@ class Suspicion:
     def __init__(
         self, model: Model, marked: list[Flow], present: Identities, fixed: Identities
     ) -> None:
-        """The trials of `present` vary only the fitted parameters, and those of `fixed` none."""
+        """The trials of `present` vary only the fitted parameters, and those of `fixed` none.
+
+        `fixed` knows the marked flows alone.
+        """
         self._model, self._marked, self._present, self._fixed = model, set(marked), present, fixed
         self._rates = dict(zip(model.flows, model.rates, strict=True))
         self._inputs = {name: symbols(p.expression) for name, p in model.parameters.items()}
@@ -55,8 +58,6 @@ class Suspicion:
         own = self._behind(inside.symbols) - self._shared
         for reading, ratio in self._fixed.multiples(expression):
             [flow] = reading.flows
-            if flow not in self._marked:
-                continue
             is_contact = flow.kind == "infection" and flow.source and not reading.is_per_person
             has_factor = any(own & part.factors for part in self._constants(flow))
             # Per cent, or per 100,000, of a rate that is written with bare numbers.

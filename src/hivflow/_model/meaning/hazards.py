@@ -14,6 +14,8 @@ def per_person(model: Model, flow: Flow) -> Expr:
     """The rate at which each person in the flow's source takes it, even if that is empty."""
     assert flow.source
     [rate], source = model.inline([flow.rate]), symbol(flow.source)
+    if rate.op == "mul" and rate.args[1] is source:  # as `per_person` writes it
+        return rate.args[0]
 
     def without_factor(node: Expr, *reduced: Expr | None) -> Expr | None:
         if not reduced:
@@ -75,6 +77,8 @@ def _holds(model: Model, leaving: Flow, whole: Expr, part: Expr) -> bool:
     points = trials(model)
     if points.equal(whole, part):
         return True
+    if leaving.source not in symbols(part):
+        return False
     [emptied] = points.without([leaving.source or ""])(part)
     if np.nan_to_num(emptied).any():
         return False

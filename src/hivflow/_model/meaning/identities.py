@@ -1,8 +1,8 @@
 """Which flows an expression equals: a sum of them, or of their rates per person."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations, islice, product
 
 import numpy as np
@@ -49,25 +49,31 @@ class Contents:
 class Identities:
     """Compares values at the trials with those of a model's flows."""
 
-    def __init__(self, model: Model, points: Trials, summed: list[Flow]) -> None:
-        """Sums are looked for among the flows `summed`, and single flows among all."""
+    def __init__(
+        self, model: Model, points: Trials, summed: list[Flow], among: Sequence[Flow] | None = None
+    ) -> None:
+        """Sums are looked for among the flows `summed`, and single flows `among` these, or all."""
         self._model, self._summed, self._points = model, summed, points
         self.contents = remembered(Contents.of)
         self._rates = dict(zip(model.flows, model.rates, strict=True))
-        moving = [flow for flow in model.flows if flow.source]
-        self._singles = [Reading((flow,)) for flow in model.flows]
+        flows = model.flows if among is None else among
+        moving = [flow for flow in flows if flow.source]
+        self._singles = [Reading((flow,)) for flow in flows]
         self._singles += [Reading((flow,), is_per_person=True) for flow in moving]
         hazards = {flow: per_person(model, flow) for flow in moving}
         # A force of infection may be shared out over several flows from one compartment.
-        for source in dict.fromkeys(flow.source for flow in moving if flow.kind == "infection"):
-            shares = tuple(f for f in moving if f.source == source and f.kind == "infection")
-            self._singles += [Reading(shares, is_per_person=True)] * (len(shares) > 1)
-        sums = (total(map(hazards.__getitem__, r.flows)) for r in self._singles[len(model.flows) :])
-        self._table = points(*model.rates, *sums)
-        self._values = dict(zip(model.flows, self._table, strict=False))
+        self._contacts = {flow for flow in moving if flow.kind == "infection"}
+        shares: dict[str | None, list[Flow]] = {}
+        for flow in filter(self._contacts.__contains__, moving):
+            shares.setdefault(flow.source, []).append(flow)
+        self._singles += [Reading(tuple(each), True) for each in shares.values() if len(each) > 1]
+        sums = (total(map(hazards.__getitem__, r.flows)) for r in self._singles[len(flows) :])
+        self._table = points(*(self._rates[flow] for flow in flows), *sums).reshape(
+            -1, points.count
+        )
+        self._values = dict(zip(flows, self._table, strict=False))
         self._keys = _keys(self._table)
         self._basis, self._terms = cache(self._independent), cache(self._possible_terms)
-        self._contacts = [f for f in model.flows if f.kind == "infection" and f.source]
 
     def readings(self, expression: Expr) -> list[Reading]:
         """There are several if flows that equal each other leave a choice."""
@@ -129,18 +135,27 @@ class Identities:
             )
         )
 
+    @cached_property
+    def _proportions(self) -> dict[Flow, tuple[Flow, float]]:
+        """For each summed flow, the first of which it is a constant multiple, and by what."""
+        sizes = np.abs(_finite([self._values[flow] for flow in self._summed]))
+        shapes = sizes @ np.arange(sizes.shape[1]) / sizes.sum(axis=1)  # alike if proportional
+        found = {}
+        for flow, shape in zip(self._summed, shapes, strict=True):
+            near = (self._summed[at] for at in np.flatnonzero(np.abs(shapes / shape - 1) < 1e-6))
+            ratios = ((other, _ratio(self._values[flow], self._values[other])) for other in near)
+            found[flow] = next((pair for pair in ratios if pair[1]), (flow, 1.0))
+        return found
+
     def _independent(
         self, flows: tuple[Flow, ...]
     ) -> tuple[list[list[tuple[Flow, float]]], Floats, Floats]:
         """Classes of proportional flows, a row of values for each, and its pseudo-inverse."""
-        classes: list[list[tuple[Flow, float]]] = []
+        found: dict[Flow, list[tuple[Flow, float]]] = {}
         for flow in flows:
-            for alike in classes:
-                if ratio := _ratio(self._values[flow], self._values[alike[0][0]]):
-                    alike.append((flow, ratio))
-                    break
-            else:
-                classes.append([(flow, 1.0)])
+            first, ratio = self._proportions[flow]
+            found.setdefault(first, []).append((flow, ratio))
+        classes = [[(f, ratio / alike[0][1]) for f, ratio in alike] for alike in found.values()]
         columns = _finite([self._values[alike[0][0]] for alike in classes])
         sizes = np.abs(columns).max(axis=1, keepdims=True) + 1e-300
         return classes, columns, np.linalg.pinv((columns / sizes).T, rtol=1e-12) / sizes

@@ -28,6 +28,16 @@ def _among(model: Model, groups: Collection[str]) -> Callable[..., bool]:
     return is_chosen if groups else lambda *_: True
 
 
+def strays(model: Model) -> dict[str, str]:
+    """The compartments of no group that people enter from a single group, with that group."""
+    origins: dict[str, set[str]] = {}
+    for flow in model.flows:
+        if flow.target and not model.group_of(flow.target):
+            origins.setdefault(flow.target, set()).add(model.cell(flow.source or "").group)
+    only = {name: groups.pop() for name, groups in origins.items() if len(groups) == 1}
+    return {model.cell(name).of: only[name] for name in in_groups(model, only) if only[name]}
+
+
 def untreated(model: Model, groups: Collection[str] = ()) -> list[str]:
     return [name for name in in_groups(model, model.infected, groups) if name not in model.treated]
 

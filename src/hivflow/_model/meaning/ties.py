@@ -6,7 +6,7 @@ cannot be tied to it carries a `Doubt`, so that it is withheld if that flow chan
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hivflow._model.expression import (
     number,
     remembered,
     substitute,
+    substitution,
     symbol,
     symbols,
     total,
@@ -28,7 +29,7 @@ from hivflow._model.meaning.products import Factor, inverted, product, products
 from hivflow._model.meaning.replacement import replacing_the_dead
 from hivflow._model.meaning.transmission import attribution
 from hivflow._model.meaning.trials import allowing_overflow, trials
-from hivflow._model.model import Flow, Model, Quantity
+from hivflow._model.model import Flow, Model, Quantity, by_declaration
 
 _MOST_TRIALS = 400
 
@@ -84,7 +85,9 @@ class _Tying:
         self._rates = dict(zip(model.flows, model.rates, strict=True))
         others = [name for name in model.named if name not in self._names]
         inlined = model.inline([symbol(name) for name in others], keep=self._names)
-        self._definitions = dict(zip(others, inlined, strict=True))
+        # Without definitions, but with the names of flows.
+        self._written = substitution(dict(zip(others, inlined, strict=True)))
+        self._unmarked = substitution({})
         self._births, self._uninfected = roles.births(model), set(roles.never_infected(model))
         shedding = roles.shedding(model)
         self._marked = dict.fromkeys(f for f in model.flows if f.kind != "other" or f in shedding)
@@ -93,20 +96,24 @@ class _Tying:
         count = min(len(summed) + 48, _MOST_TRIALS)
         self._points, self._actual = trials(model, None, count), trials(model, fitted, count)
         self._identities = Identities(model, self._points, summed)
-        present, fixed = (
-            Identities(model, p, summed) for p in (self._actual, trials(model, (), count))
-        )
+        present = Identities(model, self._actual, summed)
+        fixed = Identities(model, trials(model, (), count), [], among=list(self._marked))
         self._suspicion = Suspicion(model, list(self._marked), present, fixed)
-        self._tie_observable = self._tying(lambda _: True, _named, is_observable=True)
         self._contents = self._identities.contents
         self._copies, self._near_misses = cache(self._find_copies), cache(self._find_near_misses)
+        self._tie_observable = self._tying(lambda _: True, _named, partial(self._near_misses, True))
 
     def result(self) -> Tied:
         model = self._model
         transmission = self._with_deaths_given()
-        parts = {flow: self._flow(flow) for flow in model.flows}
+        parts = {
+            flow: self._flow(flow) if may_copy else _Part(self._written(flow.rate))
+            for strata in by_declaration(model.flows)
+            for may_copy in [self._may_copy(strata)]
+            for flow in strata
+        }
         observed = {name: self._observable(q.expression) for name, q in model.observables.items()}
-        rates = {flow: part.expression for flow, part in parts.items()}
+        rates = {flow: parts[flow].expression for flow in model.flows}
         rates |= replacing_the_dead(model, rates, self._actual)
         hazards = {hazard(f): Quantity(per_person(model, f)) for f in model.flows if f.source}
         following = replace(
@@ -127,9 +134,32 @@ class _Tying:
             entries,
         )
 
-    def _written(self, expression: Expr) -> Expr:
-        """Without definitions, but with the names of flows."""
-        return substitute([expression], self._definitions)[0]
+    def _may_copy(self, strata: list[Flow]) -> bool:
+        """Whether a declaration's flows need comparing with the others, as ageing does not.
+
+        A rate that counts only its own source can equal no flow but a rival way out of there.
+        """
+        if len(strata) == 1 or strata[0] in self._marked:
+            return True
+        return any(
+            flow.source in self._followed_sources or self._counted(flow) != {flow.source}
+            for flow in strata
+        )
+
+    def _counted(self, flow: Flow) -> set[str]:
+        """The compartments and the other flows that a flow's rate uses."""
+        used = self._contents(self._written(flow.rate)).symbols
+        return {name for name in used if name in self._model.compartments or name in self._names}
+
+    @cached_property
+    def _followed_sources(self) -> set[str | None]:
+        """Those at risk, and those whose marked exit is written as a flow from elsewhere."""
+        found = {flow.source for flow in self._marked if flow.kind == "infection"}
+        for flow in self._marked:
+            counted = self._contents(self._rates[flow]).symbols & self._model.compartments.keys()
+            if len(counted) == 1 and flow.source not in counted:
+                found |= counted
+        return found
 
     def _observable(self, expression: Expr) -> _Part:
         root = self._written(expression)
@@ -189,7 +219,7 @@ class _Tying:
 
     def _flow(self, flow: Flow) -> _Part:
         if flow in self._marked:
-            return _Part(substitute([self._infecting[flow]], {})[0])
+            return _Part(self._unmarked(self._infecting[flow]))
         # Those who would have been born infected are added to the uninfected births apart.
         ignored = self._births if flow.target in self._uninfected else []
         of_births = symbols(*(self._rates[birth] for birth in ignored))
@@ -215,7 +245,9 @@ class _Tying:
             """A name could lead in a circle, as a flow that is not marked may use this one's."""
             return symbol(flow.name) if flow in followed else self._rates[flow]
 
-        part = self._tying(allowed, term)(root)
+        if flow.source:  # only entries and observables are withheld for a doubt
+            return self._tying(allowed, term)(root)
+        part = self._tying(allowed, term, partial(self._near_misses, False))(root)
         doubts = tuple(doubt for doubt in part.doubts if doubt.flow not in ignored)
         return self._with_leftovers(
             _Part(part.expression, part.loose - of_births, doubts), followed
@@ -225,7 +257,7 @@ class _Tying:
         self,
         allowed: Callable[[Reading], bool],
         term: Callable[[Flow], Expr],
-        is_observable: bool = False,
+        near_misses: Callable[[Expr], list[Doubt]] = lambda _: [],
     ) -> Callable[[Expr], _Part]:
         """From the leaves up, so that the largest copy of a flow prevails."""
 
@@ -247,7 +279,7 @@ class _Tying:
             part = _combined(node.op, inner) if inner else _Part(node, frozenset([node.name]))
             if part.expression is not node:  # a copy inside it explains any likeness
                 return part
-            return replace(part, doubts=(*part.doubts, *self._near_misses(node, is_observable)))
+            return replace(part, doubts=(*part.doubts, *near_misses(node)))
 
         tie = remembered(visit)
         return tie
@@ -279,7 +311,7 @@ class _Tying:
         inside = self._contents(factor)
         return inside.has_value and inside.symbols.isdisjoint(self._names)
 
-    def _find_near_misses(self, node: Expr, is_observable: bool) -> list[Doubt]:
+    def _find_near_misses(self, is_observable: bool, node: Expr) -> list[Doubt]:
         parts = (kept for kept, _ in products(node, self._is_plain))
         flows = (f for kept in parts for f in self._suspicion.resembled(kept, is_observable))
         return list(map(self._unchanged, flows))

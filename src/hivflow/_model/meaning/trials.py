@@ -31,6 +31,10 @@ class Trials:
             _, *columns = np.broadcast_arrays(self.values["t"], *map(self._value, expressions))
         return np.array(columns)
 
+    @property
+    def count(self) -> int:
+        return len(self.values["t"])
+
     @cached_property
     def _value(self) -> Callable[[Expr], Floats]:
         return remembered(partial(value_of, self.values))

@@ -10,7 +10,7 @@ from hivflow import _limits
 from hivflow._errors import Place, unknown
 from hivflow._model import keeping
 from hivflow._model.declaration import NO_ROUTE, NO_SHAPE
-from hivflow._model.dimensions import Cell, LabelError, Selection, Stratum, split_name
+from hivflow._model.dimensions import GROUP, Cell, LabelError, Selection, Stratum
 from hivflow._model.expression import (
     ZERO,
     Expr,
@@ -63,7 +63,6 @@ class Expansion:
             n: q.expression for n, q in declared.observables.items() if n not in shadowed
         }
         self.evaluator = Evaluator(self.algebra, observables)
-        self._cells: dict[str, Cell] = {}
         self._written: dict[str, dict[str, dict[str, Quantity]]] = {
             s: {} for s in declared.sections
         }
@@ -151,7 +150,6 @@ class Expansion:
             definitions=definitions,
             observables=observables,
             flows=tuple(flows),
-            cells=self._cells,
             expansion=self,
             keeps=tuple(self._keeps.values()),
         )
@@ -166,7 +164,7 @@ class Expansion:
     def _cells_of(self, model: Model, key: str, listed: tuple[str, ...]) -> tuple[str, ...]:
         names = []
         for name in listed:
-            if (base := split_name(name)[0]) not in self.declared.compartments:
+            if (base := model.parsed(name)[0]) not in self.declared.compartments:
                 raise self.places[key].error(
                     unknown("compartment", base, self.declared.compartments)
                 )
@@ -205,12 +203,13 @@ class Expansion:
                 is_matrix = any(axis not in algebra.dimensions.labels for axis in axes)
                 if expression is ZERO and is_matrix and shape.table:
                     continue  # a pair that never meets costs nothing
-                cell = Cell(name, stratum)
-                self._follow_time(section, cell.name, expression, place)
-                own = replace(quantity, expression=expression, place=origin, shape=NO_SHAPE)
-                written[cell.name] = own
-                if axes:
-                    self._cells[cell.name] = self._counted(cell)
+                cell = self.declared.cell(name)._replace(stratum=stratum)
+                if self.declared.groups and GROUP in stratum:
+                    cell = cell._replace(group=stratum[GROUP])
+                self._follow_time(section, cell, expression, place)
+                written[(self._counted(cell) if axes else cell).name] = replace(
+                    quantity, expression=expression, place=origin, shape=NO_SHAPE, cell=cell
+                )
         if section == "observables" and name in self._shadowed:
             return
         if section == "compartments":
@@ -240,16 +239,17 @@ class Expansion:
         selection = {axis: (label,) for axis, label in stratum.items()}
         return self.observable(name, selection).expression, place
 
-    def _follow_time(self, section: str, name: str, expression: Expr, place: Place) -> None:
+    def _follow_time(self, section: str, cell: Cell, expression: Expr, place: Place) -> None:
         """An input that changes over time is a definition, and so is what is computed from it."""
         timed = self.evaluator.timed
         if section not in {"parameters", "compartments"} or expression.op == "number":
             return
         changing = sorted(used for used in symbols(expression) if used == "t" or used in timed)
         if changing and section == "parameters":
-            [timed[name]] = substitute([expression], timed)
+            [timed[cell.name]] = substitute([expression], timed)
         elif changing:
-            base = "population" if changing == ["t"] else split_name(changing[0])[0]
+            inputs = self._written["parameters"].items()
+            base = next((of for of, cells in inputs if changing[0] in cells), "population")
             raise place.error(
                 "an initial value cannot change over time. Take it from a parameter at the time "
                 f"of the start, as in {base}[time=1990]."
@@ -277,11 +277,11 @@ class Expansion:
         kept: list[tuple[Keep, Flow]] = []
         for stratum, own in found:
             cell = Cell(flow.name, stratum)
-            written.append(own := replace(own, name=cell.name if flow.name else ""))
+            written.append(own := replace(own, name=flow.name and cell.name, stratum=stratum))
             net[cell.name] = symbol(own.name)
             if flow.name and stratum:
                 with _at(flow.place):
-                    self._cells[cell.name] = self._counted(cell)
+                    self._counted(cell)
             if aim:
                 sides = algebra.at(aim[0], stratum), algebra.at(aim[1], stratum)
                 words = algebra.dimensions.words({a: (stratum[a],) for a in aim[0].axes})

@@ -13,7 +13,7 @@ from hivflow._model.dimensions import (
     Stratum,
     is_within,
 )
-from hivflow._model.expression import ZERO, symbol
+from hivflow._model.expression import ZERO, Expr, symbol
 from hivflow._model.model import Flow, Model
 from hivflow._model.strata.arrays import Array, varies
 from hivflow._model.strata.evaluation import Evaluator
@@ -141,6 +141,7 @@ def ageing_flows(declared: Model, ageing: Ageing, evaluator: Evaluator) -> Itera
     otherwise = {axis: chosen[0] for axis, chosen in algebra.selection(ageing.otherwise).items()}
     for name in filter(lambda name: ages(declared, name), declared.compartments):
         people = evaluator.arrays[name]
+        moves = Flow(name, name, Expr("ageing", (symbol(name),)), place=ageing.place)
         for stratum in algebra.strata(people.axes) if along in people.axes else ():
             index, source = labels.index(stratum[along]), algebra.at(people, stratum)
             if source is ZERO or (width := bands[index][1] - bands[index][0]) == math.inf:
@@ -156,7 +157,8 @@ def ageing_flows(declared: Model, ageing: Ageing, evaluator: Evaluator) -> Itera
                         f"such people go: `ageing: {{along: {along}, otherwise: {{risk: low}}}}`."
                     )
             rate = YEARS[declared.time_unit] / width * symbol(source.name)
-            yield Flow(source.name, target and target.name, rate, place=ageing.place)  # type: ignore[arg-type]
+            ends = source.name, target.name if target else None
+            yield Flow(*ends, rate, place=ageing.place, declaration=moves, stratum=stratum)
 
 
 def ages(declared: Model, name: str) -> bool:

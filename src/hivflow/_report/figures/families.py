@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hivflow._files.layout import walk_axis
-from hivflow._model.dimensions import split_name
 from hivflow._report.colours import COLOURS, MUTED, series
 from hivflow._report.results import Results
 from hivflow._report.style import (
@@ -40,7 +39,7 @@ def families(results: Results, grouped: Mapping[str, Sequence[str]]) -> Figure:
 def _walk(panel: Axes, results: Results, key: str, names: Sequence[str]) -> None:
     paths: dict[str, dict[float, xr.DataArray]] = {}
     for name in names:
-        stratum = dict(results.study.model.cells[name].stratum)
+        stratum = dict(results.study.model.cell(name).stratum)
         time = float(stratum.pop(walk_axis(key)))
         paths.setdefault(", ".join(stratum.values()), {})[time] = results.projection[name]
     for index, (label, path) in enumerate(list(paths.items())[:_MOST_WALKS]):
@@ -60,7 +59,7 @@ def _side_by_side(panel: Axes, results: Results, key: str, names: Sequence[str])
     panel.plot(middle, rows, "o", color=COLOURS[0], markersize=3, label="After the data")
     before = [np.median(prior[name]) if name in prior else 0.0 for name in names]
     panel.plot(before, rows, "|", color=MUTED, label="Median before the data")
-    labels = [split_name(name)[1][:24] for name in names]
+    labels = [results.study.labels_of(name)[:24] for name in names]
     named = len(names) * (len(names) <= _MOST_NAMED)
     panel.set_yticks(rows[:named], labels[:named], size=7)
     panel.set_ylim(len(names) - 0.5, -0.5)

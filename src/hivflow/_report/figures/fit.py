@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from hivflow._model.dimensions import split_name
 from hivflow._report.colours import COLOURS, INK, MUTED, series
 from hivflow._report.results import Results
 from hivflow._report.style import (
@@ -96,7 +95,7 @@ def outside(results: Results, checked: xr.Dataset) -> Figure:
 def _are_levels(results: Results, name: str, rows: xr.Dataset) -> bool:
     """If not, the model's course is of another quantity: a total, or a count for one unit."""
     lengths = np.nan_to_num((rows["period_end"] - rows["period_start"]).values, nan=1.0)
-    is_increase = split_name(name)[0] in (results.study.settings.fit_increases or ())
+    is_increase = results.study.model.cell(name).of in (results.study.settings.fit_increases or ())
     return not is_increase and np.allclose(lengths, 1)
 
 
@@ -123,7 +122,7 @@ def _dated_rows(panel: Axes, results: Results, name: str, rows: xr.Dataset) -> N
         panel.set_ylabel(what)
     elif results.study.settings.project_from == "start":
         band(panel, course["time"], course, "Fitted model, 95% interval", **line)
-    likelihood = results.study.likelihood(name)
+    likelihood = results.study.settings.likelihoods.get(results.study.model.cell(name).of)
     if likelihood and likelihood.effects:
         # The intervals of many sites would hide each other.
         sites = np.array(

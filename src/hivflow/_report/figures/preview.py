@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from hivflow._model.dimensions import split_name
 from hivflow._report.colours import COLOURS, INK
 from hivflow._report.style import format_axis, format_time_axis, panels, shared_legend, wrapped
 from hivflow._study.study import Study
@@ -24,7 +23,7 @@ def rough_fit(study: Study, previewed: xr.Dataset) -> Figure:
         rows = previewed.isel(row=np.flatnonzero(chosen))
         times = np.arange(rows.sizes["row"]) if is_endemic else rows["time"].values
         lengths = np.nan_to_num((rows["period_end"] - rows["period_start"]).values, nan=1.0)
-        is_increase = split_name(name)[0] in (study.settings.fit_increases or ())
+        is_increase = study.model.cell(name).of in (study.settings.fit_increases or ())
         if is_endemic or is_increase or not np.allclose(lengths, 1):
             best, low, high = rows["expected"].values.T
             panel.vlines(times, low, high, COLOURS[0], linewidth=6, alpha=0.25)

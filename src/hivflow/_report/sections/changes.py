@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from hivflow._model.dimensions import split_name
 from hivflow._report.results import Results, each, lines
 from hivflow._report.sections.data import row_cells
 from hivflow._report.writer import Cell, Writer
@@ -91,9 +90,8 @@ def _figure_cells(results: Results, key: str, own: list[dict[str, Any]]) -> list
     if len(own) > 1:
         moves = [_move(each) for each in own]
         counts = (f"{moves.count(m)} {m}" for m in ("up", "down", "new") if m in moves)
-        label = (
-            f"{results.label(key)} ({len(own)} values; shown: {split_name(figure['figure'])[1]})"
-        )
+        shown = results.study.labels_of(figure["figure"])
+        label = f"{results.label(key)} ({len(own)} values; shown: {shown})"
         move = listed(counts) or "no median moved by more than Monte Carlo error"
     before, after = (Estimate.stored(figure[when], figure["unit"]) for when in ("before", "after"))
     return [label, before, after, move]

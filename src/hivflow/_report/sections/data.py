@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from hivflow._describe.equations import parameter_rows
-from hivflow._model.dimensions import split_name
 from hivflow._report.figures import fit as figures
 from hivflow._report.results import Results, each, lines
 from hivflow._report.writer import Cell, Writer
@@ -37,7 +36,7 @@ def write_sources(results: Results, page: Writer) -> None:
         rows = each(results.rows, "row")
         assumed = sum(row["assumed"] for row in rows)
         measured = sampled(
-            dict.fromkeys(results.label(split_name(row["observable"])[0]) for row in rows),
+            dict.fromkeys(results.label(row.variable) for row in results.study.observations),
             "quantities",
             10,
         )
@@ -92,7 +91,8 @@ def row_cells(results: Results, row: Row) -> list[Cell]:
 
 def _what(results: Results, row: Row) -> str:
     """With its site or the like."""
-    likelihood = results.study.likelihood(row["observable"])
+    study = results.study
+    likelihood = study.settings.likelihoods.get(study.model.cell(row["observable"]).of)
     columns = (name for name in (likelihood and likelihood.effects) or () if name != "time")
     sites = (f"{name} {row[name]}" for name in columns if row.get(name))
     named = [row["among"]] if likelihood and likelihood.effects and row.get("among") else sites
