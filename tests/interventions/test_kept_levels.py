@@ -61,6 +61,7 @@ def made(study):
         (NUMBER, "from: A, to: L, per_person: twice", change()),
         (NUMBER, "from: A, per_person: x", change()),
         (SHARE, "from: I, to: A, per_person: x", change()),
+        (SHARE, "from: L, to: I, per_person: x", change()),
         (SHARE, DROPOUT, change("weight")),
         (NUMBER, DROPOUT, change("weight[town]")),
         (RELEASED, DROPOUT, change(start=4)),
@@ -89,7 +90,11 @@ def test_what_a_kept_level_undoes_is_withheld(made, keep, flow, intervention):
         (NUMBER, "from: A, per_person: x, kind: disease_death", change()),
         (NUMBER, "from: [S, I, A], per_person: x", change()),
         (NUMBER, "from: [I, A], to: S, per_person: x", change()),
-        (SHARE, "from: L, to: I, per_person: x", change()),
+        (
+            "to: S, keep: S + cases, equal_to: 25 * reported",
+            "from: [S, I], per_person: x",
+            change(),
+        ),
         (NUMBER, "from: [S, I, A], along: place, per_person: x", change()),
         (RELEASED, DROPOUT, change(start=5)),
         (STOPPED, DROPOUT, change(start=6)),
@@ -135,6 +140,24 @@ def test_a_change_of_some_weights_is_said_to_move_other_people_and_not_more(made
     study = made(SHARE, DROPOUT, change("weight[town]"))
     assert not applied(study, "it").withheld
     assert "who is moved, and not how many" in " ".join(reservations(study, study.sweep("it")))
+
+
+VISITS = """
+    parameters: {{miss: 0.05}}
+    compartments: {{S: 9000, I: 600, A: 380, M: 20}}
+    infected: [I, A, M]
+    flows:
+      - {{from: S, to: I, per_person: (I + 0.05 * A + {weight} * M) / 30000, kind: infection}}
+      - {{from: I, to: A, keep: A + M, equal_to: 400}}
+      - {{from: A, to: M, per_person: miss}}
+      - {{from: M, to: I, per_person: 4}}
+"""
+
+
+@pytest.mark.parametrize(("weight", "said"), [(0.05, "would undo"), (0.5, "other effects count")])
+def test_a_step_within_the_level_counts_only_for_what_else_it_changes(study, weight, said):
+    made = study(VISITS.format(weight=weight), horizon=10, interventions={"it": change("miss")})
+    assert said in " ".join(reservations(made, made.sweep("it")))
 
 
 def test_no_infections_are_attributed_while_prevalence_is_kept(made, posterior):

@@ -15,6 +15,7 @@ from hivflow._errors import InputError
 from hivflow._inference.fit import fit
 from hivflow._inference.posterior import Posterior
 from hivflow._inference.predictor import Predictor
+from hivflow._projection.indicators import indicators
 from hivflow._projection.project import compare_structures, project
 from hivflow._sensitivity.planning import unscreened
 from hivflow._sensitivity.scramble import analyse_scramble
@@ -206,3 +207,23 @@ def test_a_change_fails_the_draws_that_it_takes_past_a_bound(
     found = whole_sweep(made, posterior(**{drawn: [0.6, 0.7]}), "more").squeeze().sortby(drawn)
     assert_allclose(found.r0, [0.5 * (1 - 0.8 * 0.9) / 0.1, np.nan], rtol=1e-6)
     assert found.infections_averted.isnull().values.tolist() == [False, True]
+
+
+def test_negative_infections_have_no_r0_and_no_long_run(study, posterior):
+    made = study(model("use: 0.5"), priors={"use": {"dist": "uniform", "lower": 0, "upper": 1}})
+    found = project(made, posterior(use=[0.5, 1.3, 2]))
+    assert_allclose(found.r0, [3, np.nan, np.nan])
+    assert_allclose(found.endemic_prevalence, [2 / 3, np.nan, np.nan])
+
+
+def test_negative_infections_after_the_horizon_cost_only_the_last_counts(study, posterior):
+    text = model("").replace("used: use", "new: yearly(0.1 * I)").replace("0.8 * use", "t / 10")
+    made = study(text, horizon=10)
+    found = project(made, posterior()).isel(draw=0)
+    assert found.status == "ok"
+    assert_array_equal(found.new.isnull(), found.time > 9)
+    assert "new has no value at the horizon" in found.attrs["warnings"]
+    table = indicators(made, fit(made))
+    assert_allclose(table.prevalence.sel(year=10)[0], found.prevalence[-1], rtol=1e-4)
+    assert_array_equal(table.new_infections.isnull().any("statistic"), table.year == 10)
+    assert "the year after the horizon" in table.attrs["notes"]

@@ -1,6 +1,7 @@
 """No job uses a result of other inputs or outlives its run, and a damaged result is made again."""
 
 import os
+import signal
 import subprocess
 import time
 from contextlib import suppress
@@ -114,7 +115,7 @@ def orphan(fresh):
         assert run.poll() is None
         time.sleep(0.05)
     [fit] = psutil.Process(run.pid).children(recursive=True)
-    yield fit, lambda: (run.kill(), run.wait())
+    yield fit, lambda how=signal.SIGKILL: (run.send_signal(how), run.wait(30))
     with suppress(psutil.NoSuchProcess):
         fit.kill()
 
@@ -131,9 +132,10 @@ def has_ended(process):
     return True
 
 
-def test_a_job_ends_when_only_its_run_is_killed(fresh, orphan):
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_job_ends_when_only_its_run_is_killed(fresh, orphan, how):
     fit, kill_run = orphan
-    kill_run()
+    kill_run(how)
     assert has_ended(fit)
     assert "this job has ended" in (fresh.results / "logs/hurried/fit.log").read_text()
 

@@ -90,6 +90,7 @@ def bifurcation(
             "is_r0_the_threshold": int(bool(np.allclose(event_r0[is_threshold], 1, atol=1e-4))),
             "marks_infected": int(bool(model.infected)),
             "complete": int(diagram.complete),
+            "runs_away": int(diagram.runs_away),
             "shown": " ".join(leading_outputs(model, outputs)),
         },
     )

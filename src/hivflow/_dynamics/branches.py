@@ -54,6 +54,11 @@ class Diagram:
         self._analysis, self._parameter, self.span = LongRunAnalysis(model), parameter, span
         coarse = self._analysis.equilibria({parameter: span.value(_SEEDS)}, checked=0)
         self.equations = coarse.equations
+        # Where the population runs away only in part of the range, its shares are no root of these.
+        regimes = (r.rows for r in coarse.regimes if r.equations.blocks != self.equations.blocks)
+        rows = np.concatenate([[], *regimes]).astype(int)
+        has_shares = (np.abs(coarse.growth) > 0) & (coarse.status != LongRun.BURNT_OUT)
+        self.runs_away = bool(has_shares[rows].any())
         self.field = Field(self.equations, parameter)
         seeds = self._seeds(coarse)
         self._tracer = Tracer(self.field, span, self._scale(coarse, seeds))

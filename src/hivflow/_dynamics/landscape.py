@@ -114,7 +114,8 @@ def landscape(model: Model, time: float = 0.0, start: tuple[float, ...] = ()) ->
         close = partial(np.allclose, state, rtol=1e-4, atol=1e-7 * np.nansum(state), equal_nan=True)
         if not any(close(other.state) for other in listed):
             listed.append(_judged("endemic", state, found, far or equations))
-    return Landscape(found, listed, elimination(found, diagram), diagram.complete)
+    needed = Elimination() if found.imported[0] else elimination(found, diagram)
+    return Landscape(found, listed, needed, diagram.complete)
 
 
 def _judged(kind: str, state: Floats, found: Equilibria, equations: SteadyEquations) -> Equilibrium:

@@ -7,6 +7,7 @@ import numpy as np
 from hivflow._dynamics.landscape import Landscape
 from hivflow._engine import LongRun, periods
 from hivflow._model.cautions import cautions
+from hivflow._model.diseases import inflow
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
 from hivflow._wording import listed
@@ -15,8 +16,8 @@ _BY_STATUS = {
     LongRun.BURNT_OUT: "There is no endemic state: an outbreak passes, and leaves a final size.",
     LongRun.OSCILLATING: "The model keeps oscillating: its endemic equilibrium is unstable.",
     LongRun.NO_STEADY_POPULATION: (
-        "There is no steady state: the population keeps growing or dies out, and its shares do not "
-        "settle either. Simulate it instead."
+        "There is no steady state: the population keeps growing or dies out, and no steady shares "
+        "were found. Simulate it instead."
     ),
     LongRun.NOT_FOUND: (
         "The trajectory could not be followed to a steady state. Simulate the model to see why."
@@ -65,7 +66,7 @@ def _on_growth(view: Landscape) -> Iterator[str]:
     model = view.found.model
     if not (rate := view.endemic.growth_rate if view.endemic else view.found.growth[0]):
         return
-    if not np.isnan(rate):
+    if not np.isnan(rate) and view.long_run != LongRun.BURNT_OUT:
         pace = (
             f"at a rate of {abs(rate):.3g} a {model.time_unit}" if abs(rate) > 1e-99 else "slowly"
         )
@@ -99,15 +100,15 @@ def _on_r0(view: Landscape) -> Iterator[str]:
         yield "The model lists no `infected` compartments, so it has no R0."
     elif np.isnan(view.r0):
         yield (
-            "R0 could not be computed: the rates are undefined without infection, or have a ratio "
-            "of infected people of whom some never leave."
+            "R0 could not be computed: the rates are undefined without infection, or negative, or "
+            "have a ratio of infected people of whom some never leave."
         )
     elif np.isinf(view.r0):
         yield "R0 is infinite: infectious people stay so for ever."
     elif found.imported[0]:
         yield (
-            "Infected people arrive from outside, so infection never disappears. R0 says whether "
-            "transmission would sustain itself without them."
+            f"Infected people arrive {inflow(found.model)}, so infection never disappears. R0 says "
+            "whether transmission would sustain itself without them."
         )
     elif found.disease_free.grows[0]:
         yield "Without infection the population has no steady size, so R0 is for its steady shares."
@@ -147,7 +148,7 @@ def _on_elimination(view: Landscape) -> Iterator[str]:
         )
     elif view.bistable:
         yield "There is more than one stable state, so the outcome depends on the start."
-    if found.invasion.grows[0] and needed.prevalence_r0 and not np.isclose(threshold, 1):
+    if found.invasion.grows[0] and needed.prevalence_r0 and abs(threshold - 1) > 5e-3:
         cases = view.r0 / found.invasion.of_cases[0]
         yield (
             f"Cases grow if R0 is above {cases:.3g}, and prevalence falls to 0 if it is below "

@@ -30,8 +30,9 @@ def dynamics(study: Study, posterior: xr.DataTree) -> xr.DataTree:
     """A group is left out if it does not apply to the model, or if it fails and a note says so."""
     medians = {name: float(value[0]) for name, value in posterior_medians(study, posterior).items()}
     model = study.model.with_values(medians)
-    start = long_run(study, model).start
-    view = landscape(model, study.present, tuple(start(model.resolve())[0]) if start else ())
+    analysis = long_run(study, model)
+    start = tuple(analysis.start(model.resolve())[0]) if analysis.start else ()
+    view = landscape(model := analysis.restarted(), study.present, start)
     remarks = list(notes(model, view, study.present))
     groups = {"equilibria": _equilibria(view)}
     if parts := r0_parts(view.found):
@@ -50,7 +51,7 @@ def dynamics(study: Study, posterior: xr.DataTree) -> xr.DataTree:
             },
             coords={"disease": words(list(each))},
         )
-    for name, compute in _analyses(study, model, view).items():
+    for name, compute in _analyses(study, analysis.model, model, view).items():
         try:
             groups[name] = _led_by(study, compute())
             remarks.extend(shortcomings(name, groups[name]))
@@ -76,18 +77,20 @@ def dynamics(study: Study, posterior: xr.DataTree) -> xr.DataTree:
     return xr.DataTree.from_dict({"/": root, **groups})
 
 
-def _analyses(study: Study, model: Model, view: Landscape) -> dict[str, Callable[[], xr.Dataset]]:
+def _analyses(
+    study: Study, model: Model, restarted: Model, view: Landscape
+) -> dict[str, Callable[[], xr.Dataset]]:
     now = study.present
     begin, initial = origin(study, model, {})
     times = np.linspace(begin, study.end, _TIMES)
     analyses: dict[str, Callable[[], xr.Dataset]] = {}
     if not view.found.forced[0]:
         if parameter := telling_parameter(view.found.model, study.fitted):
-            analyses["bifurcation"] = partial(bifurcation, model, parameter, time=now)
+            analyses["bifurcation"] = partial(bifurcation, restarted, parameter, time=now)
         if len(model.compartments) > 1:
-            analyses["phase_portrait"] = partial(phase_portrait, model, time=now)
+            analyses["phase_portrait"] = partial(phase_portrait, restarted, time=now)
         analyses["convergence"] = partial(
-            convergence, model, starts=_STARTS, seed=study.seed, time=now
+            convergence, restarted, starts=_STARTS, seed=study.seed, time=now
         )
     if switches(model):
         analyses["switch_times"] = partial(switch_times, model, times, initial=initial)

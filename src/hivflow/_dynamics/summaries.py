@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hivflow._wording import counted
+
 Findings = list[dict[str, Any]]
 
 
@@ -28,8 +30,13 @@ def findings(name: str, data: xr.Dataset) -> Findings:
 def shortcomings(name: str, data: xr.Dataset) -> Iterator[str]:
     if not data.attrs.get("complete", True):
         yield "A branch of the bifurcation diagram could not be followed to its end."
+    if data.attrs.get("runs_away"):
+        yield (
+            "In part of the bifurcation diagram's range the population grows or shrinks for ever. "
+            "The diagram leaves out the shares and the thresholds that it has there."
+        )
     if "destination" in data and (failed := int((data["destination"] == "failed").sum())):
-        yield f"{failed} trajectories of the {name.replace('_', ' ')} could not be solved."
+        yield f"In the {name.replace('_', ' ')}, {counted(failed, 'start')} could not be solved."
 
 
 def table(name: str, data: xr.Dataset) -> tuple[list[str], np.ndarray]:

@@ -46,7 +46,7 @@ class LongRun(IntEnum):
     DISEASE_FREE = 1
     BURNT_OUT = 2  # an outbreak passes and leaves a final size
     OSCILLATING = 3
-    NO_STEADY_POPULATION = 4  # it grows for ever or dies out, and its shares do not settle either
+    NO_STEADY_POPULATION = 4  # it grows for ever or dies out, and no steady shares were found
     NOT_FOUND = 5
     OUTGROWN = 6  # cases do not end, but the population grows faster, so prevalence falls to 0
 

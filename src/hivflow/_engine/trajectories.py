@@ -28,6 +28,7 @@ from hivflow._engine.troughs import troughs
 from hivflow._errors import InputError
 from hivflow._model.bounds import out_of_bounds
 from hivflow._model.expression import (
+    WINDOWED,
     Expr,
     apply,
     evaluate,
@@ -36,6 +37,7 @@ from hivflow._model.expression import (
     substitute,
     symbol,
     symbols,
+    uses,
 )
 from hivflow._model.model import Model, draw_count
 from hivflow._types import Booleans, Draws, Floats, Integers
@@ -188,6 +190,22 @@ def solve(
     # To tell negative infections from the solver's error slows each step, so only suspects pay.
     run_race(np.flatnonzero(status == Status.NEGATIVE_INFECTIONS), allows_for_error=True)
     solved = Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
+    late = np.flatnonzero(status == Status.NEGATIVE_INFECTIONS)
+    if len(late) and ends is None and plan.end > (last := plan.asked.max()):
+        # What goes wrong only after the last time spoils no more than the counts that reach there.
+        own = {name: np.broadcast_to(column, draws)[late] for name, column in resolved.items()}
+        again = solve(
+            *(model, plan.asked, own, names),
+            start=plan.start,
+            initial=counted[late, : state.shape[1]],
+            rtol=rtol,
+            ends=np.minimum(plan.asked + 1, last),
+            follow_troughs=follow_troughs,
+        )
+        status[late] = again.status
+        for name, output in zip(names, model.inline(output_expressions(model, names)), strict=True):
+            is_cut = (plan.asked + 1 > last) & uses(output, *WINDOWED)
+            solved.outputs[name][late] = np.where(is_cut, np.nan, again.outputs[name])
     if bounded:
         outside = out_of_bounds(model, resolved, [plan.start, plan.asked.max()])
         solved.fail(outside, Status.OUT_OF_BOUNDS)

@@ -56,7 +56,7 @@ def checks(posterior: Posterior, prior: Values, draws: Values, chains: int) -> G
 
 def warnings_of(study: Study, groups: Mapping[str, xr.Dataset]) -> Iterator[str]:
     if "r0" in groups["posterior"] and (share := float(groups["posterior"]["r0"].isnull().mean())):
-        yield f"R0 could not be computed for {share:.2%} of the draws."
+        yield f"R0 could not be computed for {100 * share:.3g}% of the draws."
     if "learning" in groups:
         learning = groups["learning"]
         pulled = learning["quantity"].values[learning["conflict"].values == 1]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hivflow._engine import Status, r0, remedy
+from hivflow._engine import Status, remedy
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.sampler.diagnostics import varies
 from hivflow._inference.space import ParameterSpace
@@ -14,6 +14,7 @@ from hivflow._inference.surrogate import Surrogate
 from hivflow._model.model import draw_count
 from hivflow._seeds import generator
 from hivflow._study.draws import of_model
+from hivflow._study.long_run import long_run
 from hivflow._study.study import Study
 from hivflow._types import Floats
 from hivflow._wording import listed
@@ -58,6 +59,8 @@ class Posterior:
         """For values that cannot be solved, going by why draws of the priors cannot."""
         failures = self._trial()[2]
         codes = np.array([status for status in Status if status.name.lower() in failures], int)
+        if "parameter_out_of_range" in failures:
+            codes = np.append(codes, Status.OUT_OF_BOUNDS)
         causes = listed(sorted(failures)).replace("_", " ")
         return causes and f"In draws of the priors the cause is {causes}. {remedy(codes)}".strip()
 
@@ -92,5 +95,5 @@ def with_r0(study: Study, values: Values) -> dict[str, Floats]:
     """The values, and R0 if the model has one."""
     if not study.model.infected:
         return dict(values)
-    numbers = r0(study.model, of_model(study.model, values), time=study.present)
+    numbers = long_run(study).r0(of_model(study.model, values))
     return {**values, "r0": np.broadcast_to(numbers, draw_count(values))}

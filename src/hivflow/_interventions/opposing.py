@@ -5,7 +5,7 @@ or deaths move the coverage of treatment. It is not where the intervention itsel
 treatment, since it then seems to do nothing, or only to change who is treated.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from hivflow._interventions.member import Member
 from hivflow._interventions.programme import in_force
 from hivflow._model.derivatives import jacobian, tangent
 from hivflow._model.dimensions import split_name
-from hivflow._model.expression import ONE, ZERO, Expr, evaluate, symbol, symbols
+from hivflow._model.expression import ONE, ZERO, Expr, evaluate, symbol, symbols, total
 from hivflow._model.keeping import released
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.trials import TOLERANCE, trials
@@ -57,13 +57,24 @@ class Opposition:
         own, counted = self._flows(keep), self._counted(keep)
         if self._pins_infections(own, counted):
             return self._while_kept(keep, self._changes_others | (not self.member.changed))
-        acts = self._changes(list(self._rivals(own, counted)))
+        is_size = counted & {*self.model.infected} and counted - {*self.model.infected}
+        rivals = [
+            *(f for f in self._rivals(own, counted) if not is_size or self._is_twin(f, own)),
+            *filter(self._changes_nothing_else, self._cascade(own, counted)),
+        ]
+        acts = self._changes(rivals)
         # To raise or lower every weight, and nothing else, is to ask for more or fewer moves.
         signs, is_moved = self._shifts_of_weights(keep)
         in_step = np.abs(signs.sum(axis=0)) == np.maximum(is_moved.sum(axis=0), 1)
         if (scales := in_step.any(axis=(0, 2))).any():
             acts = acts | (scales & ~self._changes_others)
         return self._while_kept(keep, acts)
+
+    def is_checked(self, keep: Keep) -> Booleans:
+        """When it would move a level, and has effects of its own that do not rest on that."""
+        own, counted = self._flows(keep), self._counted(keep)
+        flows = [*self._rivals(own, counted), *self._cascade(own, counted)]
+        return self._while_kept(keep, self._changes(flows))
 
     def reweights(self, keep: Keep) -> Booleans:
         """When it changes who is moved to keep a level that stays as it is."""
@@ -98,14 +109,7 @@ class Opposition:
 
     def _rivals(self, own: Sequence[Flow], counted: set[str]) -> Iterator[Flow]:
         """The changed flows that take people into or out of what a level counts."""
-        model, outside = self.model, {None, *structure.tallies(self.model)} - counted
-        # To age or to migrate is not to cross, unless that is the move that keeps the level.
-        strata = [[model.stratum(end) for end in (f.source, f.target) if end] for f in own]
-        axes = {a for s in strata for a in s[0].keys() & s[-1].keys() if s[0][a] != s[-1][a]}
-
-        def state(name: str) -> tuple[str | None, ...]:
-            base = split_name(name)[0].removesuffix(f"_{model.group_of(name)}")
-            return base, *map(model.stratum(name).get, axes)
+        outside, state = {None, *structure.tallies(self.model)} - counted, self._state(own)
 
         def sides(flow: Flow) -> set[bool]:
             """Whether each end that holds people is of the sort that is counted."""
@@ -117,13 +121,55 @@ class Opposition:
         is_general = any(sides(flow) == {False} for flow in moves if _ends(flow) & outside)
         for flow in (flow for flow in moves if _ends(flow) & counted):
             if _ends(flow) & outside:
-                is_twin = any((f.source, f.target) == (flow.source, flow.target) for f in own)
-                is_rival = is_twin or not is_general
+                is_rival = self._is_twin(flow, own) or not is_general
             else:
                 is_cure = self._infects_or_cures(flow) and not any(map(self._infects_or_cures, own))
                 is_rival = False in sides(flow) and not is_cure
             if is_rival:
                 yield flow
+
+    def _cascade(self, own: Sequence[Flow], counted: set[str]) -> list[Flow]:
+        """The changed steps of care before or within a level, such as testing or missing visits."""
+        state = self._state(own)
+        steps = [
+            flow
+            for flow in self._changed.flows
+            if flow.kind == "other" and flow.source and flow.target
+            if state(flow.source) != state(flow.target) and not self._infects_or_cures(flow)
+        ]
+        moves = [(flow.source, flow.target) for flow in steps]
+        links = structure.links([*moves, *(move[::-1] for move in moves)])
+        linked = structure.reachable(counted, links)
+        return [
+            flow
+            for flow in set(steps).intersection(self._others)
+            if flow.source in linked and (flow.source in counted) == (flow.target in counted)
+        ]
+
+    def _changes_nothing_else(self, step: Flow) -> bool:
+        """Whether those before and after a step transmit, catch, progress and die alike."""
+        changed = self._changed
+        flows = list(zip(changed.flows, changed.rates, strict=True))
+        kinds = "infection", "progression", "disease_death"
+        totals = [total(rate for flow, rate in flows if flow.kind == kind) for kind in kinds]
+        ends = (tangent(totals, {end or "": ONE}) for end in (step.source, step.target))
+        return not _signs(*(self._values(slopes, self.times[:1]) for slopes in ends)).any()
+
+    def _state(self, own: Sequence[Flow]) -> Callable[[str], tuple[str | None, ...]]:
+        """What tells compartments apart. Age or place does not, unless the keeping changes it."""
+        model = self.model
+        strata = [[model.stratum(end) for end in (f.source, f.target) if end] for f in own]
+        axes = {a for s in strata for a in s[0].keys() & s[-1].keys() if s[0][a] != s[-1][a]}
+
+        def state(name: str) -> tuple[str | None, ...]:
+            base = split_name(name)[0].removesuffix(f"_{model.group_of(name)}")
+            return base, *map(model.stratum(name).get, axes)
+
+        return state
+
+    @staticmethod
+    def _is_twin(flow: Flow, own: Sequence[Flow]) -> bool:
+        return any((other.source, other.target) == (flow.source, flow.target) for other in own)
 
     def _counted(self, keep: Keep) -> set[str]:
         """The compartments that add to a level, and not those that it is a share of."""

@@ -109,3 +109,8 @@ def who_has_it(model: Model) -> Iterator[str]:
 
 def _in_order(model: Model, names: Collection[str]) -> str:
     return listed([name for name in model.compartments if name in names], 4)
+
+
+def inflow(model: Model) -> str:
+    """Words for where the cases come from that no transmission causes."""
+    return "from outside or from another disease" if len(model.diseases) > 1 else "from outside"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -30,6 +31,10 @@ _UNITS = {
     "incidence": "per 1,000",
     "treatment_coverage": "share",
 }
+_UNSOLVED = (
+    "A figure is left out if most draws cannot be solved up to it, as where a parameter leaves its "
+    "bounds or infections turn negative. The last year's counts need the year after the horizon."
+)
 
 
 def indicators(study: Study, posterior: xr.DataTree) -> xr.Dataset:
@@ -42,6 +47,8 @@ def indicators(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     has_counts = people.are_counted(size)
     after = {name: draws for name, draws in after.items() if has_counts or _UNITS[name] != "people"}
     notes = people.notes(has_counts) if len(years) else [_why_none(study)]
+    if "new_infections" in after and np.isnan(_intervals(after["new_infections"])).any():
+        notes = [*notes, _UNSOLVED]
     labels = {axis: list(rows) for axis, rows in people.breakdown.items()} if after else {}
     found = xr.Dataset(
         {
@@ -141,8 +148,13 @@ def _values(
     begin, state = origin(study, study.model, parameters)
     wanted[_EVERYBODY] = Quantity(people.totals({})["people"])
     model, asked = study.model.observing(wanted), [*wanted, *outputs]
-    run = solve(model, times, parameters, asked, start=begin, initial=state, bounded=True).outputs
-    size = float(np.nan_to_num(_intervals(run[_EVERYBODY].max(axis=1))[0]))
+    up_to = partial(solve, model, parameters=parameters, outputs=asked, start=begin, initial=state)
+    run = up_to(times=times, bounded=True).outputs
+    if np.isnan(run[_EVERYBODY]).any():  # perhaps only in the year that begins at the horizon
+        is_within = times <= study.end
+        for name, values in up_to(times=times[is_within], bounded=True).outputs.items():
+            run[name][:, is_within] = values
+    size = float(np.nan_to_num(_intervals(np.fmax.reduce(run[_EVERYBODY], axis=1))[0]))
 
     def at(name: str, moments: list[float]) -> Floats:
         each = [run[f"indicator {name} {index}"] for index in range(len(selections))]

@@ -14,7 +14,6 @@ from hivflow._engine import (
     confirm_r0,
     effective_r,
     names,
-    r0,
     remedy,
     shortfalls,
     solve,
@@ -30,6 +29,7 @@ from hivflow._study.draws import of_model, select_draws
 from hivflow._study.long_run import long_run, origin
 from hivflow._study.study import Study
 from hivflow._types import Floats
+from hivflow._wording import listed
 
 _NOTABLE_CHANGE = 0.02
 
@@ -87,6 +87,10 @@ def _sizes(
     return dict(zip(names, np.median(sizes[:, known], axis=1).tolist(), strict=True))
 
 
+def _lacks_end(course: Floats) -> bool:
+    return bool((np.isnan(course[:, -1]) & ~np.isnan(course[:, 0])).any())
+
+
 def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr.Dataset:
     begin, state = origin(study, model, parameters)
     times = time_grid(begin, study.present, study.end)
@@ -128,6 +132,11 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
         warnings.append(
             f"Some draws fail ({tally(Status, solved.status)}). {remedy(solved.status)}"
         )
+    if lacking := [name for name, own in solved.outputs.items() if _lacks_end(own[solved.ok])]:
+        warnings.append(
+            f"In some draws {listed(lacking)} has no value at the horizon. A count for the year "
+            "from then has none if a flow of infections turns negative in that year."
+        )
     if warnings:
         dataset.attrs["warnings"] = "\n".join(warnings)
     variables: dict[str, Any] = {}
@@ -137,7 +146,7 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
         states = np.stack([solved.outputs[name] for name in model.compartments], axis=-1)
         over_time = effective_r(model, parameters, times, states)
         variables["r0"] = ("draw", found.r0, {"units": "1", "long_name": "R0"})
-        dataset.attrs["r0_at_defaults"] = r0(model, time=study.present)[0]
+        dataset.attrs["r0_at_defaults"] = long_run(study, model).r0()[0]
         variables["r_effective"] = (("draw", "time"), over_time, {"units": "1", "long_name": "R"})
         now = states[:, times == study.present][:, 0]
         dataset.attrs |= _sizes(model, parameters, study.present, now, found.disease_free.state)

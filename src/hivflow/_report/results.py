@@ -195,6 +195,8 @@ class Results:
         if name not in self.projection:
             return Estimate.of([])
         draws = self.projection[name]
+        if time is None and (draws.isnull() & (self.projection["growth_rate"] > 0)).mean() > 0.025:
+            return Estimate.of([])  # it grows for ever in enough draws to leave no interval
         return self.estimate(draws if time is None else draws.sel(time=time), self.unit(output))
 
     def estimate(self, draws: xr.DataArray, unit: str) -> Estimate:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from hivflow._engine import SAMPLE, r0, solve, steady_outputs
+from hivflow._engine import SAMPLE, solve, steady_outputs
 from hivflow._model.model import draw_count
 from hivflow._study.long_run import long_run, origin
 from hivflow._study.sensitivity import KINDS, OutputKind
@@ -83,7 +83,7 @@ def _evaluate(
         columns += [found.r0] if "r0" in kinds else []
         columns += found.levels(steady_outputs(model)).values()
     elif "r0" in kinds:
-        columns.append(r0(model, parameters, time=study.present))
+        columns.append(long_run(study).r0(parameters))
     if names and "projected" in kinds:
         start, state = origin(study, model, parameters, checked)
         run = solve(

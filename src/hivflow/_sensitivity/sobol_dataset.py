@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from hivflow._model.bounds import bounds_words, breaches
 from hivflow._sensitivity import outputs
 from hivflow._sensitivity.pooling import Pooled
 from hivflow._sensitivity.scramble import FRACTIONS
+from hivflow._study.draws import of_model
 from hivflow._study.sensitivity import KINDS
 from hivflow._study.study import Study
 
@@ -127,9 +129,11 @@ def _notes(study: Study, kinds: Sequence[Pooled], found: xr.Dataset) -> Iterator
         if not np.isnan(row).any()
     )
     if (example := next(examples, None)) is not None:
-        pairs = zip(study.sobol_inputs, example, strict=True)
-        listing = ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
-        yield f"One run without a value had {listing}. Narrow the ranges to avoid such runs."
+        values = dict(zip(study.sobol_inputs, example[:, None], strict=True))
+        listing = ", ".join(f"{name} = {value[0]:.6g}" for name, value in values.items())
+        broken = breaches(study.model, of_model(study.model, values), [study.start, study.end])
+        cause = "".join(f", though {bounds_words(study.model, name)}" for name in [*broken][:1])
+        yield f"One run without a value had {listing}{cause}. Narrow the ranges to avoid such runs."
     if spent := [pooled.samples for pooled in kinds if (pooled.status == "not_converged").any()]:
         yield (
             f"The budget of {min(spent):,} base samples is spent. A higher `max_samples` under "

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hivflow._engine import Equilibria, LongRunAnalysis, initial_state, output_expressions, r0
+from hivflow._engine import Equilibria, LongRunAnalysis, initial_state, output_expressions
 from hivflow._errors import ComputationError
 from hivflow._model.expression import symbols
 from hivflow._model.meaning import roles
 from hivflow._model.model import Model
-from hivflow._study.long_run import state_at
+from hivflow._study.long_run import long_run, state_at
 from hivflow._study.study import Study
 from hivflow._types import Floats
 
@@ -30,7 +30,7 @@ def long_run_under(study: Study, changed: Model) -> LongRunAnalysis:
 
 def confirm_unchanged(study: Study, baseline: Equilibria, parameters: Mapping[str, Floats]) -> None:
     """Raise unless R at no coverage is the R0 of the model as it was written."""
-    own = np.broadcast_to(r0(study.model, parameters, time=study.present), baseline.r0.shape)
+    own = np.broadcast_to(long_run(study).r0(parameters), baseline.r0.shape)
     wrong = np.abs(baseline.r0 - own) > 1e-3 * own + 1e-6
     if wrong.any():
         raise ComputationError(

@@ -10,6 +10,7 @@ from hivflow._engine import LongRun, Status, remedy
 from hivflow._interventions.grid import Sweep
 from hivflow._interventions.kinds import KINDS
 from hivflow._interventions.member import Member
+from hivflow._model.diseases import inflow
 from hivflow._model.expression import ZERO
 from hivflow._model.meaning import roles
 from hivflow._model.meaning.transmission import attribution
@@ -150,8 +151,9 @@ def _on_failures(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterator[st
                 "settings. Their outcomes up to the horizon are not affected."
             )
     if goals := results.attrs["withheld_goals"].splitlines():
+        words = listed(f"“{goal.replace('_', ' ').replace('r0', 'R0')}”" for goal in goals)
         yield (
-            f"The threshold for {listed(goals)} is withheld, because simulations on either side "
+            f"The threshold for {words} is withheld, because simulations on either side "
             "of it contradict it. The goal may be met only in part of the range: read the grid."
         )
 
@@ -174,7 +176,7 @@ def _notes_on_results(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterat
         if "infected_share_to_0" in results["goal"]:
             cause = "can keep its share of a population that has no steady size"
         cause = (
-            "is imported"
+            f"keeps arriving {inflow(model)}"
             if imported
             else "has the help of another disease"
             if model.diseases

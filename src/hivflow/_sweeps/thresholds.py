@@ -133,7 +133,9 @@ class _Search:
         if isinstance(goal, Halving):
             before = goal.level(self.baseline)
             before = np.where(self.baseline.endemic & (before > 0), before, np.nan)
-            return np.asarray(goal.level(found) / before[rows % len(before)] - 0.5)
+            # A level that grows for ever is far from halved.
+            left = np.where(found.ok & np.isnan(level := goal.level(found)), 1e300, level)
+            return np.asarray(np.minimum(left / before[rows % len(before)], 1e6) - 0.5)
         if not goal.is_over:
             return _past_one(goal.number(found))
         is_known = found.ok | (found.status == LongRun.OSCILLATING) | (goal.number(found) >= 1)

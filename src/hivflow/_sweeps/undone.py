@@ -54,6 +54,9 @@ def under_kept_levels(study: Study, member: Member) -> Kept:
                 f"They hold the rates of the present, when {_words(keep)}, which would undo "
                 f"{title}. To get them, set `present` to a time after the keeping ends."
             )
+    if checked := [keep for keep in model.keeps if opposition.is_checked(keep)[1:].any()]:
+        note = f"While {_words(checked[0])}, {title} cannot move it. Only its other effects count."
+        return replace(found, note=note)
     if reweighted := [keep for keep in model.keeps if opposition.reweights(keep)[1:].any()]:
         note = f"While {_words(reweighted[0])}, {title} changes who is moved, and not how many."
         return replace(found, note=note)

@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -24,9 +25,14 @@ def previous(folder: Path, fit_key: str) -> xr.DataTree | None:
 
 def keep(posterior: Path, folder: Path, fit_key: str) -> None:
     entries = _entries(folder)
-    if not (entries and entries[-1].stem.endswith(fit_key[:12])):
-        number = int(entries[-1].name[:4]) + 1 if entries else 1
-        write_file(folder / "history" / f"{number:04}-{fit_key[:12]}.nc", posterior.read_bytes())
+    number = int(entries[-1].name[:4]) if entries else 0
+    if entries and entries[-1].stem.endswith(fit_key[:12]):
+        with suppress(InputError):  # a damaged copy is written again
+            datasets.load(entries[-1])
+            return
+    else:
+        number += 1
+    write_file(folder / "history" / f"{number:04}-{fit_key[:12]}.nc", posterior.read_bytes())
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -6,10 +6,12 @@ This and `events` are all that touches Snakemake's internals.
 import os
 import re
 import shlex
+import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import Any, NoReturn
 
 from filelock import FileLock, Timeout
@@ -86,6 +88,9 @@ class Run:
     def begin(self) -> None:
         self._claim_folder()
         _lift_default_rate_limit(self._workflow)
+        # On SIGTERM Snakemake would wait for its jobs, and a fit may take hours.
+        if self._workflow.local_exec and current_thread() is main_thread():
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
         self._events.begin()
 
     def end(self, succeeded: bool) -> None:

@@ -13,6 +13,7 @@ from hivflow._engine.jacobians import Entries
 from hivflow._engine.longrun.equations import SteadyEquations
 from hivflow._engine.longrun.equilibrium import Equilibria, steady_expressions, steady_outputs
 from hivflow._engine.longrun.generations import ENDLESS, generations, leading_vector
+from hivflow._engine.longrun.history import starts
 from hivflow._engine.longrun.implicit import has_slopes, inverse_jacobian
 from hivflow._engine.longrun.next_generation import Linearisation, linearisation, radii
 from hivflow._engine.system import initial_state, rows_of, slopes, with_state
@@ -50,6 +51,7 @@ def elasticities(
     names = steady_outputs(model) if outputs is None else tuple(outputs)
     expressions = steady_expressions(model, names)
     changes = parameter_changes(model, found.values, found.equations.varied, factors)
+    changes = _with_past(found, changes)
     moved, state = steady_changes(found, changes), found.state
     sizes = np.ones_like(state)
     for regime in found.regimes:
@@ -106,6 +108,7 @@ def change_of(expressions: Sequence[Expr], values: Draws, changes: Changes) -> F
 
 def steady_changes(found: Equilibria, changes: Changes) -> Floats:
     """How the long-run states move, (compartments, parameters, draws); a tally is taken not to."""
+    changes = _with_past(found, changes)
     shape = next((change.shape for change in changes.values()), (0, len(found.state)))
     moved = np.full((len(found.model.compartments), *shape), np.nan)
     for regime in found.regimes:
@@ -113,6 +116,20 @@ def steady_changes(found: Equilibria, changes: Changes) -> Floats:
             values, own = rows_of(found.values, rows), {n: c[:, rows] for n, c in changes.items()}
             moved[..., rows] = _state_changes(regime.equations, values, found.state[rows], own)
     return moved
+
+
+def _with_past(found: Equilibria, changes: Changes) -> Changes:
+    """With those of a state that the past has left, by central differences."""
+    past, names = found.past, starts(found.model)
+    if not past or not changes or names[0] in changes:
+        return changes
+    count, draws = next(iter(changes.values())).shape
+    above, below = (
+        past({name: (found.values[name] + step * each).ravel() for name, each in changes.items()})
+        for step in (_STEP, -_STEP)
+    )
+    moved = (above - below).T.reshape(len(names), count, draws) / (2 * _STEP)
+    return changes | dict(zip(names, moved, strict=True))
 
 
 def _state_changes(

@@ -10,6 +10,7 @@ from hivflow._engine.longrun import periodic
 from hivflow._engine.longrun.equations import SteadyEquations, endless_tallies, steady_equations
 from hivflow._engine.longrun.follow import Ends
 from hivflow._engine.longrun.growth import Outcome, Regime
+from hivflow._engine.longrun.history import Past, from_any_state, leaves_a_mark, starts
 from hivflow._engine.longrun.invasion import Invasion, invasion
 from hivflow._engine.longrun.search import own_start
 from hivflow._engine.longrun.symmetries import Blocks
@@ -20,6 +21,7 @@ from hivflow._model.expression import (
     WINDOWED,
     Expr,
     evaluate_columns,
+    number,
     replace_operations,
     symbols,
     uses,
@@ -64,6 +66,7 @@ class Equilibria(Reproduction):
     forced: Booleans  # rates are periodic; a disease-free state is the mean over their period
     misses_own_start: Booleans  # infection was seen to die out from there, though it can persist
     is_shortcut_sound: bool  # in the draws that were checked; if not, all have been followed
+    past: Past | None  # if it `leaves_a_mark`; the `equations` and `values` then have its state
 
     @property
     def ok(self) -> Booleans:
@@ -128,8 +131,7 @@ class LongRunAnalysis:
 
     model: Model
     time: float = 0.0
-    # From parameter values to the state at `time`. By default it is the model's initial state.
-    start: Callable[[Mapping[str, Floats]], Floats] | None = None
+    start: Past | None = None  # by default the model's initial state
     wholes: Blocks = ()  # the parts into which an intervention has split each compartment
 
     def r0(self, parameters: Draws | None = None) -> Floats:
@@ -143,7 +145,7 @@ class LongRunAnalysis:
         """The long run of each draw, of which so many are `checked` against their trajectories."""
         equations, values = self._prepared(parameters)
         clear, entry = self._invasions(equations, values)
-        cycle = periodic.cycle(self.model, values, self.time)
+        cycle, past = self._cycle(values), self.start if self._has_state(values) else None
         forced = cycle.forced if cycle else np.zeros(len(entry.state), bool)
         ends, misses = Ends.unknown(*entry.state.shape), np.zeros_like(forced)
         regimes, is_sound = [], True
@@ -161,8 +163,16 @@ class LongRunAnalysis:
         ends.state[:, ~equations.free] = np.nan
         return Equilibria(
             *(clear, entry, self._frozen, equations, values, ends.state, ends.status),
-            *(ends.isolated, regimes, forced, misses, is_sound),
+            *(ends.isolated, regimes, forced, misses, is_sound, past),
         )
+
+    def restarted(self) -> Model:
+        """The model at its defaults, which starts in its state at `time` if that leaves a mark."""
+        if not self._has_state(values := self._prepared(None)[1]):
+            return self.model
+        sizes = zip(self.model.compartments.items(), starts(self.model), strict=True)
+        state = {name: replace(q, expression=number(values[at][0])) for (name, q), at in sizes}
+        return replace(self.model, compartments=state)
 
     @cached_property
     def _frozen(self) -> Model:
@@ -171,10 +181,22 @@ class LongRunAnalysis:
     def _prepared(self, parameters: Draws | None) -> tuple[SteadyEquations, dict[str, Floats]]:
         values = self.model.resolve(parameters)
         varied = frozenset(self.model.by_cell(parameters or {}))
-        return steady_equations(self._frozen, varied), values
+        equations = steady_equations(self._frozen, varied)
+        has_past = self.start and self._frozen is not self.model
+        if self.start and has_past and leaves_a_mark(self.start, equations, values):
+            values |= zip(starts(self.model), self.start(values).T, strict=True)
+            equations = steady_equations(from_any_state(self._frozen), varied)
+        return equations, values
+
+    def _has_state(self, values: Mapping[str, Floats]) -> bool:
+        return len(values) > len(self.model.parameters)
+
+    def _cycle(self, values: Mapping[str, Floats]) -> periodic.Cycle | None:
+        model = from_any_state(self.model) if self._has_state(values) else self.model
+        return periodic.cycle(model, values, self.time)
 
     def _start_of(self, values: Mapping[str, Floats]) -> Callable[[Integers], Floats] | None:
-        start = self.start
+        start = None if self._has_state(values) else self.start
         return (lambda rows: start(rows_of(values, rows))) if start else None
 
     def _invasions(
@@ -189,7 +211,7 @@ class LongRunAnalysis:
         self, equations: SteadyEquations, healthy: SteadyEquations, values: Mapping[str, Floats]
     ) -> Invasion:
         found = invasion(equations, healthy, values, self.wholes)
-        cycle = periodic.cycle(self.model, values, self.time)
+        cycle = self._cycle(values)
         return cycle.invasion(found) if cycle else found
 
 

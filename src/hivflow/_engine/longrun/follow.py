@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from hivflow._engine.kernels.steady import SETTLED
 from hivflow._engine.longrun.equations import SteadyEquations
 from hivflow._engine.longrun.next_generation import r0_at
 from hivflow._engine.longrun.settle import Settled, settle
@@ -94,7 +93,9 @@ class _Follower:
         # Infection returns from a trough that is too deep to compute, only at an unknown time.
         returns = (causes == Status.UNDERFLOW) & found.attracts
         self._record(rows[returns], LongRun.ENDEMIC, found.state[returns], isolated=True)
-        circles = (causes == Status.STEP_LIMIT) & (found.outcome == SETTLED)
+        circles = (
+            (causes == Status.STEP_LIMIT) & (found.leading.real >= 0) & (found.leading.imag != 0)
+        )
         self._record(rows[circles], LongRun.OSCILLATING, np.nan)
         self._open[rows] = False
 

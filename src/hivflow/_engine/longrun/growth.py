@@ -61,7 +61,9 @@ class Regime:
         with np.errstate(all="ignore"):
             is_level = np.abs(further - far) <= 1e-9 * np.abs(far)
             vanishes = np.abs(further) < 0.1 * np.abs(far)
-        return np.select([is_level, vanishes], [at(state), 0.0], np.nan)
+            # A share of 0 in the population that outgrows the others leaves only theirs.
+            vanishes |= is_level & (np.abs(level := at(state)) < 1e-20 * np.abs(far))
+        return np.select([vanishes, is_level], [0.0, level], np.nan)
 
 
 class Outcome:

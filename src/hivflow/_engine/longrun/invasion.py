@@ -11,10 +11,12 @@ from hivflow._engine.longrun.follow import arrivals, follow
 from hivflow._engine.longrun.limit import if_growing
 from hivflow._engine.longrun.next_generation import r0_at
 from hivflow._engine.longrun.settle import settle
-from hivflow._engine.longrun.symmetries import Blocks
+from hivflow._engine.longrun.symmetries import Blocks, gross_flows
 from hivflow._engine.status import LongRun
-from hivflow._engine.system import initial_state, rows_of
+from hivflow._engine.system import initial_state, rows_of, slopes, with_state
+from hivflow._model.expression import evaluate_columns
 from hivflow._model.meaning import structure
+from hivflow._model.model import Model
 from hivflow._types import Booleans, Floats, Integers
 
 
@@ -63,6 +65,8 @@ def invasion(
     if not model.infected:
         never, undefined = np.zeros(len(start), bool), np.full(len(start), np.nan)
         return Invasion(start, never, never, never, never, undefined, undefined)
+    if len(model.diseases) > 1:
+        start += _emerging(model, values, start) * healthy.free
     found = settle(healthy, values, start)
     state, attracts, steady = found.state, found.attracts, found.outcome != NO_POPULATION
     if len(rows := np.flatnonzero(steady & ~attracts)):
@@ -70,6 +74,8 @@ def invasion(
         state[rows], attracts[rows] = ends.state, ends.isolated
         steady[rows] = ends.status != LongRun.NO_STEADY_POPULATION
     explodes = ~steady & (state @ healthy.free > start @ healthy.free) & (not equations.blocks)
+    if explodes.any():
+        explodes &= _all_grow(healthy, values, state)
     of_cases = r0_at(model, values, state)
     if structure.is_closed(model) and (np.abs(state - start) > 1e-6 * start).any():
         steady &= ~(of_cases < 1e-9 * r0_at(model, values, start))
@@ -93,3 +99,24 @@ def invasion(
         explodes[:] = False
     imported = arrivals(model, values, state) > 1e-25 * (state @ healthy.free)
     return Invasion(state, steady, attracts, explodes, imported, of_cases, of_shares)
+
+
+def _all_grow(healthy: SteadyEquations, values: Mapping[str, Floats], state: Floats) -> Booleans:
+    """Whether every population does, and none keeps its size as the vectors of a host may."""
+    model, (members, _) = healthy.model, healthy.populations
+    known = with_state(model, values, state)
+    net, gross = (
+        evaluate_columns(rates, known, len(state)) @ members
+        for rates in (slopes(model), [*gross_flows(model).values()])
+    )
+    return np.asarray((net >= 1e-9 * gross).all(axis=1))
+
+
+def _emerging(model: Model, values: Mapping[str, Floats], healthy: Floats) -> Floats:
+    """A trace of each other disease to which the first gives rise, as it may to resistance."""
+    _, *others = model.diseases.values()
+    ill = structure.mask(model, set().union(*others))
+    people = healthy.sum(axis=1, keepdims=True)
+    outbreak = healthy + 1e-3 * people * (structure.mask(model, model.infected) & ~ill)
+    change = evaluate_columns(slopes(model), with_state(model, values, outbreak), len(healthy))
+    return np.asarray(1e-9 * people * (ill & (healthy == 0) & (change > 0)))

@@ -15,13 +15,13 @@ from hivflow._engine.longrun.generations import generations, perron, spectral_ra
 from hivflow._engine.longrun.steering import Settings, Steering
 from hivflow._engine.system import with_state
 from hivflow._model.derivatives import jacobian
-from hivflow._model.expression import ZERO, Expr, apply, fold, substitute
+from hivflow._model.expression import ZERO, Expr, apply, evaluate_columns, fold, substitute
 from hivflow._model.keeping import released
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.homes import clearing
 from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Model
-from hivflow._types import Floats
+from hivflow._types import Booleans, Floats
 
 # A trace of infection is this share of its population, and at most this many people.
 _TRACE_SHARE, _TRACE_PEOPLE = 1e-7, 1e-3
@@ -227,7 +227,19 @@ def radii(linear: Linearisation, known: Mapping[str, Floats], draws: int) -> Flo
         part = {name: column[first : first + batch] for name, column in known.items()}
         matrices = linear.matrices(part, min(batch, draws - first))
         radius[first : first + batch] = spectral_radius(generations(*matrices, linear.begins)[0])
+        if (matrices[0] < 0).any():  # which a rate written with N - I may be too
+            radius[first : first + batch][_run_backwards(linear.model, part)] = np.nan
     return linear.if_known(radius)
+
+
+def _run_backwards(model: Model, known: Mapping[str, Floats]) -> Booleans:
+    """Whether a few cases would make a flow of infections negative, for each draw."""
+    people = sum(np.nan_to_num(known[name]) for name in model.compartments)
+    few = {name: known[name] + _TRACE_SHARE * people for name in model.infected}
+    pairs = zip(model.flows, model.rates, strict=True)
+    rates = [rate for flow, rate in pairs if flow.kind == "infection"]
+    found = evaluate_columns(rates, {**known, **few}, np.size(people))
+    return np.asarray((found < -1e-15 * np.reshape(people, (-1, 1))).any(axis=1))
 
 
 def r0_at(model: Model, values: Mapping[str, Floats], state: Floats) -> Floats:

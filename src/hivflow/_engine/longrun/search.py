@@ -113,12 +113,15 @@ def own_start(
     return state
 
 
-def has_initial_totals(equations: SteadyEquations, initial: Floats, state: Floats) -> Booleans:
+def has_initial_totals(
+    equations: SteadyEquations, initial: Floats, state: Floats, tolerance: float = 1e-9
+) -> Booleans:
     """Whether each `state` has the conserved totals of the model's `initial` state."""
     if not len(weights := equations.conserved):
         return np.ones(len(state), bool)
     first, last = initial[:, equations.free], state[:, equations.free]
-    is_same = np.abs((last - first) @ weights.T) <= 1e-9 * ((first + last) @ np.abs(weights).T)
+    sizes = (first + last) @ np.abs(weights).T
+    is_same = np.abs((last - first) @ weights.T) <= tolerance * sizes
     return np.asarray(is_same.all(axis=1))
 
 

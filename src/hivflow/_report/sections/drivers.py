@@ -63,7 +63,8 @@ def _write_reservations(results: Results, dataset: xr.Dataset, page: Writer) -> 
             for name, status in statuses.items()
             if status != "ok"
         )
-        page.text(*left_out, tone="note")
+        causes = lines(dataset.attrs) if "failed_draws" in statuses.values() else ()
+        page.text(*left_out, *causes, tone="note")
     else:
         page.text(*lines(dataset.attrs), tone="note")
 

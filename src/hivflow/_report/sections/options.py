@@ -75,7 +75,7 @@ def setback_sentences(choices: Choices) -> list[str]:
 
 def withheld_sentence(results: Results) -> str:
     titles = listed(f"“{sweep.title}”" for sweep in results.withheld)
-    return titles and f"The effect of {titles} is withheld, since the model does not settle it."
+    return titles and f"The effect of {titles} is withheld. The full results say why."
 
 
 def goal_words(results: Results, goal: str) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hivflow._model.diseases import inflow
 from hivflow._report.results import Results
 from hivflow._wording import SURE, Estimate, capital, listed, number, probability, unit_words
 
@@ -72,7 +73,8 @@ def persistence_sentence(results: Results) -> str:
         if share < 1 - SURE
         else f"the chance that transmission sustains itself is {probability(share)}"
     )
-    arrivals = ", but cases keep coming from outside" * bool(projection["imported"].any())
+    imported = projection["imported"].any()
+    arrivals = f", but cases keep coming {inflow(results.study.model)}" * bool(imported)
     return capital(f"{when}{outlook}{arrivals * (share < 0.5)}.")
 
 

@@ -23,7 +23,7 @@ _NO_ENDEMIC_LEVEL = {
     "burnt_out": "the outbreak burns out, and the long-run level is what it leaves behind",
     "oscillating": "the epidemic keeps cycling and has no endemic level",
     "no_steady_population": (
-        "the population grows for ever or dies out, and not even its shares have an endemic level"
+        "the population grows for ever or dies out, and no steady shares were found"
     ),
     "outgrown": "prevalence falls to 0, yet cases do not end: the population outgrows them",
     "not_found": "no long-run state was found, which leaves the projection as it is",
@@ -160,7 +160,10 @@ def _write_reservations(projection: xr.Dataset, page: Writer) -> None:
         if count := int((projection["long_run"] == status).sum()):
             page.text(f"In {count:,} of {draws:,} draws {meaning}.", tone="note")
     for sign, verb in ((1, "grows"), (-1, "shrinks")):
-        if count := int((sign * projection["growth_rate"] > 0).sum()):
+        is_counted = (sign * projection["growth_rate"] > 0) & (
+            projection["long_run"] != "burnt_out"
+        )
+        if count := int(is_counted.sum()):
             page.text(
                 f"In {count:,} of {draws:,} draws the population {verb} for ever, so only shares "
                 "have an endemic level.",
@@ -179,8 +182,8 @@ def _write_reservations(projection: xr.Dataset, page: Writer) -> None:
         )
     if not projection["steady_population"].all():
         page.text(
-            "Without infection the population has no steady size, so R0 is for its initial size, "
-            "with any shares that it tends to.",
+            "Without infection the population has no steady size, so R0 is for any shares that "
+            "it tends to, and otherwise for its initial size.",
             tone="note",
         )
 
