@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 Stratum = Mapping[str, str]  # a label for each of some dimensions
 _WALK = "_time"
@@ -27,13 +28,24 @@ def is_walk_axis(axis: str) -> bool:
 class Layout:
     """What is known of the names of variables."""
 
-    strata: Mapping[str, Stratum | None]  # None for a name with brackets that is no one stratum
+    # By name, the declared name and the stratum. That is empty for a sum, such as I[15-49].
+    cells: Mapping[str, tuple[str, Stratum]]
     labels: Mapping[str, Sequence[str]]  # in their order, by dimension
     words: Callable[[str], str]
 
-    def find(self, name: str) -> tuple[str, Stratum] | None:
-        """Its own name and its stratum. A variable may have a prefix, as in endemic_I[women]."""
-        head = name.partition("[")[0]
-        starts = [0, *(match.end() for match in re.finditer("[_ ]", head))] if head != name else []
-        known = next((name[start:] for start in starts if name[start:] in self.strata), "")
-        return (known, stratum) if (stratum := self.strata.get(known)) else None
+    def find(self, variable: str) -> "Placed":
+        """A variable's name may have a prefix before that of a cell, as in endemic_I[women]."""
+        for start in (0, *(match.end() for match in re.finditer("[_ ]", variable))):
+            if cell := self.cells.get(name := variable[start:]):
+                of, stratum = cell
+                return Placed(variable[:start] + of if stratum else variable, name, of, stratum)
+        return Placed(variable, variable, variable, {})
+
+
+class Placed(NamedTuple):
+    """Where a variable of one stratum belongs."""
+
+    array: str  # such as endemic_I
+    cell: str  # such as I[women]
+    of: str  # such as I
+    stratum: Stratum

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from hivflow._files.layout import Layout, Stratum, cell_name, is_walk_axis
+from hivflow._files.layout import Layout, Placed, cell_name, is_walk_axis
 
 _Result = TypeVar("_Result", xr.Dataset, xr.DataTree)
 _AXES, _EXISTING = "strata", "existing_strata"
@@ -15,7 +15,7 @@ _AXES, _EXISTING = "strata", "existing_strata"
 
 def gathered(result: _Result, layout: Layout) -> _Result:
     """A stratum that does not exist is NaN."""
-    return _in_each_group(result, lambda data: _gathered(data, layout)) if layout.strata else result
+    return _in_each_group(result, lambda data: _gathered(data, layout)) if layout.cells else result
 
 
 def scattered(result: _Result) -> _Result:
@@ -34,13 +34,12 @@ def _in_each_group(result: _Result, change: Callable[[xr.Dataset], xr.Dataset]) 
 
 
 def _gathered(data: xr.Dataset, layout: Layout) -> xr.Dataset:
-    families: dict[Hashable, list[tuple[str, Stratum, xr.Variable]]] = {}
+    families: dict[Hashable, list[tuple[Placed, xr.Variable]]] = {}
     used: dict[str, dict[str, None]] = {}
     for name in data.data_vars:
-        own, stratum = layout.find(str(name)) or ("", {})
-        key = str(name).partition("[")[0] if stratum else name
-        families.setdefault(key, []).append((own, stratum, data.variables[name]))
-        for axis, label in stratum.items():
+        placed = layout.find(str(name))
+        families.setdefault(placed.array, []).append((placed, data.variables[name]))
+        for axis, label in placed.stratum.items():
             used.setdefault(axis, {})[label] = None
     if not used:
         return data
@@ -53,24 +52,23 @@ def _gathered(data: xr.Dataset, layout: Layout) -> xr.Dataset:
 
 
 def _stacked(
-    cells: list[tuple[str, Stratum, xr.Variable]], labels: Mapping[str, list[str]], layout: Layout
+    cells: list[tuple[Placed, xr.Variable]], labels: Mapping[str, list[str]], layout: Layout
 ) -> xr.Variable:
-    name, stratum, first = cells[0]
+    (_, name, of, stratum), first = cells[0]
     if not stratum:
         return first
     axes = list(stratum)
     shape = [len(labels[axis]) for axis in axes]
     values = np.full((*first.shape, *shape), np.nan, np.result_type(first.dtype, np.float32))
     exists = np.zeros(shape, int)
-    for _, own, variable in cells:
-        index: Any = tuple(labels[axis].index(own[axis]) for axis in axes)
+    for placed, variable in cells:
+        index: Any = tuple(labels[axis].index(placed.stratum[axis]) for axis in axes)
         values.T[index[::-1]], exists[index] = variable.values.T, 1
     attrs = {**first.attrs, _AXES: "\n".join(axes)}
     if "long_name" in attrs:
-        whole = layout.words(name.partition("[")[0])
-        attrs["long_name"] = attrs["long_name"].replace(layout.words(name), whole)
+        attrs["long_name"] = attrs["long_name"].replace(layout.words(name), layout.words(of))
     if "baseline" in attrs:
-        attrs["baseline"] = attrs["baseline"].partition("[")[0]
+        attrs["baseline"] = layout.find(attrs["baseline"]).array
     if not exists.all():
         attrs[_EXISTING] = "".join(map(str, exists.flat))
     return xr.Variable((*first.dims, *axes), values, attrs)

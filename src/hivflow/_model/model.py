@@ -229,20 +229,26 @@ class Model:
 
     def summarised(self, names: Iterable[str]) -> list[str]:
         """For display, with one name such as I or I[women] for all strata that it takes in."""
-        families: dict[str, dict[str, Stratum]] = {}
+        families: dict[str, dict[str, None]] = {}
         for name in names:
-            families.setdefault(self.cell(name).of, {})[name] = self.cell(name).stratum
-        shown: list[str] = []
-        for of, strata in families.items():
-            selection = {}
-            for axis in self.axes_of(of):
-                used = {stratum[axis] for stratum in strata.values()}
-                if used != {self.cell(name).stratum[axis] for name in self.families[of]}:
-                    selection[axis] = tuple(filter(used.__contains__, self.dimensions[axis]))
-            inside = (self.cell(name).stratum for name in self.families.get(of, ()))
-            is_whole = len(strata) == sum(is_within(stratum, selection) for stratum in inside) > 1
-            shown += [cell_name(of, self.dimensions.spelled(selection))] if is_whole else strata
-        return shown
+            families.setdefault(self.cell(name).of, {})[name] = None
+        return [name for of, some in families.items() for name in self._summary(of, [*some])]
+
+    def _summary(self, of: str, names: list[str]) -> list[str]:
+        def is_exact(selection: Selection) -> bool:
+            strata = (self.cell(name).stratum for name in self.families.get(of, ()))
+            return len(names) == sum(is_within(stratum, selection) for stratum in strata)
+
+        selection = {}
+        for axis in self.axes_of(of):
+            used = {self.cell(name).stratum[axis] for name in names}
+            selection[axis] = tuple(label for label in self.dimensions[axis] if label in used)
+        if not is_exact(selection):
+            return names
+        for axis in reversed(self.axes_of(of)):
+            if is_exact(wider := {a: labels for a, labels in selection.items() if a != axis}):
+                selection = wider
+        return [cell_name(of, self.dimensions.spelled(selection))]
 
     def input_cells(self, name: str) -> list[str]:
         """As `cells_of`, but a parameter that walks stands for itself and not for its steps."""
@@ -255,10 +261,9 @@ class Model:
 
     @cached_property
     def layout(self) -> Layout:
-        strata = {n: cell.stratum or None for n, cell in self._cells.items() if n != cell.of}
-        return Layout(
-            strata, {axis: self.dimensions[axis] for axis in self.dimensions.axes}, self.label
-        )
+        cells = {name: (c.of, c.stratum) for name, c in self._cells.items() if name != c.of}
+        labels = {axis: self.dimensions[axis] for axis in self.dimensions.axes}
+        return Layout(cells, labels, self.label)
 
     def by_cell(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """With a value for many strata given to each of them. The narrower name prevails."""

@@ -90,7 +90,7 @@ def with_rows(
     model: Model, files: Iterable[ObservationFile], problems: Problems
 ) -> tuple[Model, tuple[ObservationFile, ...]]:
     """Each row's observable becomes the output of the people whom the row names."""
-    if not model.dimensions:
+    if not model.strata:
         return model, tuple(files)
     outputs: dict[tuple[object, ...], tuple[str, Quantity]] = {}
     named = []
@@ -123,7 +123,7 @@ def with_named_outputs(
     model: Model, settings: StudySettings, locate: Locate, problems: Problems
 ) -> tuple[Model, StudySettings]:
     """With such outputs as prevalence[women] wherever the settings name one."""
-    if not model.dimensions:
+    if not model.strata:
         return model, settings
 
     def spelled(names: list[str], *keys: str) -> list[str]:

@@ -130,9 +130,9 @@ class Study:
     @cached_property
     def layout(self) -> Layout:
         layouts = [model.layout for model in (*self.alternatives.values(), self.model)]
-        strata = {name: stratum for each in layouts for name, stratum in each.strata.items()}
-        strata |= {name: cell.stratum for name, cell in self.effects.items()}
-        return Layout(strata, self.model.layout.labels, self.label)
+        cells = {name: cell for each in layouts for name, cell in each.cells.items()}
+        cells |= {name: (cell.of, cell.stratum) for name, cell in self.effects.items()}
+        return Layout(cells, self.model.layout.labels, self.label)
 
     @cached_property
     def cautions(self) -> list[tuple[Place, str]]:

@@ -1,0 +1,108 @@
+"""A compartment's group is what was declared, however its name is spelled."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import hivflow
+from hivflow._errors import InputError
+from hivflow._interventions.transforms import transformed
+from hivflow._sweeps.explain import actions, reservations
+
+TEMPLATES = """
+groups: [men, women]
+parameters: {b_<g>: 0.4}
+compartments: {S_<g>: 990, I_<g>: 10, late_<g>: 0}
+infected: [I_<g>, late_<g>]
+flows:
+  - from: S_<g>
+    to: I_<g>
+    per_person: b_<g> * (I_<other> + late_<other>) / 1000
+    kind: infection
+  - {from: I_<g>, to: late_<g>, per_person: 0.5}
+  - {from: late_<g>, per_person: 0.1}
+"""
+ARRAYS = """
+groups: [men, women]
+parameters: {b: {over: group, value: 0.4}}
+compartments:
+  S: {over: group, value: 990}
+  I: {over: group, value: 10}
+  late: {over: group, value: 0}
+infected: [I, late]
+flows:
+  - {from: S, to: I, per_person: b * (sum(I + late) - I - late) / 1000, kind: infection}
+  - {from: I, to: late, per_person: 0.5}
+  - {from: late, per_person: 0.1}
+"""
+TREATMENT = {"treatment": {"coverage": [0, 0.8], "efficacy": 0.9, "groups": ["women"]}}
+
+
+def written_out(declaration):
+    """With the late stages under names that say nothing of their groups."""
+    text = TEMPLATES.replace("late_<g>: 0", f"men1: 0, women1: {declaration}")
+    return text.replace("late_<g>", "<g>1").replace("late_<other>", "<other>1")
+
+
+def averted_by_scipy():
+    def infections(left):
+        def change(_, state):
+            at_risk, early, late = state.reshape(3, 2)
+            new = 0.4 * at_risk * ((early + late) * [1, left])[::-1] / 1000
+            return [*-new, *(new - 0.5 * early), *(0.5 * early - 0.1 * late)]
+
+        return -solve_ivp(change, (0, 20), [990, 990, 10, 10, 0, 0], rtol=1e-10).y[:2, -1].sum()
+
+    return infections(1) - infections(1 - 0.8 * 0.9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TEMPLATES,
+        TEMPLATES.replace("late_<g>", "I_<g>_late").replace("late_<other>", "I_<other>_late"),
+        TEMPLATES.replace("late_<g>", "<g>_x_men").replace("late_<other>", "<other>_x_men"),
+        TEMPLATES.replace("late_<g>: 0", "late_men: 0, late_women: 0"),
+        written_out("{value: 0, group: women}"),
+        ARRAYS,
+    ],
+    ids=["ending", "middle", "another's ending", "written out", "stated", "dimension"],
+)
+def test_an_intervention_reaches_a_group_however_it_is_written(swept, text):
+    found = swept(model=text, horizon=20, interventions=TREATMENT)
+    assert found.infections_averted.values.ravel()[-1] == pytest.approx(averted_by_scipy(), 1e-4)
+
+
+def test_a_compartment_that_only_one_group_enters_is_pointed_out(study):
+    made = study(written_out(0), interventions=TREATMENT)
+    assert "give it `group: women`" in " ".join(reservations(made, made.sweep("treatment")))
+    with pytest.raises(InputError, match=r'line 3.*unknown group "woman"'):
+        study(written_out("{value: 0, group: woman}"))
+
+
+@pytest.mark.parametrize("text", [TEMPLATES, ARRAYS], ids=["templates", "dimension"])
+def test_a_group_is_named_by_an_ending_or_in_brackets(write, text):
+    model = hivflow.load_model(write("m.yaml", text))
+    first, second = (
+        model.simulate([0, 1e-4], {parameter: 0.8}, outputs=[output]).to_array().values.ravel()
+        for parameter, output in (("b_men", "S[men]"), ("b[men]", "S_men"))
+    )
+    first, second = first[~np.isnan(first)], second[~np.isnan(second)]
+    assert first == pytest.approx(second)
+    assert (first[0] - first[1]) / 1e-4 == pytest.approx(0.8 * 990 * 10 / 1000, 1e-3)
+
+
+def test_parts_and_flows_know_their_declarations_after_an_intervention(study):
+    vaccine = {"groups": ["women"], "catch_up": 1}
+    made = study(ARRAYS, interventions={"vaccine": vaccine})
+    model = transformed(made.model, made.sweep("vaccine")).model
+    infections = [flow for flow in model.flows if flow.kind == "infection"]
+    assert {flow.declaration for flow in infections} == {made.model.declared.flows[0].declaration}
+    cells = [model.cell(flow.source) for flow in infections]
+    assert [(cell.of, cell.group) for cell in cells] == [("S", "men"), *[("S", "women")] * 2]
+
+
+def test_check_names_a_declaration_once_for_all_its_strata(study):
+    made = study("south_africa", start=1985, interventions={"prep": {"at": {"sex": "women"}}})
+    [said] = actions(made, made.sweep("prep"))
+    assert said.startswith("Lowers S[women] → I[women,early]")
