@@ -17,7 +17,7 @@ from hivflow._engine import Equilibria, generation_matrix, linearisation, slopes
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import ZERO, Expr, apply, fold, substitute, total
 from hivflow._model.meaning import structure
-from hivflow._model.meaning.homes import clearing
+from hivflow._model.meaning.counterparts import clearing
 from hivflow._model.notation import latex_name, logistic_argument
 
 Symbolic = Any

@@ -18,7 +18,7 @@ from hivflow._dynamics.landscape import Equilibrium, Landscape, landscape
 from hivflow._engine import LongRun, diluted, initial_state, outputs_at, solve, steady_outputs
 from hivflow._errors import InputError, unknown
 from hivflow._model.meaning import structure
-from hivflow._model.meaning.homes import clearing
+from hivflow._model.meaning.counterparts import clearing
 from hivflow._model.model import Model
 from hivflow._seeds import generator
 from hivflow._types import Floats

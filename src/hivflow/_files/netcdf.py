@@ -53,10 +53,10 @@ def _write_group(
         for axis, (_, scale) in enumerate(dimensions):
             if scale is not stored[name]:
                 h5py.h5ds.attach_scale(stored[name].id, scale.id, axis)
-        own = sorted(label for label, dims in labels.items() if dims <= set(variable.dims))
-        if own and name not in data.coords:
-            attributes["coordinates"] = " ".join(own)
-            unused -= set(own)
+        fitting = sorted(label for label, dims in labels.items() if dims <= set(variable.dims))
+        if fitting and name not in data.coords:
+            attributes["coordinates"] = " ".join(fitting)
+            unused -= set(fitting)
         _write_attributes(stored[name], attributes)
     loose = {"coordinates": " ".join(sorted(unused))} if unused else {}
     _write_attributes(group, {**data.attrs, **loose})

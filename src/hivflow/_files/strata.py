@@ -44,10 +44,11 @@ def _gathered(data: xr.Dataset, layout: Layout) -> xr.Dataset:
     if not used:
         return data
     labels = {
-        axis: [*{**dict.fromkeys(layout.labels.get(axis, ())), **own}] for axis, own in used.items()
+        axis: [*{**dict.fromkeys(layout.labels.get(axis, ())), **seen}]
+        for axis, seen in used.items()
     }
     variables = {key: _stacked(cells, labels, layout) for key, cells in families.items()}
-    coords = {a: np.array(own, float if is_walk_axis(a) else str) for a, own in labels.items()}
+    coords = {a: np.array(seen, float if is_walk_axis(a) else str) for a, seen in labels.items()}
     return xr.Dataset(variables, {**data.coords.variables, **coords}, data.attrs)
 
 
@@ -85,19 +86,21 @@ def _scattered(data: xr.Dataset) -> xr.Dataset:
         attrs = dict(variable.attrs)
         used.update(axes := attrs.pop(_AXES).split("\n"))
         labels = [[_label(value) for value in data[axis].values] for axis in axes]
-        positions = list(product(*(range(len(own)) for own in labels)))
+        positions = list(product(*(range(len(each)) for each in labels)))
         for index in compress(positions, map(int, attrs.pop(_EXISTING, "1" * len(positions)))):
-            own = [labels[axis][position] for axis, position in enumerate(index)]
+            stratum = [labels[axis][position] for axis, position in enumerate(index)]
             cell = variable.isel(dict(zip(axes, index, strict=True)))
             cell.attrs = attrs | {
-                key: change(attrs[key], own) for key, change in _OWN.items() if key in attrs
+                key: change(attrs[key], stratum)
+                for key, change in _FOR_A_CELL.items()
+                if key in attrs
             }
-            variables[cell_name(str(name), own)] = cell
+            variables[cell_name(str(name), stratum)] = cell
     coords = {name: each for name, each in data.coords.variables.items() if name not in used}
     return xr.Dataset(variables, coords, data.attrs)
 
 
-_OWN: dict[str, Callable[[str, list[str]], str]] = {
+_FOR_A_CELL: dict[str, Callable[[str, list[str]], str]] = {
     "long_name": lambda words, labels: ", ".join([words, *labels]),
     "baseline": cell_name,
 }

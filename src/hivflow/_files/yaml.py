@@ -116,7 +116,7 @@ def _items(node: Node) -> dict[str | int, tuple[int, Node]]:
 
 def _entries(node: Node, file: str, problems: Problems) -> dict[str | int, tuple[int, Node]]:
     merged: dict[str | int, tuple[int, Node]] = {}
-    own: dict[str | int, tuple[int, Node]] = {}
+    stated: dict[str | int, tuple[int, Node]] = {}
     for key, child in _with_calls_rejoined(node.value):
         place = Place(file, key.start_mark.line + 1)
         if not isinstance(key, ScalarNode):
@@ -126,12 +126,12 @@ def _entries(node: Node, file: str, problems: Problems) -> dict[str | int, tuple
                 if not isinstance(source, MappingNode):
                     raise place.error("<< merges mappings only. Point it at a mapping's anchor.")
                 merged = _entries(source, file, problems) | merged
-        elif key.value in own:
-            first = own[key.value][0]
+        elif key.value in stated:
+            first = stated[key.value][0]
             problems.error(place, f'duplicate key "{key.value}", first on line {first}. Keep one.')
         else:
-            own[key.value] = (key.start_mark.line + 1, child)
-    return merged | own
+            stated[key.value] = (key.start_mark.line + 1, child)
+    return merged | stated
 
 
 def _with_calls_rejoined(pairs: list[tuple[Node, Node]]) -> list[tuple[Node, Node]]:

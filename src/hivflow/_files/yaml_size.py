@@ -31,21 +31,23 @@ def refuse_long_lists(text: str, file: str) -> None:
             if isinstance(event, yaml.CollectionEndEvent):
                 nest.pop()
             elif nest:
-                own = nest[-1]
-                is_value = own.is_list and isinstance(event, yaml.ScalarEvent)
-                own.entries += 1 if own.is_list else 0.5  # a mapping has a key and a value for each
+                inner = nest[-1]
+                is_value = inner.is_list and isinstance(event, yaml.ScalarEvent)
+                inner.entries += (
+                    1 if inner.is_list else 0.5
+                )  # a mapping has a key and a value for each
                 listed += is_value
                 most = _limits.YAML_LIST_VALUES if is_value else _limits.MODEL_ENTRIES
-                if own.entries > most:
-                    raise own.place.error(
+                if inner.entries > most:
+                    raise inner.place.error(
                         f"this has more than the limit of {most:,} entries. List fewer."
                     )
                 if listed > _limits.YAML_LISTED_VALUES:
-                    raise own.place.error(
+                    raise inner.place.error(
                         "by here the file's lists have more than the limit of "
                         f"{_limits.YAML_LISTED_VALUES:,} values. List fewer."
                     )
-                key = own.place.key if own.is_list else getattr(event, "value", key)
+                key = inner.place.key if inner.is_list else getattr(event, "value", key)
             if isinstance(event, yaml.CollectionStartEvent):
                 place = Place(file, event.start_mark.line + 1, key[:80])
                 nest.append(_Collection(place, isinstance(event, yaml.SequenceStartEvent)))

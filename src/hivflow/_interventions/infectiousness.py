@@ -6,7 +6,7 @@ from dataclasses import replace
 from hivflow._interventions.kinds import KINDS
 from hivflow._interventions.programme import Programme, Withheld, flow_words, screened
 from hivflow._model.expression import ONE, Expr, symbol, total
-from hivflow._model.meaning import homes, roles
+from hivflow._model.meaning import counterparts, roles
 from hivflow._model.meaning.ties import Tied
 from hivflow._model.meaning.transmission import attribution
 from hivflow._model.model import Flow, Model
@@ -44,9 +44,9 @@ def _weakened(
     if not aware and set(factors.values()) <= {ONE}:
         return None
     found = attribution(model, flow)
-    own = {factors[name] for name in found.sources}
-    is_alike = len(own) <= 1 and aware.isdisjoint(found.sources)
-    if is_alike and own <= {ONE}:
+    distinct = {factors[name] for name in found.sources}
+    is_alike = len(distinct) <= 1 and aware.isdisjoint(found.sources)
+    if is_alike and distinct <= {ONE}:
         return None
     if found.is_misdeclared:
         raise Withheld(
@@ -55,7 +55,7 @@ def _weakened(
             "the rate, and round nothing that only counts partners."
         )
     if is_alike:
-        return found.outside + (rate - found.outside) * own.pop()
+        return found.outside + (rate - found.outside) * distinct.pop()
     if not found.is_settled:
         raise Withheld(
             f"The equations do not settle how much of {flow_words(flow)} is caused by each of "
@@ -68,7 +68,7 @@ def _weakened(
 
 def _uninfected_births(model: Model, birth: Flow) -> dict[Flow, Expr]:
     """The entries that gain those who are no longer born infected, in proportion to their size."""
-    places = homes.shares(model, birth.target or "")
+    places = counterparts.shares(model, birth.target or "")
     entries = [flow for flow in model.flows if not flow.source and flow.target in places]
     rates = model.inline([flow.rate for flow in entries])
     if len(entries) == 1:

@@ -112,10 +112,14 @@ def member(
     name: str, clock: Clock, entry: Intervention, changes: Intervention | None = None
 ) -> Member:
     """In a package, of the settings that `changes` leaves out only the level is swept."""
-    own, changed = ({k: v for k, v in each or () if v is not None} for each in (entry, changes))
+    inherited, changed = (
+        {k: v for k, v in each or () if v is not None} for each in (entry, changes)
+    )
     if changed.keys() & {"factor", "value"}:
-        own = {key: value for key, value in own.items() if key not in {"factor", "value"}}
-    stated = own | changed
+        inherited = {
+            key: value for key, value in inherited.items() if key not in {"factor", "value"}
+        }
+    stated = inherited | changed
     kind = stated.get("kind", name)
     priors = {key: value for key, value in stated.items() if isinstance(value, OneValuePrior)}
     stated |= {key: median(priors[key]) for key in TIMING if key in priors}

@@ -53,13 +53,17 @@ class Opposition:
 
     def moves_level(self, keep: Keep) -> Booleans:
         """When the intervention is aimed at a level that is to be kept as it is."""
-        own, counted = self._flows(keep), self._counted(keep)
-        if self._pins_infections(own, counted):
+        keeping, counted = self._flows(keep), self._counted(keep)
+        if self._pins_infections(keeping, counted):
             return self._while_kept(keep, self._changes_others | (not self.member.changed))
         is_size = counted & {*self.model.infected} and counted - {*self.model.infected}
         rivals = [
-            *(f for f in self._rivals(own, counted) if not is_size or self._is_twin(f, own)),
-            *filter(self._changes_nothing_else, self._cascade(own, counted)),
+            *(
+                f
+                for f in self._rivals(keeping, counted)
+                if not is_size or self._is_twin(f, keeping)
+            ),
+            *filter(self._changes_nothing_else, self._cascade(keeping, counted)),
         ]
         acts = self._changes(rivals)
         # To raise or lower every weight, and nothing else, is to ask for more or fewer moves.
@@ -71,8 +75,8 @@ class Opposition:
 
     def is_checked(self, keep: Keep) -> Booleans:
         """When it would move a level, and has effects of its own that do not rest on that."""
-        own, counted = self._flows(keep), self._counted(keep)
-        flows = [*self._rivals(own, counted), *self._cascade(own, counted)]
+        keeping, counted = self._flows(keep), self._counted(keep)
+        flows = [*self._rivals(keeping, counted), *self._cascade(keeping, counted)]
         return self._while_kept(keep, self._changes(flows))
 
     def reweights(self, keep: Keep) -> Booleans:
@@ -100,36 +104,38 @@ class Opposition:
         has_aim = _signs(*sides).any(axis=(0, 2))
         return np.asarray(acts & has_aim & ~_signs(sides[:, :1], sides).any(axis=(0, 1, 3)))
 
-    def _pins_infections(self, own: Sequence[Flow], counted: set[str]) -> bool:
+    def _pins_infections(self, keeping: Sequence[Flow], counted: set[str]) -> bool:
         """Whether the keeping adds cases where infections do, and so undoes all prevention."""
         targets = {flow.target for flow in self.model.flows if flow.kind == "infection"}
         is_of_cases = counted <= set(self.model.infected) and bool(counted & targets)
-        return is_of_cases and any(map(self._infects_or_cures, own))
+        return is_of_cases and any(map(self._infects_or_cures, keeping))
 
-    def _rivals(self, own: Sequence[Flow], counted: set[str]) -> Iterator[Flow]:
+    def _rivals(self, keeping: Sequence[Flow], counted: set[str]) -> Iterator[Flow]:
         """The changed flows that take people into or out of what a level counts."""
-        outside, state = {None, *structure.tallies(self.model)} - counted, self._state(own)
+        outside, state = {None, *structure.tallies(self.model)} - counted, self._state(keeping)
 
         def sides(flow: Flow) -> set[bool]:
             """Whether each end that holds people is of the sort that is counted."""
             return {state(end) in inside for end in _ends(flow) - outside if end}
 
-        inside, kept = set(map(state, counted)), list(map(_ends, own))
+        inside, kept = set(map(state, counted)), list(map(_ends, keeping))
         moves = [flow for flow in self._others if flow.kind == "other" or _ends(flow) in kept]
         # Arrivals and deaths that change for others too are not aimed at those who are counted.
         is_general = any(sides(flow) == {False} for flow in moves if _ends(flow) & outside)
         for flow in (flow for flow in moves if _ends(flow) & counted):
             if _ends(flow) & outside:
-                is_rival = self._is_twin(flow, own) or not is_general
+                is_rival = self._is_twin(flow, keeping) or not is_general
             else:
-                is_cure = self._infects_or_cures(flow) and not any(map(self._infects_or_cures, own))
+                is_cure = self._infects_or_cures(flow) and not any(
+                    map(self._infects_or_cures, keeping)
+                )
                 is_rival = False in sides(flow) and not is_cure
             if is_rival:
                 yield flow
 
-    def _cascade(self, own: Sequence[Flow], counted: set[str]) -> list[Flow]:
+    def _cascade(self, keeping: Sequence[Flow], counted: set[str]) -> list[Flow]:
         """The changed steps of care before or within a level, such as testing or missing visits."""
-        state = self._state(own)
+        state = self._state(keeping)
         steps = [
             flow
             for flow in self._changed.flows
@@ -154,10 +160,10 @@ class Opposition:
         ends = (tangent(totals, {end or "": ONE}) for end in (step.source, step.target))
         return not _signs(*(self._values(slopes, self.times[:1]) for slopes in ends)).any()
 
-    def _state(self, own: Sequence[Flow]) -> Callable[[str], tuple[str | None, ...]]:
+    def _state(self, keeping: Sequence[Flow]) -> Callable[[str], tuple[str | None, ...]]:
         """What tells compartments apart. Age or place does not, unless the keeping changes it."""
         model = self.model
-        strata = [[model.stratum(end) for end in (f.source, f.target) if end] for f in own]
+        strata = [[model.stratum(end) for end in (f.source, f.target) if end] for f in keeping]
         axes = {a for s in strata for a in s[0].keys() & s[-1].keys() if s[0][a] != s[-1][a]}
 
         def state(name: str) -> tuple[str | None, ...]:
@@ -167,8 +173,8 @@ class Opposition:
         return state
 
     @staticmethod
-    def _is_twin(flow: Flow, own: Sequence[Flow]) -> bool:
-        return any((other.source, other.target) == (flow.source, flow.target) for other in own)
+    def _is_twin(flow: Flow, keeping: Sequence[Flow]) -> bool:
+        return any((other.source, other.target) == (flow.source, flow.target) for other in keeping)
 
     def _counted(self, keep: Keep) -> set[str]:
         """The compartments that add to a level, and not those that it is a share of."""
@@ -176,13 +182,15 @@ class Opposition:
         names = sorted(symbols(level) & self.model.compartments.keys())
         slopes = jacobian([level], names)
         values = self._values(list(slopes.values()), self.times[:1])
-        return {names[at] for (_, at), own in zip(slopes, values, strict=True) if (own > 0).any()}
+        return {
+            names[at] for (_, at), slope in zip(slopes, values, strict=True) if (slope > 0).any()
+        }
 
     def _shifts_of_weights(self, keep: Keep) -> tuple[Floats, Booleans]:
         """Which way each weight of who is moved changes, and whether it is ever above 0."""
-        own = self._flows(keep)
-        is_changed = any(flow in self._changed_rates for flow in own)
-        weights = self._values(self._changed.inline([flow.rate for flow in own if is_changed]))
+        keeping = self._flows(keep)
+        is_changed = any(flow in self._changed_rates for flow in keeping)
+        weights = self._values(self._changed.inline([flow.rate for flow in keeping if is_changed]))
         # With all weights at 0 nobody is moved, so the level is free to fall.
         signs = _signs(weights[:, :1], weights) * weights.any(axis=0)
         return signs, (weights > 0) | (weights[:, :1] > 0)
@@ -234,7 +242,9 @@ class Opposition:
     ) -> Floats:
         """At random states, over (expression, setting, time, trial). The first setting is none."""
         times = self.times if times is None else times
-        settings = {name: own[:, None, None] for name, own in settings_of(self.member).items()}
+        settings = {
+            name: levels[:, None, None] for name, levels in settings_of(self.member).items()
+        }
         points = trials(released(self.model), self.fitted, _TRIALS).values
         known: Draws = {**points, **settings, **(held or {}), "t": times[:, None]}
         shape = len(settings[in_force(self.member)]), len(times), _TRIALS

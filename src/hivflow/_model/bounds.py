@@ -22,7 +22,9 @@ def breaches(model: Model, parameters: Draws, times: ArrayLike) -> dict[str, Boo
     One that changes over time is tried from the first of the `times` to the last.
     """
     values = model.resolve(parameters)
-    found = {name: _is_outside(values[name], own) for name, own in _constant(model).items()}
+    found = {
+        name: _is_outside(values[name], quantity) for name, quantity in _constant(model).items()
+    }
     if moving := _moving(model):
         courses, draws = list(moving.values()), draw_count(values)
         found |= {name: np.zeros(draws, dtype=bool) for name in moving}
@@ -69,8 +71,8 @@ def breach_words(model: Model, name: str) -> str:
 
 def bounds_words(model: Model, name: str) -> str:
     """Such as "use must lie from 0 to 1 (model.yaml, line 3)"."""
-    own = model.parameters.get(name) or model.definitions[name]
-    return f"{name} must lie from {own.lower:g} to {own.upper:g} ({own.place.brief})"
+    quantity = model.parameters.get(name) or model.definitions[name]
+    return f"{name} must lie from {quantity.lower:g} to {quantity.upper:g} ({quantity.place.brief})"
 
 
 def _is_outside(values: Floats, quantity: Quantity) -> Booleans:
@@ -88,7 +90,7 @@ def _is_bounded(quantity: Quantity) -> bool:
 
 @lru_cache(maxsize=64)
 def _constant(model: Model) -> dict[str, Quantity]:
-    return {name: own for name, own in model.parameters.items() if _is_bounded(own)}
+    return {name: quantity for name, quantity in model.parameters.items() if _is_bounded(quantity)}
 
 
 @lru_cache(maxsize=64)
@@ -99,9 +101,9 @@ def _moving(model: Model) -> dict[str, Expr]:
     """
     names = [
         name
-        for name, own in model.definitions.items()
-        if _is_bounded(own)
-        if {*model.declared_names(symbols(own.expression))} - {"t", model.cell(name).of}
+        for name, quantity in model.definitions.items()
+        if _is_bounded(quantity)
+        if {*model.declared_names(symbols(quantity.expression))} - {"t", model.cell(name).of}
     ]
     return dict(zip(names, model.inline(list(map(symbol, names))), strict=True))
 

@@ -63,7 +63,7 @@ def mixed_units(model: Model) -> Iterator[tuple[Place, str]]:
     others = [
         name
         for name, unit in units.items()
-        if (own := rate_unit(unit) or standard(unit)) in YEARS and own != model.time_unit
+        if (stated := rate_unit(unit) or standard(unit)) in YEARS and stated != model.time_unit
     ]
     if others:
         listing = ", ".join(f"{name} ({units[name]})" for name in others[:8])

@@ -34,8 +34,8 @@ class Grid:
     @cached_property
     def buckets(self) -> Integers:
         """For each bucket, the last segment that begins before it."""
-        own = self._own_buckets
-        return np.maximum(np.searchsorted(own, np.arange(own[-1] + 1)) - 1, 0)
+        buckets = self._own_buckets
+        return np.maximum(np.searchsorted(buckets, np.arange(buckets[-1] + 1)) - 1, 0)
 
     @cached_property
     def steps(self) -> int:

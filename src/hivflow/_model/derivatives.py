@@ -39,9 +39,9 @@ def error_bounds(roots: Sequence[Expr], errors: Mapping[str, Expr]) -> list[Expr
 
     def bound(node: Expr, *inner: Expr) -> Expr:
         alone = (
-            [own if other == at else ZERO for other in range(len(inner))]
-            for at, own in enumerate(inner)
-            if own is not ZERO
+            [error if other == at else ZERO for other in range(len(inner))]
+            for at, error in enumerate(inner)
+            if error is not ZERO
         )
         parts = (apply("abs", _chain_rule(node, each)) for each in alone)
         return errors.get(node.name) or pairwise_total(parts)
@@ -60,8 +60,8 @@ def _jacobian(roots: tuple[Expr, ...], names: tuple[str, ...]) -> dict[tuple[int
     reached: dict[str, list[Expr]] = {name: [] for name in names}
     inputs: dict[Expr, frozenset[str]] = {}
     for node in nodes:
-        own = frozenset([node.name] if node.name in reached else [])
-        inputs[node] = own.union(*(inputs[arg] for arg in node.args))
+        itself = frozenset([node.name] if node.name in reached else [])
+        inputs[node] = itself.union(*(inputs[arg] for arg in node.args))
         for name in inputs[node]:
             reached[name].append(node)
     rows: dict[Expr, list[int]] = {}

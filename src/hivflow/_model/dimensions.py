@@ -120,7 +120,7 @@ class Dimensions:
         )
 
     def selection(self, text: str, among: Collection[str] | None = None) -> Selection:
-        """From such as `women, 15-34` or `sex=women`."""
+        """The strata that a text such as `women, 15-34` or `sex=women` names."""
         among = self.labels if among is None else among
         found: dict[str, tuple[str, ...]] = {}
         for item in filter(None, map(str.strip, text.split(","))):
@@ -145,7 +145,7 @@ class Dimensions:
         return items
 
     def words(self, selection: Selection) -> str:
-        """Such as "women, age 15-49"."""
+        """A selection in words, such as "women, age 15-49"."""
         spans = ((axis, self._span(axis, labels)) for axis, labels in selection.items())
         texts = (
             text
@@ -163,7 +163,7 @@ class Dimensions:
 
     @staticmethod
     def _meant(labels: tuple[str, ...], text: str) -> str | None:
-        """`F` is women only among sexes: a stage may be called M or F too."""
+        """The label that a text means. `F` is women only among sexes: a stage may be F too."""
         if is_sex(text) and not any(len(label) > 1 and is_sex(label) for label in labels):
             labels = labels if all(map(is_sex, labels)) else ()
         alike = [label for label in labels if meaning(label) == meaning(text)]
@@ -204,11 +204,13 @@ class Dimensions:
 
     @cached_property
     def _by_spelling(self) -> dict[str, dict[str, str]]:
-        return {name: {_plain(each): each for each in own} for name, own in self.labels.items()}
+        return {
+            name: {_plain(each): each for each in labels} for name, labels in self.labels.items()
+        }
 
     @cached_property
     def _bands(self) -> dict[str, tuple[list[tuple[float, float]] | None, bool]]:
-        """With whether a band includes its second number: 15-24, 25-34 do, 15-25, 25-35 do not."""
+        """Each dimension's bands, and whether they include their ends, as 15-24, 25-34 do."""
 
         def read(labels: tuple[str, ...]) -> tuple[list[tuple[float, float]] | None, bool]:
             for is_inclusive in (True, False):

@@ -33,7 +33,7 @@ _EVENLY = 1e-3  # of those who could return, so that empty compartments have sha
 
 
 def reversals(kept: Sequence[tuple[Keep, Flow]]) -> list[Flow]:
-    """People return to where they came from, and to several such places by their size."""
+    """The flows that lower a level: people return whence they came, by those places' sizes."""
     origins: dict[str | None, list[str]] = defaultdict(list)
     for _, flow in kept:
         origins[flow.target] += filter(None, [flow.source])
@@ -49,7 +49,7 @@ def reversals(kept: Sequence[tuple[Keep, Flow]]) -> list[Flow]:
 
 
 def with_keeps(model: Model, keeps: Mapping[tuple[Expr, Expr], Keep]) -> Model:
-    """With each level and its aim as definitions, and `released`."""
+    """The `released` model, with each level and its aim as definitions."""
     sides = {
         name: Quantity(side, place=keep.place)
         for pair, keep in keeps.items()
@@ -62,18 +62,18 @@ def _with_unit_weights(model: Model) -> Model:
     """Only the ratios of weights matter, so the largest becomes 1, to which `FASTEST` applies."""
     flows = list(model.flows)
     for keep in model.keeps:
-        own = [i for i, f in enumerate(flows) if f.source and keep.inflow in symbols(f.rate)]
+        keeping = [i for i, f in enumerate(flows) if f.source and keep.inflow in symbols(f.rate)]
         values = model.resolve({keep.inflow: 1.0}) | dict.fromkeys(model.compartments, 1.0)
-        weights = evaluate_columns([model.rates[i] for i in own], values | {"t": 1e9}, 1)
+        weights = evaluate_columns([model.rates[i] for i in keeping], values | {"t": 1e9}, 1)
         if 0 < (largest := float(weights.max(initial=0.0))) < math.inf and largest != 1:
-            for index in own:
+            for index in keeping:
                 flows[index] = replace(flows[index], rate=flows[index].rate / largest)
     return replace(model, flows=tuple(flows)) if model.keeps else model
 
 
 @lru_cache(maxsize=16)
 def released(model: Model) -> Model:
-    """With the rates of those flows as parameters, in which form a model can be rewritten."""
+    """The model with the rates that keep levels as parameters, so that it can be rewritten."""
     if not model.keeps:
         return model
     controls = {
@@ -145,9 +145,9 @@ def _effects(
             terms[controls[column]].append(slopes[row] * people)
     points = trials(model)
     return {
-        name: total(own)
-        for name, own in terms.items()
-        if (abs((values := points(*own)).sum(axis=0)) > TOLERANCE * abs(values).sum(axis=0)).any()
+        name: total(parts)
+        for name, parts in terms.items()
+        if (abs((values := points(*parts)).sum(axis=0)) > TOLERANCE * abs(values).sum(axis=0)).any()
         or not values.any()
     }
 

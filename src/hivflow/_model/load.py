@@ -58,7 +58,7 @@ def load_model(
 
 
 def redeclared(model: Model, parameters: Mapping[str, Quantity], reader: ValueReader) -> Model:
-    """With other declarations for some parameters, whose tables `reader` has read."""
+    """The model with other declarations for some parameters, whose tables `reader` has read."""
     declared = replace(
         model.declared,
         parameters={**model.declared.parameters, **parameters},
@@ -122,7 +122,7 @@ def _read_layers(path: Path) -> list[_Layer]:
 
 
 def _time_unit_of(parameters: Mapping[str, Quantity]) -> str:
-    """The one in which the rates are given, as in `1/day`, and else the year."""
+    """The unit of time in which the rates are given, as in `1/day`, and else the year."""
     stated = {unit for p in parameters.values() if (unit := rate_unit(p.unit))}
     return stated.pop() if len(stated) == 1 else "year"
 
@@ -167,12 +167,12 @@ class _Builder:
         self._values = ValueReader(self._dimensions, standard(self._inherited("time_unit")))
 
     def build(self, default_name: str) -> Model:
-        own = self._layers[-1].content
+        last = self._layers[-1].content
         parameters, diseases = self._quantities("parameters"), self._diseases()
         model = Model(
-            name=own.name or default_name,
-            title=own.title,
-            description=own.description,
+            name=last.name or default_name,
+            title=last.title,
+            description=last.description,
             source=self._inherited("source"),
             time_unit=standard(self._inherited("time_unit")) or _time_unit_of(parameters),
             time_unit_is_guessed=not self._inherited("time_unit")
@@ -218,8 +218,10 @@ class _Builder:
                     overruled = binding and name in entries and name in quantities
                     quantity = self._quantity(entry, binding, place, quantities.get(name), layer)
                     if overruled:
-                        own = entries[name]
-                        quantity = self._quantity(own, {}, quantities[name].place, quantity, layer)
+                        written = entries[name]
+                        quantity = self._quantity(
+                            written, {}, quantities[name].place, quantity, layer
+                        )
                     if binding or not quantity.cell:
                         quantity = replace(quantity, cell=self._groups.cell(key, binding))
                     quantities[name] = self._in_stated_group(quantity, entries.get(name, entry))
@@ -291,7 +293,7 @@ class _Builder:
         return ()
 
     def _diseases(self) -> dict[str, tuple[str, ...]]:
-        """Those of the last file that says who is infected, in either way."""
+        """The diseases of the last file that says who is infected, in either way."""
         for layer in reversed(self._layers):
             if layer.content.diseases or layer.content.infected is not None:
                 return {

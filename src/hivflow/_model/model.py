@@ -148,7 +148,7 @@ class Model:
 
     @property
     def declared(self) -> Model:
-        """As its file has it, with one quantity for all strata."""
+        """The model as its file has it, with one quantity for all strata."""
         return self.expansion.declared if self.expansion else self
 
     @property
@@ -256,7 +256,7 @@ class Model:
         return [cell for cell in cells if cell in self.definitions] or cells
 
     def total_of(self, name: str) -> Expr:
-        """Of all strata of a compartment or a flow."""
+        """The sum over all strata of a compartment or a flow."""
         return total(map(symbol, self.cells_of(name)))
 
     @cached_property
@@ -266,7 +266,7 @@ class Model:
         return Layout(cells, labels, self.label)
 
     def by_cell(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """With a value for many strata given to each of them. The narrower name prevails."""
+        """The values, with one for many strata given to each. The narrower name prevails."""
         if values.keys() <= self.parameters.keys():
             return dict(values)
         try:
@@ -292,7 +292,7 @@ class Model:
         return name, replace(found, description=", ".join(filter(None, words)), cell=cell)
 
     def with_outputs(self, names: Iterable[str]) -> tuple[Model, list[str]]:
-        """With such outputs as prevalence[women, 15-49], and the name that each then has."""
+        """The model with such outputs as prevalence[women, 15-49], and their names in it."""
         asked = {}
         for name in (names := list(names)):
             base, inside = self.parsed(name)
@@ -431,7 +431,7 @@ class Model:
         return (quantity and quantity.description) or name.replace("_", " ")
 
     def stratum(self, name: str) -> Stratum:
-        """Of a compartment, with its group as one more dimension."""
+        """A compartment's labels, with its group as one more dimension."""
         return self.cell(name).labels
 
     @cached_property

@@ -8,7 +8,7 @@ from hivflow._errors import Locate, Problems, unknown
 from hivflow._interventions.kinds import KINDS
 from hivflow._interventions.member import Member
 from hivflow._model.dimensions import LabelError, split_name
-from hivflow._model.meaning import homes, roles
+from hivflow._model.meaning import counterparts, roles
 from hivflow._model.time_units import YEARS
 from hivflow._study import givens
 from hivflow._study.economics import Allocation, Costs
@@ -71,7 +71,7 @@ def _check_burdens(study: Study, locate: Locate, problems: Problems) -> None:
                 f"there is no {what} for {listed(dict.fromkeys(lacking))}. Give one, if only 0."
             )
             problems.error(locate(*_KEYS[what]), message)
-    if dalys.life_expectancy is None and (lost := {*dying} - homes.homes(model).keys()):
+    if dalys.life_expectancy is None and (lost := {*dying} - counterparts.uninfected(model).keys()):
         problems.error(
             locate("dalys"),
             f"the dead of {listed(sorted(lost))} have no uninfected counterpart in which to "

@@ -12,7 +12,7 @@ from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Flow, Model
 from hivflow._study.study import Study
 from hivflow._sweeps.applied import Applied, applied
-from hivflow._sweeps.totals import homeless_dead
+from hivflow._sweeps.totals import dead_without_counterpart
 from hivflow._wording import listed
 
 
@@ -51,9 +51,9 @@ def reservations_of(study: Study, sweep: Sweep, outcome: Applied) -> Iterator[st
     for name, cause in outcome.outputs.items():
         yield f"The effect on {name} is withheld. {cause}"
     model = outcome.lasting.tied
-    if model.infected and (homeless := homeless_dead(model)):
+    if model.infected and (unmatched := dead_without_counterpart(model)):
         yield (
-            f"Life-years are withheld: the dead of {listed(homeless)} have no uninfected "
+            f"Life-years are withheld: the dead of {listed(unmatched)} have no uninfected "
             "counterpart. Give the flow by which people get there a `from`."
         )
     yield from _on_bare_numbers(study, outcome.lasting)

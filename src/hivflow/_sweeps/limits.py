@@ -18,7 +18,7 @@ _SMALLEST_FACTOR = 1e-6  # at 0 a rate such as 1 / duration has no value
 
 
 @dataclass(frozen=True)
-class Levels:
+class LeverRange:
     """For each row: the level at which nothing happens, and the least and greatest that count."""
 
     idle: Floats
@@ -81,7 +81,9 @@ def own_values(model: Model, member: Member, given: Mapping[str, Floats], time: 
     return evaluate_columns([own], {**values, "t": time}, draw_count(given))[:, 0]
 
 
-def levels_of(member: Member, own: Floats, limits: Limits, rows: Mapping[str, Floats]) -> Levels:
+def levels_of(
+    member: Member, own: Floats, limits: Limits, rows: Mapping[str, Floats]
+) -> LeverRange:
     listed = np.array(member.values[member.level])
     idle = own if member.idle is None else np.full(len(own), member.idle)
     size = np.maximum(np.abs(idle), np.abs(listed).max() * (member.idle is None))
@@ -91,4 +93,4 @@ def levels_of(member: Member, own: Floats, limits: Limits, rows: Mapping[str, Fl
         LARGEST_FACTOR * size,
     )
     lever = member.parameter(member.level)
-    return Levels(idle, *(limits.furthest(rows, lever, idle, end) for end in ends))
+    return LeverRange(idle, *(limits.furthest(rows, lever, idle, end) for end in ends))

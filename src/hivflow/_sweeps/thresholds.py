@@ -16,7 +16,7 @@ from hivflow._engine import (
 )
 from hivflow._interventions.grid import Axis
 from hivflow._sweeps.goals import Ending, Halving
-from hivflow._sweeps.limits import Levels
+from hivflow._sweeps.limits import LeverRange
 from hivflow._sweeps.roots import find_roots
 from hivflow._types import Booleans, Floats, Integers
 
@@ -42,7 +42,7 @@ def thresholds(
     lever: Axis,
     baseline: Equilibria,
     goals: list[Halving | Ending],
-    levels: Levels | None = None,
+    levels: LeverRange | None = None,
 ) -> tuple[Floats, Booleans]:
     """The thresholds, (rows, goals), and the goals for which simulation contradicts them.
 

@@ -8,7 +8,7 @@ from hivflow._interventions.member import Member
 from hivflow._interventions.rewriting import head_count
 from hivflow._interventions.transforms import Transformed
 from hivflow._model.expression import ONE, ZERO, Expr, apply, symbol, total, uses
-from hivflow._model.meaning import homes, roles
+from hivflow._model.meaning import counterparts, roles
 from hivflow._model.meaning.hazards import per_person
 from hivflow._model.model import Flow, Model, Quantity
 from hivflow._model.time_units import YEARS
@@ -58,7 +58,7 @@ def with_totals(study: Study, sweep: Sweep, changed: Transformed) -> tuple[Model
         compartments |= dict.fromkeys(missing, Quantity(ZERO))
         flows += moves
         lost = _averted("life_years_lost", years * head_count(missing), "life-years lost", unit)
-        if not homeless_dead(original):
+        if not dead_without_counterpart(original):
             totals.append(replace(lost, name="life_years_gained", long_name="life-years gained"))
     priced += (_delivered(original, member, years) for member in sweep.members)
     totals += priced
@@ -90,10 +90,12 @@ def with_totals(study: Study, sweep: Sweep, changed: Transformed) -> tuple[Model
     return replace(model, compartments=compartments, flows=tuple(flows)), totals
 
 
-def homeless_dead(model: Model) -> list[str]:
+def dead_without_counterpart(model: Model) -> list[str]:
     """Where people die of the disease who have no uninfected counterpart to live on in."""
     dying = (flow.source for flow in model.flows if flow.kind == "disease_death")
-    return [name for name in dict.fromkeys(dying) if name and name not in homes.homes(model)]
+    return [
+        name for name in dict.fromkeys(dying) if name and name not in counterparts.uninfected(model)
+    ]
 
 
 def delivery(model: Model, member: Member) -> str:
@@ -169,10 +171,10 @@ def _would_be_alive(model: Model) -> tuple[list[str], list[Flow]]:
     missing = {name: f"missing from {name}" for name in roles.never_infected(model)}
     deaths = {f.name: f.source for f in model.flows if f.kind == "disease_death" and f.source}
     flows = [
-        Flow(None, missing[home], symbol(name) * share)
+        Flow(None, missing[counterpart], symbol(name) * share)
         for name, source in deaths.items()
-        for home, share in homes.shares(model, source).items()
-        if home in missing
+        for counterpart, share in counterparts.shares(model, source).items()
+        if counterpart in missing
     ]
     for flow in model.flows:
         if flow.source in missing and flow.kind == "other" and flow.target not in model.infected:

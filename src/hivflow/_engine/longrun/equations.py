@@ -31,7 +31,7 @@ from hivflow._model.expression import (
     symbols,
 )
 from hivflow._model.meaning import structure
-from hivflow._model.meaning.homes import clearing
+from hivflow._model.meaning.counterparts import clearing
 from hivflow._model.model import Flow, Model
 from hivflow._types import Booleans, Floats, Integers
 
@@ -166,10 +166,10 @@ class SteadyEquations:
         return pairs
 
     def _without(self, subject: Model, staying: Collection[str]) -> "SteadyEquations":
-        """Without the `infected` of `subject`, whose people start at their homes."""
+        """Without the `infected` of `subject`, whose people start at their counterparts."""
         model, absent = self.counts, frozenset(subject.infected)
-        homes, stays = clearing(subject).copy(), structure.mask(model, staying)
-        homes[stays] = np.eye(len(homes))[stays]
+        counterparts, stays = clearing(subject).copy(), structure.mask(model, staying)
+        counterparts[stays] = np.eye(len(counterparts))[stays]
         initial = [compartment.expression for compartment in model.compartments.values()]
         rates = substitute(model.rates, dict.fromkeys(absent, ZERO))
         flows = (replace(flow, rate=rate) for flow, rate in zip(model.flows, rates, strict=True))
@@ -177,7 +177,9 @@ class SteadyEquations:
             model,
             compartments={
                 name: replace(start, expression=_weighted(initial, weights))
-                for (name, start), weights in zip(model.compartments.items(), homes.T, strict=True)
+                for (name, start), weights in zip(
+                    model.compartments.items(), counterparts.T, strict=True
+                )
             },
             flows=tuple(flow for flow in flows if absent.isdisjoint((flow.source, flow.target))),
             infected=(),

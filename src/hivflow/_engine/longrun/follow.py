@@ -14,7 +14,7 @@ from hivflow._engine.system import initial_state, rows_of, slopes, with_state
 from hivflow._engine.trajectories import solve
 from hivflow._model.expression import evaluate_columns
 from hivflow._model.meaning import structure
-from hivflow._model.meaning.homes import clearing
+from hivflow._model.meaning.counterparts import clearing
 from hivflow._model.model import Model
 from hivflow._types import Booleans, Floats, Integers
 

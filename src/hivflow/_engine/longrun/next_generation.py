@@ -18,7 +18,7 @@ from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import ZERO, Expr, apply, evaluate_columns, fold, substitute
 from hivflow._model.keeping import released
 from hivflow._model.meaning import structure
-from hivflow._model.meaning.homes import clearing
+from hivflow._model.meaning.counterparts import clearing
 from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Model
 from hivflow._types import Booleans, Floats

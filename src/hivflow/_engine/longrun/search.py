@@ -16,7 +16,7 @@ from hivflow._engine.longrun.settle import settle
 from hivflow._engine.status import LongRun
 from hivflow._engine.system import initial_state, rows_of
 from hivflow._model.meaning import structure
-from hivflow._model.meaning.homes import refilled
+from hivflow._model.meaning.counterparts import refilled
 from hivflow._model.model import Model
 from hivflow._types import Booleans, Floats, Integers
 

@@ -94,9 +94,11 @@ def _problems(
     # A factor on a fitted parameter is checked draw by draw instead.
     elif cells <= model.parameters.keys() and (cells.isdisjoint(fitted) or member.level == "value"):
         values = model.resolve()
-        own = {cell: values[cell][0] if member.level == "factor" else 1.0 for cell in cells}
+        before = {cell: values[cell][0] if member.level == "factor" else 1.0 for cell in cells}
         for level in member.values[member.level]:
-            faults = value_problems(model, {c: v * level for c, v in own.items()}, present, False)
+            faults = value_problems(
+                model, {c: v * level for c, v in before.items()}, present, False
+            )
             for _, message in islice(faults, 1):
                 yield (member.level,), f"at {level:g}, {message} Leave that out."
     if member.level == "value" and len(cells) > 1:

@@ -45,5 +45,5 @@ class Condom(Kind):
 
 def _of_partners(model: Model, groups: tuple[str, ...]) -> list[Flow]:
     """The infections of people outside the `groups`."""
-    own = roles.contacts(model, groups)
-    return [flow for flow in roles.contacts(model) if flow not in own]
+    direct = roles.contacts(model, groups)
+    return [flow for flow in roles.contacts(model) if flow not in direct]

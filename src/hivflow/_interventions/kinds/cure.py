@@ -18,7 +18,7 @@ from hivflow._model.expression import (
     symbols,
     total,
 )
-from hivflow._model.meaning import homes, roles
+from hivflow._model.meaning import counterparts, roles
 from hivflow._model.model import Model
 from hivflow._wording import listed
 
@@ -34,23 +34,23 @@ class Cure(Kind):
     def apply(self, model: Model, programme: Programme, whole: Model) -> tuple[Model, Expr]:
         returns = []
         for name in roles.in_groups(whole, whole.infected, programme.member.groups):
-            if not (shares := homes.shares(whole, name)):
+            if not (shares := counterparts.shares(whole, name)):
                 raise Withheld(
                     f"The model has no uninfected compartment that the cured of {name} could "
                     "return to. Put it and their uninfected counterpart in one of the model's "
                     "`groups`."
                 )
-            returns += [(name, *home) for home in shares.items()]
-        # An earlier cure has split the homes. The part that is not immune has kept their position.
+            returns += [(name, *counterpart) for counterpart in shares.items()]
+        # An earlier cure has split those. The part that is not immune has kept their position.
         now = dict(zip(whole.compartments, model.compartments, strict=False))
         places = roles.onward(
-            model, (now[home] for _, home, _ in returns), roles.never_infected(model)
+            model, (now[counterpart] for _, counterpart, _ in returns), roles.never_infected(model)
         )
         strata = stratified(model, places, f"{programme.member.name} immune", risk=ZERO)
         model, immune = strata.model, strata.marked
         cures = [
-            move(part, immune[now[home]], programme.level * model.inline([share])[0])
-            for name, home, share in returns
+            move(part, immune[now[counterpart]], programme.level * model.inline([share])[0])
+            for name, counterpart, share in returns
             for part in sorted(symbols(*model.inline([symbol(name)])))
         ]
         waning = [move(immune[name], strata.plain[name], programme["waning"]) for name in places]
@@ -63,15 +63,19 @@ class Cure(Kind):
             cured.setdefault(model.cell(name).of, []).append(name)
         moves = []
         for names in cured.values():
-            places = model.summarised(home for name in names for home in homes.homes(model)[name])
+            places = model.summarised(
+                counterpart
+                for name in names
+                for counterpart in counterparts.uninfected(model)[name]
+            )
             moves.append(f"{listed(model.summarised(names))} to {' or '.join(places)}")
         yield f"Moves the cured of {listed(moves)}."
 
     def reservations(self, model: Model, member: Member) -> Iterator[str]:
-        for step, place in homes.doubtful_moves(model):
-            home = listed(homes.homes(model)[step.target or ""])
+        for step, place in counterparts.doubtful_moves(model):
+            counterpart = listed(counterparts.uninfected(model)[step.target or ""])
             yield (
-                f"The cured of {step.target} return to {home}. "
+                f"The cured of {step.target} return to {counterpart}. "
                 f"If they belong in {place}, put the two in one of the model's `groups`. If "
                 f"not, list it as `treated` or mark {flow_words(step)} as "
                 "`kind: progression`, whichever is true."

@@ -13,7 +13,7 @@ from hivflow._interventions.rewriting import head_count, with_rates
 from hivflow._model.expression import (
     Expr,
 )
-from hivflow._model.meaning import homes, roles, structure
+from hivflow._model.meaning import counterparts, roles, structure
 from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Flow, Model
 from hivflow._wording import listed
@@ -92,7 +92,8 @@ def _towards_death(model: Model) -> list[Flow]:
         move
         for move in moves
         if move.kind == "other" and move.source and move.target and move.target not in model.treated
-        if homes.homes(model).get(move.source) == homes.homes(model).get(move.target)
+        if counterparts.uninfected(model).get(move.source)
+        == counterparts.uninfected(model).get(move.target)
         if max(risk[name] for name in structure.reachable([move.target], onward))
         > 1.001 * risk[move.source]
     ]

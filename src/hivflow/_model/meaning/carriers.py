@@ -12,7 +12,7 @@ from hivflow._model.model import Flow, Model
 
 
 def with_carriers(model: Model) -> Model:
-    """With each stage, vector or reservoir that transmits among the `infected`, listed or not."""
+    """The model with every stage, vector or reservoir that transmits among its `infected`."""
     if not model.infected:
         return model
     touched = _touched_by_infection(model)

@@ -16,7 +16,7 @@ from hivflow._model.expression import (
     substitute,
     symbols,
 )
-from hivflow._model.meaning import homes, structure
+from hivflow._model.meaning import counterparts, structure
 from hivflow._model.meaning.identities import Identities
 from hivflow._model.meaning.trials import Trials, agree, trials
 from hivflow._model.model import Flow, Model
@@ -30,7 +30,9 @@ class _Constants:
     factors: set[str]  # to which it is proportional
 
 
-class Suspicion:
+class Resemblance:
+    """Finds the marked flows that an expression resembles, so that its outcome is withheld."""
+
     def __init__(
         self, model: Model, marked: list[Flow], present: Identities, fixed: Identities
     ) -> None:
@@ -46,7 +48,7 @@ class Suspicion:
         self._constants = cache(self._find_constants)
 
     def resembled(self, expression: Expr, is_observable: bool) -> Iterator[Flow]:
-        """Those that it equals by chance, or but for a factor that nothing explains."""
+        """The flows that an expression equals by chance, or but for an unexplained factor."""
         inside = self._fixed.contents(expression)
         if inside.symbols.isdisjoint(self._model.compartments):
             return
@@ -55,11 +57,11 @@ class Suspicion:
             if is_observable
             else []
         )
-        own = self._behind(inside.symbols) - self._shared
+        constants = self._behind(inside.symbols) - self._shared
         for reading, ratio in self._fixed.multiples(expression):
             [flow] = reading.flows
             is_contact = flow.kind == "infection" and flow.source and not reading.is_per_person
-            has_factor = any(own & part.factors for part in self._constants(flow))
+            has_factor = any(constants & part.factors for part in self._constants(flow))
             # Per cent, or per 100,000, of a rate that is written with bare numbers.
             is_rescaled = (
                 _is_round(ratio) and ratio != 1 and not self._behind(symbols(self._rates[flow]))
@@ -76,28 +78,32 @@ class Suspicion:
     def left_over(
         self, expression: Expr, loose: Iterable[str], flows: Iterable[Flow]
     ) -> list[Flow]:
-        """Those whose own rate constants are among the `loose` symbols of an expression."""
+        """The `flows` whose rate constants are among the `loose` symbols of an expression."""
         used = self._behind(loose)
-        if not (own := used - self._shared):
+        if not (constants := used - self._shared):
             return []
         found = [
             flow
             for flow in flows
-            if own & self._behind(symbols(self._rates[flow]))
-            if any(own & part.raising and part.factors <= used for part in self._constants(flow))
+            if constants & self._behind(symbols(self._rates[flow]))
+            if any(
+                constants & part.raising and part.factors <= used for part in self._constants(flow)
+            )
         ]
         return found if found and self._tells_infected_apart(expression) else []
 
     def _tells_infected_apart(self, expression: Expr) -> bool:
-        """Sex acts or births may share a flow's constants, but count everybody alike."""
+        """Whether an expression counts the infected differently, as sex acts or births do not."""
         model = self._model
         [value] = replace_operations([expression], dict.fromkeys(INTEGRALS, lambda rate: rate))
         unmarked = {f.name: rate for f, rate in self._rates.items() if f not in self._marked}
         [value], points = substitute([value], unmarked), trials(model)
         points = points.at(dict.fromkeys(symbols(value) - points.values.keys(), 1.0))
         for name in model.infected:
-            home = homes.shares(model, name)
-            infected, uninfected = (tangent([value], step)[0] for step in ({name: ONE}, home))
+            counterpart = counterparts.shares(model, name)
+            infected, uninfected = (
+                tangent([value], step)[0] for step in ({name: ONE}, counterpart)
+            )
             if not points.equal(infected, uninfected):
                 return True
         return not model.infected
@@ -108,7 +114,7 @@ class Suspicion:
         return {name for name in reached if self._inputs.get(name) == set()}
 
     def _find_constants(self, flow: Flow) -> list[_Constants]:
-        """For the part of a flow that the infected cause, and for any rest."""
+        """The parameters of the part of a flow that the infected cause, and of any rest."""
         rate, points = self._rates[flow], trials(self._model)
         [outside] = substitute([rate], dict.fromkeys(self._model.infected, ZERO))
         parts = [rate - outside, outside] if self._model.infected else [rate]

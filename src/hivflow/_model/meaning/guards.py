@@ -26,7 +26,7 @@ from hivflow._model.model import Model
 
 @allowing_overflow
 def unguarded(model: Model) -> Model:
-    """Without those that are too small to change a trajectory, since 0/0 is 0 here anyway."""
+    """The model without guards that are too small to matter, since 0/0 is 0 here anyway."""
     guards = _Guards(model)
     if not any(map(guards.size, ordered(model.rates))):
         return model
@@ -89,7 +89,7 @@ class _Guards:
         return 0 < self.size(node) <= self._most(node.args[-1])
 
     def removed(self, divisor: Expr) -> Expr:
-        """A guard that is a parameter comes back when that is set to a size that matters."""
+        """The divisor without its guard. One that is a parameter returns at a size that matters."""
         absent = dict.fromkeys(self._model.infected, ZERO)
         [guard] = substitute(self._model.inline([divisor]), absent)
         cases = divisor - guard

@@ -37,7 +37,7 @@ def per_person(model: Model, flow: Flow) -> Expr:
 
 
 def joined(model: Model) -> Model:
-    """With each entry into an infected compartment that is also an exit, or part of one, as a move.
+    """The model with a move for each entry of infected people that is an exit, or part of one.
 
     A model that is copied term by term from its differential equations has such pairs.
     """

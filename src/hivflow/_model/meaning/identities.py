@@ -19,14 +19,16 @@ _MOST_ALIKE, _MOST_READINGS = 10, 32
 
 
 @dataclass(frozen=True)
-class Reading:
+class FlowSum:
+    """One way to read an expression: as the sum of these flows, or of their rates per person."""
+
     flows: tuple[Flow, ...]
     is_per_person: bool = False
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What is in an expression."""
+    """The symbols, switches and numbers that an expression holds."""
 
     symbols: frozenset[str] = frozenset()
     switches: frozenset[Expr] = frozenset()
@@ -37,10 +39,10 @@ class Contents:
     def of(cls, node: Expr, *operands: "Contents") -> "Contents":
         if not operands:
             return cls(frozenset([node.name])) if node.name else cls(has_number=node is not ONE)
-        own = frozenset([node] if node.op in SWITCHES else [])
+        switch = frozenset([node] if node.op in SWITCHES else [])
         return cls(
             frozenset().union(*(each.symbols for each in operands)),
-            own.union(*(each.switches for each in operands)),
+            switch.union(*(each.switches for each in operands)),
             any(each.has_number for each in operands),
             node.op not in {*INTEGRALS, INFECTIOUS} and all(each.has_value for each in operands),
         )
@@ -58,15 +60,15 @@ class Identities:
         self._rates = dict(zip(model.flows, model.rates, strict=True))
         flows = model.flows if among is None else among
         moving = [flow for flow in flows if flow.source]
-        self._singles = [Reading((flow,)) for flow in flows]
-        self._singles += [Reading((flow,), is_per_person=True) for flow in moving]
+        self._singles = [FlowSum((flow,)) for flow in flows]
+        self._singles += [FlowSum((flow,), is_per_person=True) for flow in moving]
         hazards = {flow: per_person(model, flow) for flow in moving}
         # A force of infection may be shared out over several flows from one compartment.
         self._contacts = {flow for flow in moving if flow.kind == "infection"}
         shares: dict[str | None, list[Flow]] = {}
         for flow in filter(self._contacts.__contains__, moving):
             shares.setdefault(flow.source, []).append(flow)
-        self._singles += [Reading(tuple(each), True) for each in shares.values() if len(each) > 1]
+        self._singles += [FlowSum(tuple(each), True) for each in shares.values() if len(each) > 1]
         sums = (total(map(hazards.__getitem__, r.flows)) for r in self._singles[len(flows) :])
         self._table = points(*(self._rates[flow] for flow in flows), *sums).reshape(
             -1, points.count
@@ -75,8 +77,8 @@ class Identities:
         self._keys = _keys(self._table)
         self._basis, self._terms = cache(self._independent), cache(self._possible_terms)
 
-    def readings(self, expression: Expr) -> list[Reading]:
-        """There are several if flows that equal each other leave a choice."""
+    def readings(self, expression: Expr) -> list[FlowSum]:
+        """The sums of flows that an expression equals. Flows that are equal leave a choice."""
         [values], inside = self._points(expression), self.contents(expression)
         if not (key := _keys(values)):
             return []
@@ -84,14 +86,14 @@ class Identities:
         found = [self._singles[index] for index in near if agree(self._table[index], values)]
         # Under a rate constant of 1, a head count or a prevalence equals a flow by chance.
         if inside.has_number or inside.symbols - self._model.compartments.keys():
-            found += [Reading(flows) for flows in self._sums(inside, values) if len(flows) > 1]
+            found += [FlowSum(flows) for flows in self._sums(inside, values) if len(flows) > 1]
         else:
             found = [r for r in found if not r.is_per_person and r.flows[0] in self._contacts]
         # The trials may all be on one side of a switch, which must not be lost.
         return [reading for reading in found if inside.switches <= self._switches(reading)]
 
-    def multiples(self, expression: Expr) -> list[tuple[Reading, float]]:
-        """The flows, and rates per person, of which it is a constant multiple, and by what."""
+    def multiples(self, expression: Expr) -> list[tuple[FlowSum, float]]:
+        """The flows, and rates per person, of which an expression is a multiple, and by what."""
         [values], table = self._points(expression), self._table
         # Two trials rule most flows out, but only where the values are not 0, as many are.
         second, first = np.abs(_finite(values)).argsort()[-2:]
@@ -104,7 +106,7 @@ class Identities:
         found = ((self._singles[index], _ratio(values, table[index])) for index in near)
         return [(reading, ratio) for reading, ratio in found if ratio and len(reading.flows) == 1]
 
-    def _switches(self, reading: Reading) -> frozenset[Expr]:
+    def _switches(self, reading: FlowSum) -> frozenset[Expr]:
         return frozenset().union(*(self.contents(self._rates[f]).switches for f in reading.flows))
 
     def _sums(self, inside: Contents, values: Floats) -> Iterator[tuple[Flow, ...]]:
@@ -162,7 +164,7 @@ class Identities:
 
 
 def _finite(values: ArrayLike) -> Floats:
-    """With 0 at the trials where they are undefined or overflow."""
+    """The values, with 0 at the trials where they are undefined or overflow."""
     return np.asarray(np.nan_to_num(values, posinf=0, neginf=0))
 
 

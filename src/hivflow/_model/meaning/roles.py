@@ -58,7 +58,7 @@ def contacts(model: Model, groups: tuple[str, ...] = ()) -> list[Flow]:
 
 
 def births(model: Model) -> list[Flow]:
-    """An infection flow without a source is birth with it, unless the model has no other kind."""
+    """Infections at birth: the infection flows without a source, unless there are no others."""
     reached = set(contacts(model))
     return [flow for flow in model.flows if flow.kind == "infection" and flow not in reached]
 

@@ -22,9 +22,9 @@ from hivflow._model.expression import (
     total,
 )
 from hivflow._model.meaning import roles
-from hivflow._model.meaning.doubts import Suspicion
+from hivflow._model.meaning.doubts import Resemblance
 from hivflow._model.meaning.hazards import joined, per_person
-from hivflow._model.meaning.identities import Identities, Reading
+from hivflow._model.meaning.identities import FlowSum, Identities
 from hivflow._model.meaning.products import Factor, inverted, product, products
 from hivflow._model.meaning.replacement import replacing_the_dead
 from hivflow._model.meaning.transmission import attribution
@@ -36,7 +36,7 @@ _MOST_TRIALS = 400
 
 @dataclass(frozen=True)
 class Doubt:
-    """A tie holds only if an intervention leaves these two equal."""
+    """Two expressions that an intervention must leave equal, or else a result is withheld."""
 
     first: Expr
     second: Expr
@@ -74,12 +74,16 @@ def tied(model: Model, fitted: tuple[str, ...] = ()) -> Tied:
 
 @dataclass(frozen=True)
 class _Part:
+    """A subexpression, as far as it has been tied to flows."""
+
     expression: Expr  # with its copies of flows replaced by their names
     loose: frozenset[str] = frozenset()  # the symbols outside copies of marked flows
     doubts: tuple[Doubt, ...] = ()
 
 
 class _Tying:
+    """Rewrites a model's rates and observables in terms of the flows that they copy."""
+
     def __init__(self, model: Model, fitted: tuple[str, ...]) -> None:
         self._model, self._names = model, {flow.name for flow in model.flows}
         self._rates = dict(zip(model.flows, model.rates, strict=True))
@@ -98,7 +102,7 @@ class _Tying:
         self._identities = Identities(model, self._points, summed)
         present = Identities(model, self._actual, summed)
         fixed = Identities(model, trials(model, (), count), [], among=list(self._marked))
-        self._suspicion = Suspicion(model, list(self._marked), present, fixed)
+        self._resemblance = Resemblance(model, list(self._marked), present, fixed)
         self._contents = self._identities.contents
         self._copies, self._near_misses = cache(self._find_copies), cache(self._find_near_misses)
         self._tie_observable = self._tying(lambda _: True, _named, partial(self._near_misses, True))
@@ -176,15 +180,15 @@ class _Tying:
         names = {flow.name for flow in decline}
         inlined = model.marked(keep=names)
 
-        def allowed(reading: Reading) -> bool:
+        def allowed(reading: FlowSum) -> bool:
             # With bare numbers, a weight on a stage could equal its death rate by chance.
             named = (symbols(self._rates[f]) - model.compartments.keys() for f in reading.flows)
             return not reading.is_per_person and set(reading.flows) <= set(decline) and all(named)
 
         tie = self._tying(allowed, _named)
         return {
-            flow: tie(rate).expression if flow.kind == "infection" and decline else own
-            for flow, rate, own in zip(model.flows, inlined, model.marked_rates, strict=True)
+            flow: tie(rate).expression if flow.kind == "infection" and decline else marked
+            for flow, rate, marked in zip(model.flows, inlined, model.marked_rates, strict=True)
         }
 
     def _with_deaths_given(self) -> Model:
@@ -209,11 +213,15 @@ class _Tying:
             observables={},
         )
         # Transmission that is in proportion to deaths is still caused by the infected.
-        for own, flow in zip(model.flows, flows, strict=True):
-            if own.kind == "infection" and own.source and not attribution(found, flow).sources:
+        for original, flow in zip(model.flows, flows, strict=True):
+            if (
+                original.kind == "infection"
+                and original.source
+                and not attribution(found, flow).sources
+            ):
                 [marked] = substitute([flow.rate], given, keep_marks=True)
                 if marked is not flow.rate:
-                    rates[own] = marked
+                    rates[original] = marked
                     return self._with_deaths_given()
         return found
 
@@ -228,7 +236,7 @@ class _Tying:
             [self._written(flow.rate)], {b.name: self._infecting[b] for b in ignored}
         )
 
-        def allowed(reading: Reading) -> bool:
+        def allowed(reading: FlowSum) -> bool:
             if any(
                 other in ignored or not (other.source or other in followed)
                 for other in reading.flows
@@ -242,7 +250,7 @@ class _Tying:
             )
 
         def term(flow: Flow) -> Expr:
-            """A name could lead in a circle, as a flow that is not marked may use this one's."""
+            """A marked flow's name, and any other's rate, whose name could lead in a circle."""
             return symbol(flow.name) if flow in followed else self._rates[flow]
 
         if flow.source:  # only entries and observables are withheld for a doubt
@@ -255,14 +263,14 @@ class _Tying:
 
     def _tying(
         self,
-        allowed: Callable[[Reading], bool],
+        allowed: Callable[[FlowSum], bool],
         term: Callable[[Flow], Expr],
         near_misses: Callable[[Expr], list[Doubt]] = lambda _: [],
     ) -> Callable[[Expr], _Part]:
-        """From the leaves up, so that the largest copy of a flow prevails."""
+        """A function that puts a `term` for each `allowed` copy of a flow, the largest first."""
 
         def times(part: _Part, factors: list[Factor]) -> _Part:
-            """The other factors may hold another flow, as in a ratio of two."""
+            """`part` times the other factors, which may hold another flow, as a ratio does."""
             for op, others in (("mul", factors), ("div", inverted(factors))):
                 for rest, readings in self._copies(product(others)) if len(others) > 1 else []:
                     if usable := list(filter(allowed, readings)):
@@ -284,8 +292,8 @@ class _Tying:
         tie = remembered(visit)
         return tie
 
-    def _as_flows(self, readings: Sequence[Reading], term: Callable[[Flow], Expr]) -> _Part:
-        def written(reading: Reading) -> Expr:
+    def _as_flows(self, readings: Sequence[FlowSum], term: Callable[[Flow], Expr]) -> _Part:
+        def written(reading: FlowSum) -> Expr:
             if reading.is_per_person:
                 return total(symbol(hazard(flow)) for flow in reading.flows)
             return total(map(term, reading.flows))
@@ -299,7 +307,7 @@ class _Tying:
         )
         return _Part(first, frozenset(loose), tuple(Doubt(first, rival, named) for rival in rivals))
 
-    def _find_copies(self, node: Expr) -> list[tuple[list[Factor], list[Reading]]]:
+    def _find_copies(self, node: Expr) -> list[tuple[list[Factor], list[FlowSum]]]:
         """Each product of the node's factors that equals flows, and the rest; largest first."""
         found = []
         for kept, rest in products(node, self._is_plain):
@@ -313,11 +321,11 @@ class _Tying:
 
     def _find_near_misses(self, is_observable: bool, node: Expr) -> list[Doubt]:
         parts = (kept for kept, _ in products(node, self._is_plain))
-        flows = (f for kept in parts for f in self._suspicion.resembled(kept, is_observable))
+        flows = (f for kept in parts for f in self._resemblance.resembled(kept, is_observable))
         return list(map(self._unchanged, flows))
 
     def _with_leftovers(self, part: _Part, flows: Iterable[Flow]) -> _Part:
-        doubted = self._suspicion.left_over(part.expression, part.loose, flows)
+        doubted = self._resemblance.left_over(part.expression, part.loose, flows)
         return replace(part, doubts=(*part.doubts, *map(self._unchanged, doubted)))
 
     def _unchanged(self, flow: Flow) -> Doubt:

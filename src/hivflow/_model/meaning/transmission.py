@@ -26,7 +26,7 @@ from hivflow._model.expression import (
     total,
     uses,
 )
-from hivflow._model.meaning import homes
+from hivflow._model.meaning import counterparts
 from hivflow._model.meaning.hazards import per_person
 from hivflow._model.meaning.trials import TOLERANCE, Trials, agree, allowing_overflow, trials
 from hivflow._model.model import Flow, Model
@@ -74,7 +74,7 @@ def attribution(model: Model, flow: Flow) -> Attribution:
 
 
 def _as_declared(model: Model, marked: Expr, found: Attribution) -> Attribution | None:
-    """None unless halving what is marked halves the infections that the infected cause."""
+    """The split that `infectious()` marks, if halving that halves the infections it causes."""
     parts = []
 
     def weighted(inside: Expr) -> Expr:
@@ -118,7 +118,7 @@ def _partner_weights(model: Model, rate: Expr, force: Expr) -> Iterator[dict[str
     column = {name: index for index, name in enumerate(model.compartments)}
     weights = dict(plain)
     for name in plain:
-        shares = homes.shares(model, name).items()
+        shares = counterparts.shares(model, name).items()
         for row in range(len(divisors)):
             uninfected = total(slopes.get((row, column[h]), ZERO) * share for h, share in shares)
             if uninfected is not ZERO:
@@ -157,7 +157,7 @@ class _Dilution:
         self.force = self._with_only({name: symbol(effective(name)) for name in self.sources})
 
     def as_sum(self) -> Expr | None:
-        """If the force is the sum of what each source would cause alone."""
+        """The caused force as a sum of what each source would cause alone, if it is one."""
         nobody = dict.fromkeys(self._weights, ZERO)
         parts = {n: self._with_only(nobody | {n: symbol(n)}) - self.outside for n in self.sources}
         if not self._points.equal(self.outside + total(parts.values()), self._whole):
@@ -165,7 +165,7 @@ class _Dilution:
         return total(part / symbol(name) * symbol(effective(name)) for name, part in parts.items())
 
     def by_first_case(self) -> Expr:
-        """In proportion to what one case in each source causes where nobody else is infected."""
+        """The caused force, split by what a first case in each source would cause."""
         [slope] = tangent([self.force], {effective(n): symbol(f"more {n}") for n in self.sources})
         traces = {effective(name): _TRACE * symbol(name) for name in self.sources}
         weighted, whole = (
@@ -200,12 +200,15 @@ class _Dilution:
         table = dict(cases)
         for name, kept in cases.items():
             replaced = ZERO if kept is symbol(name) else symbol(name) - kept
-            for home, share in homes.shares(self._model, name).items():
-                table[home] = table.get(home, symbol(home)) + self._weights[name] * share * replaced
+            for counterpart, share in counterparts.shares(self._model, name).items():
+                table[counterpart] = (
+                    table.get(counterpart, symbol(counterpart))
+                    + self._weights[name] * share * replaced
+                )
         return substitute([self._whole], table)[0]
 
     def _sources(self) -> tuple[str, ...]:
-        """Those that raise the force by themselves; failing any, all that it depends on."""
+        """The compartments that raise the force alone, or else all that it depends on."""
         names, points = list(self._weights), self._points
         force = self._with_only({name: symbol(effective(name)) for name in names})
         outside, whole = points(self.outside, self._whole)

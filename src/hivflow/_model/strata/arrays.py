@@ -116,9 +116,9 @@ class Algebra:
 
     def masked(self, array: Array, selection: Selection) -> Array:
         """With 0 in the other strata."""
-        own = {axis: labels for axis, labels in selection.items() if axis in array.axes}
+        chosen = {axis: labels for axis, labels in selection.items() if axis in array.axes}
         return self.filled(
-            array.axes, lambda s: self.at(array, s) if is_within(s, own) else ZERO, array
+            array.axes, lambda s: self.at(array, s) if is_within(s, chosen) else ZERO, array
         )
 
     def picked(self, array: Array, selection: Selection) -> Array:
@@ -134,7 +134,7 @@ class Algebra:
     def of_partners(self, array: Array, among: Collection[str] | None = None) -> Array:
         """With each dimension, or each of `among`, and that of the partners changing places."""
         swaps = {name: PARTNER + name for name in among or self.dimensions.labels}
-        swaps |= {other: own for own, other in swaps.items()}
+        swaps |= {other: axis for axis, other in swaps.items()}
         renamed = [swaps.get(axis, axis) for axis in array.axes]
         axes = self.dimensions.ordered(renamed)
         cells = array.cells.transpose([renamed.index(axis) for axis in axes])

@@ -58,11 +58,15 @@ class _Matrix:
         )
         name = Cell(mixing.name, {axis: pair[axis] for axis in mixing.matrix.axes}).name
         quantity = model.parameters.get(name) or model.definitions.get(name)
-        own, other = (" ".join(self.strata[index].values()) for index in (row, column))
-        return quantity.place if quantity else mixing.place, row, column, own, other
+        choosers, other = (" ".join(self.strata[index].values()) for index in (row, column))
+        return quantity.place if quantity else mixing.place, row, column, choosers, other
 
-    def _pair(self, own: Stratum, other: Stratum) -> Stratum:
-        return {**self._fixed, **own, **{PARTNER + axis: label for axis, label in other.items()}}
+    def _pair(self, choosers: Stratum, other: Stratum) -> Stratum:
+        return {
+            **self._fixed,
+            **choosers,
+            **{PARTNER + axis: label for axis, label in other.items()},
+        }
 
     def _evaluated(self, cells: list[Expr]) -> Floats:
         model, values = self._model, self._model.resolve()
@@ -83,10 +87,10 @@ def check_balance(model: Model) -> None:
         elif (
             declared and declared.unit == "share" and (abs(sums - 1) * (sums > 0) > _ROUNDING).any()
         ):
-            place, row, _, own, _ = matrix.worst(abs(sums - 1) * (values > 0))
+            place, row, _, choosers, _ = matrix.worst(abs(sums - 1) * (values > 0))
             problems.error(
                 place,
-                f"{name} does not balance: the shares of the partners of {own} add up to "
+                f"{name} does not balance: the shares of the partners of {choosers} add up to "
                 f"{sums[row, 0]:.3g}. Make them add up to 1.",
             )
         elif mixing.compromise:
@@ -128,17 +132,17 @@ def _times(model: Model, mixing: Mixing) -> list[float]:
 def _check_compromise(matrix: _Matrix, compromise: Floats, name: str, problems: Problems) -> None:
     wanted = matrix.values > 0
     if (one_way := wanted & ~wanted.T).any():
-        place, _, _, own, other = matrix.worst(one_way.astype(float))
+        place, _, _, choosers, other = matrix.worst(one_way.astype(float))
         problems.error(
             place,
-            f"{name} does not balance: {own} have partners among {other}, who have none among "
+            f"{name} does not balance: {choosers} have partners among {other}, who have none among "
             "them. Give both directions a value, or neither.",
         )
     elif (faults := abs(compromise + compromise.T - 1) * wanted).max() > 1e-9:
-        place, _, _, own, other = matrix.worst(faults)
+        place, _, _, choosers, other = matrix.worst(faults)
         problems.error(
             place,
-            f"in balanced(), how far {own} give way and how far {other} do must add up to 1. "
+            f"in balanced(), how far {choosers} give way and how far {other} do must add up to 1. "
             "Correct the third argument.",
         )
 
@@ -154,12 +158,12 @@ def _imbalance(matrix: _Matrix, name: str) -> Iterator[tuple[Place, str]]:
     faults = known * (offered - offered.T) / np.maximum(offered, 1e-300)
     if not faults.max() > _TOLERANCE:
         return
-    place, row, column, own, other = matrix.worst(faults)
+    place, row, column, choosers, other = matrix.worst(faults)
     fact = (
-        f"no numbers of partners make those of {own} among {other} equal those the other way"
+        f"no numbers of partners make those of {choosers} among {other} equal those the other way"
         if are_shares
-        else f"with the initial population, {own} have {offered[row, column]:,.4g} contacts with "
-        f"{other}, who have {offered[column, row]:,.4g} with them"
+        else f"with the initial population, {choosers} have {offered[row, column]:,.4g} contacts "
+        f"with {other}, who have {offered[column, row]:,.4g} with them"
     )
     yield (
         place,

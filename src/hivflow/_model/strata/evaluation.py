@@ -53,10 +53,10 @@ class Evaluator:
                 narrowed[node] = self.algebra.summed(chosen, inside.axes)
                 along[node] = asked.selection.keys() & inside.axes
             elif node.op == "symbol" and node.name in self._observables:
-                own = Asked(asked.selection, limits=asked.limits)
-                narrowed[node] = self.array(self._observables[node.name], place, own)
-                along[node] = asked.selection.keys() & own.heeded
-                asked.heeded |= own.heeded
+                inner = Asked(asked.selection, limits=asked.limits)
+                narrowed[node] = self.array(self._observables[node.name], place, inner)
+                along[node] = asked.selection.keys() & inner.heeded
+                asked.heeded |= inner.heeded
             elif any(arg in narrowed for arg in node.args):
                 operands = [narrowed.get(arg, whole[arg]) for arg in node.args]
                 narrowed[node] = self._node(node, operands, place, None)
@@ -140,8 +140,8 @@ class Evaluator:
     def _balanced(self, matrix: Array, people: Array, compromise: Array) -> Array:
         """Both sides settle on a geometric mean of what they want (Garnett and Anderson 1994)."""
         algebra, mixed = self.algebra, mixed_axes(matrix, "balanced")
-        own = [axis for axis in matrix.axes if not axis.startswith(PARTNER)]
-        if not {*own, *mixed} <= set(people.axes):
+        rows = [axis for axis in matrix.axes if not axis.startswith(PARTNER)]
+        if not {*rows, *mixed} <= set(people.axes):
             raise LabelError(
                 f"balanced() needs the people in each stratum of {', '.join(mixed)}, but its "
                 f"second argument {varies(people.axes)}. Give it the head count, such as N."

@@ -50,7 +50,7 @@ def _at(place: Place) -> Iterator[None]:
 
 
 class Expansion:
-    """Raises an `InputError` at the first fault, since later ones may follow from it."""
+    """Writes a model out. It stops at the first fault, since later ones may follow from it."""
 
     def __init__(self, declared: Model, places: Mapping[str, Place]) -> None:
         """`places` has those of the keys `without`, `infected`, `diseases` and `treated`."""
@@ -110,10 +110,10 @@ class Expansion:
             limits = asked.limits.get(axis)
             is_heeded = axis in asked.heeded or axis in array.axes
             if limits and not (set(labels) <= limits if is_heeded else set(labels) == limits):
-                own = algebra.dimensions.words(
+                only = algebra.dimensions.words(
                     {axis: tuple(filter(limits.__contains__, algebra.dimensions[axis]))}
                 )
-                raise LabelError(f'"{base}" is of {own} alone. Name those, or another observable.')
+                raise LabelError(f'"{base}" is of {only} alone. Name those, or another observable.')
             if not (limits or is_heeded):
                 raise LabelError(
                     f'"{base}" does not tell people apart by {axis}. Write it with sums, as in '
@@ -216,8 +216,8 @@ class Expansion:
             like = Array(axes, like.cells, degree=1, is_head_count=True)
 
         def reference(stratum: Stratum) -> Expr:
-            own = written.get(key := Cell(name, stratum).name)
-            is_nothing = not own or (section == "definitions" and own.expression is ZERO)
+            entry = written.get(key := Cell(name, stratum).name)
+            is_nothing = not entry or (section == "definitions" and entry.expression is ZERO)
             return ZERO if is_nothing else symbol(key)
 
         self.evaluator.arrays[name] = algebra.filled(axes, reference, like)
@@ -275,10 +275,10 @@ class Expansion:
         written, net = self._flows.setdefault(flow, []), {}
         named = [plain(side) for side in flow.route.keep or ()]
         kept: list[tuple[Keep, Flow]] = []
-        for stratum, own in found:
+        for stratum, single in found:
             cell = Cell(flow.name, stratum)
-            written.append(own := replace(own, name=flow.name and cell.name, stratum=stratum))
-            net[cell.name] = symbol(own.name)
+            written.append(single := replace(single, name=flow.name and cell.name, stratum=stratum))
+            net[cell.name] = symbol(single.name)
             if flow.name and stratum:
                 with _at(flow.place):
                     self._counted(cell)
@@ -287,8 +287,8 @@ class Expansion:
                 words = algebra.dimensions.words({a: (stratum[a],) for a in aim[0].axes})
                 keep = Keep(f"keep {len(self._keeps) + 1}", named[0], named[1], words, flow.place)
                 keep = self._keeps.setdefault(sides, keep)
-                written[-1] = replace(own, rate=own.rate * symbol(keep.inflow))
-                kept.append((keep, own))
+                written[-1] = replace(single, rate=single.rate * symbol(keep.inflow))
+                kept.append((keep, single))
         written += keeping.reversals(kept)
         if flow.name:
             cells = algebra.filled(routing.axes, lambda s: net.get(Cell(flow.name, s).name, ZERO))

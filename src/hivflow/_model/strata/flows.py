@@ -128,7 +128,7 @@ class Routing:
 
 
 def ageing_flows(declared: Model, ageing: Ageing, evaluator: Evaluator) -> Iterator[Flow]:
-    """At one over the width of each band. Raises `LabelError`."""
+    """The moves into the next band, at one over a band's width. Raises `LabelError`."""
     algebra, along = evaluator.algebra, ageing.along
     labels, bands = algebra.dimensions[along], algebra.dimensions.bands(along)
     if not bands:
@@ -162,7 +162,7 @@ def ageing_flows(declared: Model, ageing: Ageing, evaluator: Evaluator) -> Itera
 
 
 def ages(declared: Model, name: str) -> bool:
-    """By default all do but the dead."""
+    """Whether those in a compartment age. By default all do but the dead."""
     if (stated := declared.compartments[name].shape.ages) is not None:
         return stated
     kinds = {flow.kind for flow in declared.flows if name in (flow.source, flow.target)}

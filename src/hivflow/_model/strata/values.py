@@ -53,9 +53,9 @@ class Listing:
         found = []
         for axis in self._named:
             if PARTNER + axis in self._named:
-                own, other = map(self._named.index, (axis, PARTNER + axis))
+                row, other = map(self._named.index, (axis, PARTNER + axis))
                 labels = self._evaluator.algebra.dimensions[axis]
-                if len(labels) == 2 and all(key[own] != key[other] for key in self._parts):
+                if len(labels) == 2 and all(key[row] != key[other] for key in self._parts):
                     found.append(axis)
         return found
 

@@ -23,28 +23,28 @@ _Placed = tuple[str, tuple[tuple[str, str], ...]]  # a compartment, and its stra
 
 
 @lru_cache(maxsize=256)
-def homes(model: Model) -> Mapping[str, tuple[str, ...]]:
-    """By compartment. One that the model connects to no uninfected compartment is left out."""
+def uninfected(model: Model) -> Mapping[str, tuple[str, ...]]:
+    """The counterparts of each compartment. One that the model connects to none is left out."""
     return _Search(model).run()
 
 
 def shares(model: Model, name: str) -> dict[str, Expr]:
-    """The homes of a compartment, which share its people in proportion to their size."""
-    found = homes(model).get(name, ())
+    """The counterparts of a compartment, which share its people in proportion to their size."""
+    found = uninfected(model).get(name, ())
     if len(found) == 1:
         return {found[0]: ONE}
-    sizes = {home: symbol(home) + _NOBODY for home in found}
-    return {home: size / total(sizes.values()) for home, size in sizes.items()}
+    sizes = {counterpart: symbol(counterpart) + _NOBODY for counterpart in found}
+    return {counterpart: size / total(sizes.values()) for counterpart, size in sizes.items()}
 
 
 @lru_cache(maxsize=256)
 def clearing(model: Model) -> Floats:
-    """The matrix that sends all who were ever infected to their homes that start with people."""
+    """The matrix that sends all who were ever infected to counterparts that start with people."""
     matrix: Floats = np.diag(~structure.mask(model, structure.formerly_infected(model))).astype(
         float
     )
     for row, name in enumerate(model.compartments):
-        if found := homes(model).get(name):
+        if found := uninfected(model).get(name):
             found = tuple(
                 _narrowed([*found], lambda h: model.compartments[h].expression is not ZERO)
             )
@@ -70,17 +70,18 @@ def refilled(model: Model) -> frozenset[str]:
 
 def doubtful_moves(model: Model) -> list[tuple[Flow, str]]:
     """Moves of the infected that may mirror one of the uninfected, with the end of the latter."""
-    found = homes(model)
-    taken = {home for each in found.values() for home in each}
+    found = uninfected(model)
+    taken = {counterpart for each in found.values() for counterpart in each}
     passed_over = taken | structure.formerly_infected(model) | structure.tallies(model)
     moves = [f for f in model.flows if f.kind == "other" and f.target in model.infected]
     return [
         (move, other.target)
         for move in moves
         if move.target not in model.treated and not model.stratum(move.target or "")
-        if (home := found.get(move.source or "")) and found.get(move.target or "") == home
+        if (counterpart := found.get(move.source or ""))
+        and found.get(move.target or "") == counterpart
         for other in model.flows
-        if other.source in home and other.target and other.target not in passed_over
+        if other.source in counterpart and other.target and other.target not in passed_over
     ]
 
 
@@ -97,13 +98,13 @@ class _Search:
         for name in self._uninfected:
             stratum = model.stratum(name)
             by_stratum.setdefault(tuple(stratum), []).append((name, tuple(stratum.items())))
-        self._by_stratum = {axes: tuple(homes) for axes, homes in by_stratum.items()}
+        self._by_stratum = {axes: tuple(counterparts) for axes, counterparts in by_stratum.items()}
         self._leaving: dict[str | None, list[Flow]] = {}
         for flow in model.flows:
             self._leaving.setdefault(flow.source, []).append(flow)
 
     def run(self) -> dict[str, tuple[str, ...]]:
-        """From the firmest evidence to the weakest. A compartment keeps the first answer."""
+        """The counterparts, from the firmest evidence to the weakest. The first answer stays."""
         flows = self._model.flows
         self._settle((f.target, [f.source]) for f in flows if f.source in self._uninfected)
         births = [flow for flow in self._leaving.get(None, ()) if flow.kind == "infection"]
@@ -123,7 +124,7 @@ class _Search:
             if name in self._former and name not in self._found and (offered := set(places)):
                 claimed.setdefault(name, set()).update(offered)
         for name, offered in claimed.items():
-            listed = [home for home in self._uninfected if home in offered]
+            listed = [counterpart for counterpart in self._uninfected if counterpart in offered]
             self._found[name] = tuple(_narrowed(listed, self._of_group(name).__contains__))
         return bool(claimed)
 
@@ -138,20 +139,24 @@ class _Search:
 
     def _of_group(self, name: str) -> list[str]:
         """The uninfected of the same stratum, in the dimensions that both have."""
-        if name not in self._former or not (own := self._model.stratum(name)):
+        if name not in self._former or not (stratum := self._model.stratum(name)):
             return []
-        shared = {axes: tuple(axis for axis in axes if axis in own) for axes in self._by_stratum}
+        shared = {
+            axes: tuple(axis for axis in axes if axis in stratum) for axes in self._by_stratum
+        }
         if not (most := max(map(len, shared.values()), default=0)):
             return []
         return [
-            home
-            for axes, homes in self._by_stratum.items()
+            counterpart
+            for axes, counterparts in self._by_stratum.items()
             if len(shared[axes]) == most
-            for home in _index(homes, shared[axes]).get(tuple(own[a] for a in shared[axes]), ())
+            for counterpart in _index(counterparts, shared[axes]).get(
+                tuple(stratum[a] for a in shared[axes]), ()
+            )
         ]
 
     def _born_uninfected(self, birth: Flow) -> list[str]:
-        """Among the compartments that take entrants, those that mirror this birth's."""
+        """The uninfected compartments that take entrants and mirror an infected birth's."""
         model, target = self._model, birth.target or ""
         entries = [f for f in self._leaving[None] if f.target in self._uninfected]
         later = {
@@ -167,21 +172,21 @@ class _Search:
         return [flow.target for flow in entries if flow.target]
 
     def _after(self, move: Flow) -> list[str]:
-        """The homes after a move of the infected: the same, unless the uninfected make it too."""
+        """The counterparts after a case's move: the same, unless the uninfected make it too."""
         source, target = move.source or "", move.target or ""
         group, found = self._of_group(target), []
-        for home in self._found[source]:
-            onward = [f for f in self._leaving.get(home, ()) if f.target in self._uninfected]
-            if group and home not in group:
+        for counterpart in self._found[source]:
+            onward = [f for f in self._leaving.get(counterpart, ()) if f.target in self._uninfected]
+            if group and counterpart not in group:
                 found += [f.target or "" for f in onward if f.target in group] or group
             elif move.kind == "other" and not (group and self._model.dimensions):
-                found += [f.target or "" for f in onward if self._mirrors(move, f)] or [home]
+                found += [f.target or "" for f in onward if self._mirrors(move, f)] or [counterpart]
             else:
-                found.append(home)
+                found.append(counterpart)
         return found
 
     def _mirrors(self, move: Flow, other: Flow) -> bool:
-        """The two have the same rate per person, or lead to the same new rate of leaving."""
+        """Whether two moves have one rate per person, or lead to one new rate of leaving."""
         model = self._model
 
         def alike(first: Flow, second: Flow) -> bool:
@@ -207,9 +212,11 @@ class _Search:
 
 
 @lru_cache(maxsize=64)
-def _index(homes: tuple[_Placed, ...], axes: tuple[str, ...]) -> dict[tuple[str, ...], list[str]]:
+def _index(
+    counterparts: tuple[_Placed, ...], axes: tuple[str, ...]
+) -> dict[tuple[str, ...], list[str]]:
     found: dict[tuple[str, ...], list[str]] = {}
-    for name, stratum in homes:
+    for name, stratum in counterparts:
         found.setdefault(tuple(label for axis, label in stratum if axis in axes), []).append(name)
     return found
 
