@@ -145,7 +145,7 @@ def test_imported_infection_is_never_eliminated(swept):
     assert result.probability_of_r0_below_1.sel(coverage=1) == 1
     assert not result.probability_of_elimination.any()
     assert np.isinf(result.threshold.sel(goal="elimination")).all()
-    assert "imported" in result.attrs["notes"]
+    assert "keeps arriving from outside" in result.attrs["notes"]
 
 
 def test_life_years_and_running_totals_are_saved_although_the_dead_are_replaced(swept):

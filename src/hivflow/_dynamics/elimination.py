@@ -42,7 +42,7 @@ def boost_diagram(model: Model, invasion: float) -> Diagram:
 
 def elimination(found: Equilibria, diagram: Diagram) -> Elimination:
     direction = next((e.kind for e in diagram.events if e.kind in {"forward", "backward"}), None)
-    threshold = float(1 / found.invasion.of_shares[0]) if diagram.events else 0.0
+    threshold = 1 / (float(found.invasion.of_shares[0]) or 1e-300)
     # An unstable state keeps no epidemic going, as where another disease would invade it.
     stable = [
         (branch.values[index], branch.states[index])

@@ -65,6 +65,7 @@ def contradicted_by_outbreaks(found: Equilibria) -> Booleans:
     for entry in {id(each): each for each in (found.disease_free, found.invasion)}.values():
         judged = np.isfinite(entry.of_cases) & (np.abs(entry.of_cases - 1) > _NEAR_ONE)
         judged &= (entry.steady | entry.grows) & ~found.forced & (entry.of_cases > 0)
+        judged &= entry.state.sum(axis=1) > 0  # a model of the infected alone has nobody to seed
         if len(rows := np.flatnonzero(judged)):
             trend = _trend(found.equations.counts, rows_of(found.values, rows), entry.among(rows))
             wrong[rows] |= trend * (entry.of_cases[rows] - 1) < 0
