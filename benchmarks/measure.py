@@ -21,7 +21,7 @@ def cpu_seconds(work, repeats=3, clock=time.process_time):
 
 def compile_afresh():
     """Keep models' machine code out of the disk cache, which would hide the time to compile it."""
-    from hivflow._engine import native
+    from hivflow._engine.compile import native
 
     assert native._LEAST_KEPT
     native._LEAST_KEPT = math.inf

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from hivflow._describe.sbml import sbml
-from hivflow._engine.system import initial_state, slopes
+from hivflow._engine.solve.system import initial_state, slopes
 from hivflow._model.expression import number, ordered, substitute
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "**"}

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import integrate, optimize, special, stats
 
 import hivflow
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.trajectories import solve
 from hivflow._errors import Place
 from hivflow._model.load import load_model
 from hivflow._observations.rows import Observation, ObservationFile

@@ -14,8 +14,8 @@ from hivflow._describe.dataset import describe
 from hivflow._describe.equations import equations
 from hivflow._describe.layout import positions
 from hivflow._describe.sbml import sbml
-from hivflow._engine.system import slopes
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.system import slopes
+from hivflow._engine.solve.trajectories import solve
 from hivflow._errors import Place
 from hivflow._files.datasets import load, save
 from hivflow._model.expression import evaluate

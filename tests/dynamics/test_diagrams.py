@@ -14,7 +14,7 @@ from hivflow._dynamics.bifurcation import bifurcation
 from hivflow._dynamics.course import r_over_time, switch_times
 from hivflow._dynamics.orbits import convergence, phase_portrait
 from hivflow._dynamics.stage import dynamics
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.trajectories import solve
 from hivflow._files.datasets import load, save
 from hivflow._model.load import load_model
 from hivflow._report.figures import dynamics as figures

@@ -8,7 +8,7 @@ import pytest
 from hivflow._dynamics.analysis import analyze
 from hivflow._dynamics.variants import BOOST, with_boost
 from hivflow._engine import equilibria, r0
-from hivflow._engine.system import frozen, slopes, with_state
+from hivflow._engine.solve.system import frozen, slopes, with_state
 from hivflow._model.expression import evaluate_columns
 from hivflow._model.load import bundled_models, load_model
 from hivflow._model.meaning import structure

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hivflow
-from hivflow._engine.kernels import events, ode
+from hivflow._engine.solve.kernels import events, ode
 
 SWINGS = """
 parameters: {speed: 1}

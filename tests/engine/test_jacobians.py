@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hivflow._engine import jacobians
+from hivflow._engine.compile import jacobians
 from hivflow._model.expression import apply, symbol, total
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import hivflow
-from hivflow._engine import machine_code, native
-from hivflow._engine.kernels.cache import kernel
+from hivflow._engine.compile import machine_code, native
+from hivflow._engine.compile.translator.kernel import kernel
 from hivflow._model.expression import apply, symbol, total
 
 
@@ -102,7 +102,7 @@ def test_a_session_that_outlives_an_upgrade_puts_nothing_in_the_cache(tmp_path):
     script = """
 import hivflow, pathlib
 model = hivflow.load_model("sir")
-file = pathlib.Path("hivflow/_engine/kernels/ode.py")
+file = pathlib.Path("hivflow/_engine/solve/kernels/ode.py")
 file.write_text("\\n" * 12 + file.read_text())
 model.simulate([0, 1])
 """

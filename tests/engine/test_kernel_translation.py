@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from hivflow._engine.kernels.cache import kernel
-from hivflow._engine.kernels.calls import fill, fused
+from hivflow._engine.compile.translator.calls import fill, fused
+from hivflow._engine.compile.translator.kernel import kernel
 
 LIMIT = 5
 FLOATS = [0.0, -0.0, 1.5, -2.75, 1e300, 5e-324, math.inf, -math.inf, math.nan]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hivflow._engine.linear import solved
+from hivflow._engine.solve.linear import solved
 
 SIZES = [1, 2, 7, 8, 9, 24, 25]
 

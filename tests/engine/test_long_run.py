@@ -5,8 +5,8 @@ from scipy.special import lambertw
 from hivflow._engine import effective_r, r0
 from hivflow._engine.longrun.elasticity import elasticities
 from hivflow._engine.longrun.equilibrium import equilibria, steady_outputs
-from hivflow._engine.status import LongRun
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.status import LongRun
+from hivflow._engine.solve.trajectories import solve
 from hivflow._model.load import load_model
 
 CLOSED_SIR = """

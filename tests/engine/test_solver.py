@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 
 import hivflow
 from hivflow._engine import compiled
-from hivflow._engine.status import Status
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.status import Status
+from hivflow._engine.solve.trajectories import solve
 from hivflow._model.expression import apply, symbol
 from hivflow._model.load import load_model
 

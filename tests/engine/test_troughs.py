@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-from hivflow._engine.status import Status
-from hivflow._engine.stochastic import simulate_events
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.status import Status
+from hivflow._engine.solve.stochastic import simulate_events
+from hivflow._engine.solve.trajectories import solve
 from hivflow._errors import InputError
 
 REBOUND = """

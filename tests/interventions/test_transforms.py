@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 from hivflow._engine import r0
 from hivflow._engine.longrun.equilibrium import equilibria
-from hivflow._engine.system import slopes
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.system import slopes
+from hivflow._engine.solve.trajectories import solve
 from hivflow._interventions.kinds import KINDS
 from hivflow._interventions.transforms import transformed
 from hivflow._model.expression import evaluate, total

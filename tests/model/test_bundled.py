@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from hivflow._engine import r0
 from hivflow._engine.longrun.equilibrium import equilibria
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.trajectories import solve
 from hivflow._model.load import bundled_models, load_model
 
 NOT_OF_THE_PAPERS = {

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hivflow import InputError
-from hivflow._engine.native import compiled
+from hivflow._engine.compile.native import compiled
 from hivflow._errors import Place
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import evaluate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import fsolve
 
-from hivflow._engine.stochastic import simulate_events
+from hivflow._engine.solve.stochastic import simulate_events
 from hivflow._files.datasets import load, save
 from hivflow._model.load import load_model
 from hivflow._papers import kribs_zaleta

@@ -30,7 +30,7 @@ def test_no_stage_imports_in_a_way_that_hides_code():
 
 def test_a_fit_depends_on_what_computes_it_and_on_nothing_that_draws():
     used = imported_by(STAGES["fit"].modules)
-    assert {"hivflow._engine.kernels.ode", "hivflow._distributions.priors", "emcee"} <= used
+    assert {"hivflow._engine.solve.kernels.ode", "hivflow._distributions.priors", "emcee"} <= used
     assert not used & {"matplotlib", "snakemake", "SALib", "hivflow._report", "hivflow._sweeps"}
 
 

@@ -4,11 +4,10 @@ The rest of hivflow uses it through the names here alone. The chief ones are `so
 `simulate_events`, `LongRunAnalysis` and `elasticities`.
 """
 
-from hivflow._engine.adjoint.course import Course, Reading
-from hivflow._engine.adjoint.functions import Differentiable, by_draw, in_lanes
-from hivflow._engine.adjoint.levels import EndemicLevels
-from hivflow._engine.jacobians import jacobian_at, with_jacobian
-from hivflow._engine.kept import shortfalls
+from hivflow._engine.compile.differentiable import Differentiable, by_draw, in_lanes
+from hivflow._engine.compile.jacobians import jacobian_at, with_jacobian
+from hivflow._engine.compile.native import compiled
+from hivflow._engine.longrun.adjoint import EndemicLevels
 from hivflow._engine.longrun.confirm import confirm_r0, contradicted_by_outbreaks
 from hivflow._engine.longrun.effective import effective_r
 from hivflow._engine.longrun.elasticity import (
@@ -38,12 +37,13 @@ from hivflow._engine.longrun.parts import generation_matrix, r0_parts
 from hivflow._engine.longrun.periodic import cycle, periods
 from hivflow._engine.longrun.search import infect
 from hivflow._engine.longrun.settle import NEUTRAL, settle
-from hivflow._engine.native import compiled
-from hivflow._engine.parallel import usable_cores
-from hivflow._engine.status import LongRun, Status, names, remedy, tally
-from hivflow._engine.stochastic import simulate_events
-from hivflow._engine.stops import schedule
-from hivflow._engine.system import (
+from hivflow._engine.solve.adjoint import Course, Reading
+from hivflow._engine.solve.kept import shortfalls
+from hivflow._engine.solve.parallel import usable_cores
+from hivflow._engine.solve.status import LongRun, Status, names, remedy, tally
+from hivflow._engine.solve.stochastic import simulate_events
+from hivflow._engine.solve.stops import schedule
+from hivflow._engine.solve.system import (
     frozen,
     initial_state,
     output_expressions,
@@ -51,7 +51,7 @@ from hivflow._engine.system import (
     slopes,
     with_state,
 )
-from hivflow._engine.trajectories import RTOL, Trajectories, solve
+from hivflow._engine.solve.trajectories import RTOL, Trajectories, solve
 
 __all__ = [
     "EVERY_DRAW",

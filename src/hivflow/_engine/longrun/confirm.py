@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from hivflow._engine.jacobians import jacobian_at
+from hivflow._engine.compile.jacobians import jacobian_at
 from hivflow._engine.longrun.equilibrium import Equilibria
 from hivflow._engine.longrun.generations import ENDLESS, generations, perron
 from hivflow._engine.longrun.invasion import Invasion
 from hivflow._engine.longrun.next_generation import linearisation
-from hivflow._engine.system import rows_of, slopes, with_state
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.system import rows_of, slopes, with_state
+from hivflow._engine.solve.trajectories import solve
 from hivflow._errors import ComputationError
 from hivflow._model.expression import ZERO, substitute
 from hivflow._model.meaning import structure

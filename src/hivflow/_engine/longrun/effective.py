@@ -6,7 +6,7 @@ import numpy as np
 
 from hivflow._engine.longrun.next_generation import Linearisation, assembled, radii
 from hivflow._engine.longrun.steering import Steering
-from hivflow._engine.system import with_state
+from hivflow._engine.solve.system import with_state
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import Expr, substitute, symbol, symbols
 from hivflow._model.meaning import structure

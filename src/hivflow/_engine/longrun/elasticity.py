@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hivflow._engine.jacobians import Entries
+from hivflow._engine.compile.jacobians import Entries
 from hivflow._engine.longrun.equations import SteadyEquations
 from hivflow._engine.longrun.equilibrium import Equilibria, steady_expressions, steady_outputs
 from hivflow._engine.longrun.generations import ENDLESS, generations, leading_vector
 from hivflow._engine.longrun.implicit import has_slopes, inverse_jacobian
 from hivflow._engine.longrun.next_generation import Linearisation, linearisation, radii
-from hivflow._engine.system import initial_state, rows_of, slopes, with_state
+from hivflow._engine.solve.system import initial_state, rows_of, slopes, with_state
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import Expr, evaluate, symbol, symbols
 from hivflow._model.model import Model, draw_count

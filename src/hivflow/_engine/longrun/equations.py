@@ -18,7 +18,7 @@ from hivflow._engine.longrun.symmetries import (
     living_populations,
     scale_free_blocks,
 )
-from hivflow._engine.system import slopes, with_state
+from hivflow._engine.solve.system import slopes, with_state
 from hivflow._model.diseases import about
 from hivflow._model.expression import (
     ZERO,

@@ -13,8 +13,8 @@ from hivflow._engine.longrun.growth import Outcome, Regime
 from hivflow._engine.longrun.invasion import Invasion, invasion
 from hivflow._engine.longrun.search import own_start
 from hivflow._engine.longrun.symmetries import Blocks
-from hivflow._engine.status import LongRun
-from hivflow._engine.system import frozen, output_expressions, rows_of, with_state
+from hivflow._engine.solve.status import LongRun
+from hivflow._engine.solve.system import frozen, output_expressions, rows_of, with_state
 from hivflow._model.expression import (
     UNDEFINED,
     WINDOWED,

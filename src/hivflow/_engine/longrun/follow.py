@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from hivflow._engine.kernels.steady import SETTLED
 from hivflow._engine.longrun.equations import SteadyEquations
 from hivflow._engine.longrun.next_generation import r0_at
 from hivflow._engine.longrun.settle import Settled, settle
-from hivflow._engine.status import LongRun, Status
-from hivflow._engine.system import initial_state, rows_of, slopes, with_state
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.kernels.steady import SETTLED
+from hivflow._engine.solve.status import LongRun, Status
+from hivflow._engine.solve.system import initial_state, rows_of, slopes, with_state
+from hivflow._engine.solve.trajectories import solve
 from hivflow._model.expression import evaluate_columns
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.homes import clearing

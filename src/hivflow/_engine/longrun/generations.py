@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivflow._engine.linear import solved
+from hivflow._engine.solve.linear import solved
 from hivflow._types import Booleans, Floats
 
 _SQUARINGS = 16

@@ -10,8 +10,8 @@ from hivflow._engine.longrun.follow import THRESHOLD, Ends
 from hivflow._engine.longrun.invasion import Invasion, invasion
 from hivflow._engine.longrun.limit import in_the_limit
 from hivflow._engine.longrun.search import Search, Start, among
-from hivflow._engine.status import LongRun
-from hivflow._engine.system import rows_of, with_state
+from hivflow._engine.solve.status import LongRun
+from hivflow._engine.solve.system import rows_of, with_state
 from hivflow._model.expression import Expr, evaluate_columns
 from hivflow._model.meaning import structure
 from hivflow._types import Booleans, Floats, Integers

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hivflow._engine.jacobians import jacobian_at
-from hivflow._engine.linear import solved
+from hivflow._engine.compile.jacobians import jacobian_at
 from hivflow._engine.longrun.equations import SteadyEquations
 from hivflow._engine.longrun.equilibrium import Equilibria
 from hivflow._engine.longrun.growth import Regime
 from hivflow._engine.longrun.search import has_initial_totals
-from hivflow._engine.system import initial_state, rows_of, with_state
+from hivflow._engine.solve.linear import solved
+from hivflow._engine.solve.system import initial_state, rows_of, with_state
 from hivflow._types import Booleans, Floats
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from hivflow._engine.kernels.steady import NO_POPULATION
 from hivflow._engine.longrun.equations import SteadyEquations, diluted
 from hivflow._engine.longrun.follow import arrivals, follow
 from hivflow._engine.longrun.limit import if_growing
 from hivflow._engine.longrun.next_generation import r0_at
 from hivflow._engine.longrun.settle import settle
 from hivflow._engine.longrun.symmetries import Blocks
-from hivflow._engine.status import LongRun
-from hivflow._engine.system import initial_state, rows_of
+from hivflow._engine.solve.kernels.steady import NO_POPULATION
+from hivflow._engine.solve.status import LongRun
+from hivflow._engine.solve.system import initial_state, rows_of
 from hivflow._model.meaning import structure
 from hivflow._types import Booleans, Floats, Integers
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from hivflow._engine.longrun.equations import SteadyEquations, diluted, in_counts
 from hivflow._engine.longrun.symmetries import scale_free_blocks
-from hivflow._engine.system import rewritten
+from hivflow._engine.solve.system import rewritten
 from hivflow._model.expression import substitute, symbol
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model

@@ -10,10 +10,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hivflow._engine.jacobians import Entries, dense
+from hivflow._engine.compile.jacobians import Entries, dense
 from hivflow._engine.longrun.generations import generations, perron, spectral_radius
 from hivflow._engine.longrun.steering import Settings, Steering
-from hivflow._engine.system import with_state
+from hivflow._engine.solve.system import with_state
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import ZERO, Expr, apply, fold, substitute
 from hivflow._model.keeping import released

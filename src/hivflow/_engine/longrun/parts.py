@@ -7,7 +7,7 @@ import numpy as np
 from hivflow._engine.longrun.equilibrium import Equilibria
 from hivflow._engine.longrun.generations import generations, leading_vector, spectral_radius
 from hivflow._engine.longrun.next_generation import linearisation
-from hivflow._engine.system import with_state
+from hivflow._engine.solve.system import with_state
 from hivflow._model.dimensions import GROUP
 from hivflow._types import Floats
 

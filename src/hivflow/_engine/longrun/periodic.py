@@ -16,9 +16,9 @@ from hivflow._engine.longrun.generations import closed_classes, spectral_radius
 from hivflow._engine.longrun.invasion import Invasion
 from hivflow._engine.longrun.next_generation import linearisation
 from hivflow._engine.longrun.search import infect
-from hivflow._engine.status import LongRun
-from hivflow._engine.system import initial_state, with_state
-from hivflow._engine.trajectories import solve
+from hivflow._engine.solve.status import LongRun
+from hivflow._engine.solve.system import initial_state, with_state
+from hivflow._engine.solve.trajectories import solve
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import (
     ONE,

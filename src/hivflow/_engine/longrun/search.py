@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from hivflow._engine.kernels.steady import EXTINCT
 from hivflow._engine.longrun.equations import SteadyEquations
 from hivflow._engine.longrun.follow import THRESHOLD, Ends, follow, keeps_everybody
 from hivflow._engine.longrun.invasion import Invasion
 from hivflow._engine.longrun.settle import settle
-from hivflow._engine.status import LongRun
-from hivflow._engine.system import initial_state, rows_of
+from hivflow._engine.solve.kernels.steady import EXTINCT
+from hivflow._engine.solve.status import LongRun
+from hivflow._engine.solve.system import initial_state, rows_of
 from hivflow._model.meaning import structure
 from hivflow._model.meaning.homes import refilled
 from hivflow._model.model import Model

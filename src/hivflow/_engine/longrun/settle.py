@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from hivflow._engine.jacobians import with_jacobian
-from hivflow._engine.kernels import steady as kernel
-from hivflow._engine.linear import solved
+from hivflow._engine.compile.jacobians import with_jacobian
+from hivflow._engine.compile.native import Native
 from hivflow._engine.longrun.equations import SteadyEquations
 from hivflow._engine.longrun.symmetries import gross_flows
-from hivflow._engine.native import Native
-from hivflow._engine.system import slopes
+from hivflow._engine.solve.kernels import steady as kernel
+from hivflow._engine.solve.linear import solved
+from hivflow._engine.solve.system import slopes
 from hivflow._model.expression import Expr, apply, evaluate_columns, symbol
 from hivflow._types import Booleans, Floats, Integers
 

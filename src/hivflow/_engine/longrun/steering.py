@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hivflow._engine.native import columns
+from hivflow._engine.compile.native import columns
 from hivflow._model.expression import Expr, symbol, symbols
 from hivflow._model.keeping import FASTEST
 from hivflow._model.meaning.trials import trials

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from hivflow._engine.system import slopes
+from hivflow._engine.solve.system import slopes
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import ZERO, Expr, apply, evaluate, evaluate_columns, symbol
 from hivflow._model.meaning import structure

@@ -1,1 +1,0 @@
-"""Gradients by reverse-mode differentiation, whose cost does not grow with the parameters."""

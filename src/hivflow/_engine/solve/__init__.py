@@ -1,0 +1,1 @@
+"""A model over time: its ODEs, their gradients and its stochastic runs."""

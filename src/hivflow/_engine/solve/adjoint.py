@@ -1,0 +1,158 @@
+"""Outputs along a trajectory on a fixed grid, and their gradient by the parameters."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hivflow._engine.compile.differentiable import Differentiable
+from hivflow._engine.compile.native import LANES
+from hivflow._engine.compile.translator.calls import aligned
+from hivflow._engine.solve.forcing import Forcing
+from hivflow._engine.solve.kernels import adjoint as kernel
+from hivflow._engine.solve.stops import time_dependence
+from hivflow._engine.solve.system import output_expressions, readout, slopes
+from hivflow._engine.solve.trajectories import defined_below_zero
+from hivflow._model.expression import ZERO, Expr, evaluate, number, substitute, symbol, symbols
+from hivflow._model.model import Model
+from hivflow._types import Floats
+
+# From weights on the outputs to the gradient of their weighted sum. Arrays are in lanes.
+Pullback = Callable[[Floats], Floats]
+_VALUES_AT_ONCE = 8_000_000  # in the record of the path
+
+
+class Reading(NamedTuple):
+    """An output at a time. A count in it runs from then to `end`."""
+
+    output: str
+    time: float
+    end: float
+
+
+class Grid(NamedTuple):
+    timed: Floats  # (step, value), with the step's length last
+    rows: np.ndarray  # of the sparse matrix from what is given to the curves
+    columns: np.ndarray
+    entries: Floats
+    used: np.ndarray  # the rows of the path, over (time, state), that outputs read
+    slots: np.ndarray  # for each time its index among those of the readings, or -1
+
+
+def in_terms_of_fitted(model: Model, fitted: Sequence[str]) -> dict[str, Expr]:
+    """Each other parameter as an expression of the fitted ones."""
+    known: dict[str, Expr] = {}
+    for name in (name for name in model.parameter_order if name not in fitted):
+        [known[name]] = substitute([model.parameters[name].expression], known)
+    return known
+
+
+class Course:
+    """The `readings` as a function of the `fitted` parameters."""
+
+    def __init__(
+        self, model: Model, fitted: Sequence[str], readings: Sequence[Reading], start: float
+    ) -> None:
+        outputs = list(dict.fromkeys(reading.output for reading in readings))
+        read = readout(model, model.inline(output_expressions(model, outputs)))
+        fixed = in_terms_of_fitted(model, fitted)
+        changes = substitute(defined_below_zero(model, [*slopes(model), *read.integrands]), fixed)
+        timing = time_dependence(changes, read.states)
+        self._forcing = forcing = Forcing(changes, set(read.states))
+        names, active, stepped = forcing.runge_kutta(read.states)
+        self._size, self._width = len(read.states), len(names)
+        self._step = Differentiable(names, stepped, active)
+        initial = substitute([each.expression for each in model.compartments.values()], fixed)
+        initial += [ZERO] * len(read.integrands)
+        self._inputs = Differentiable(fitted, [*initial, *forcing.constants, *forcing.knots])
+
+        by_output = dict(zip(outputs, substitute(read.outputs, fixed), strict=True))
+        later = {name for name, value in by_output.items() if symbols(value) & {*read.states_later}}
+        ends = [each.end if each.output in later else each.time for each in readings]
+        self._times = np.unique([*(each.time for each in readings), *ends])
+        values = []
+        for each, end in zip(readings, ends, strict=True):
+            now, then = (self._state_names(read.states, time) for time in (each.time, end))
+            known = dict(zip((*read.states, *read.states_later), (*now, *then), strict=True))
+            values += substitute([by_output[each.output]], known | {"t": number(each.time)})
+        every = [s.name for time in self._times for s in self._state_names(read.states, time)]
+        used = symbols(*values)
+        self._used = np.flatnonzero([name in used for name in every])
+        self._own = np.flatnonzero([name in used for name in fitted])
+        given = [*(every[index] for index in self._used), *(n for n in fitted if n in used)]
+        self._outputs = Differentiable(given, values)
+
+        certain = evaluate([time for time in timing.breaks if not symbols(time)], {})
+        stops = np.array([start, *self._times, *timing.knots, *certain], dtype=float)
+        self._stops = np.unique(stops[(stops >= start) & (stops <= self._times[-1])])
+        self.span = float(self._stops[-1] - start)
+        self._grids: dict[float, Grid] = {}
+
+    def __call__(self, parameters: Floats, longest_step: float) -> tuple[Floats, Pullback]:
+        grid, size = self._grid(longest_step), self._size
+        blocks, constants = len(parameters), len(self._forcing.constants)
+        given = self._inputs(parameters)
+        levels = np.zeros((blocks, len(grid.timed) * 3 * self._forcing.curves, LANES))
+        kernel.add_product(grid.rows, grid.columns, grid.entries, given, levels)
+        curves = levels.reshape(blocks, len(grid.timed), 3 * self._forcing.curves * LANES)
+        fixed = given[:, size : size + constants].reshape(blocks, constants * LANES).copy()
+        path = aligned(blocks, len(grid.timed) + 1, size * LANES)
+        path[:, 0] = given[:, :size].reshape(blocks, -1)
+        shared = grid.timed, curves, fixed, path
+        kernel.forward(self._step.value.address, *shared, aligned(self._width * LANES))
+        states = path.reshape(blocks, -1, LANES).take(grid.used, axis=1)
+        seen = np.concatenate([states, parameters[:, self._own]], axis=1)
+
+        def pull(weights: Floats) -> Floats:
+            direct = self._outputs.pull(seen, weights)
+            on_states = np.zeros((blocks, len(self._times) * size, LANES))
+            on_states[:, self._used] = direct[:, : len(self._used)]
+            found = np.empty((blocks, size * LANES)), np.empty_like(curves), np.zeros_like(fixed)
+            lengths = (self._width + size) * LANES, self._step.slope.rows * LANES
+            kernel.backward(
+                *(self._step.slope.address, *shared, grid.slots),
+                *(on_states.reshape(blocks, len(self._times), -1), *found, *map(aligned, lengths)),
+            )
+            of_state, of_curves, of_constants = (
+                each.reshape(blocks, each[0].size // LANES, LANES) for each in found
+            )
+            of_knots = np.zeros((blocks, len(self._forcing.knots), LANES))
+            on_given = np.concatenate([of_state, of_constants, of_knots], axis=1)
+            kernel.add_product(grid.columns, grid.rows, grid.entries, of_curves, on_given)
+            gradient = self._inputs.pull(parameters, on_given)
+            gradient[:, self._own] += direct[:, len(self._used) :]
+            return gradient
+
+        return self._outputs(seen), pull
+
+    def most_draws(self, longest_step: float) -> int:
+        """In one call, to bound its memory."""
+        rows = len(self._grid(longest_step).timed) * (self._size + 6 * self._forcing.curves)
+        return LANES * max(1, _VALUES_AT_ONCE // (rows * LANES + 1))
+
+    def _grid(self, longest_step: float) -> Grid:
+        if (grid := self._grids.get(longest_step)) is None:
+            counts = np.ceil(np.diff(self._stops) / longest_step - 1e-9).clip(1).astype(int)
+            steps = np.repeat(np.diff(self._stops) / counts, counts)
+            firsts = np.append(0, counts.cumsum())
+            within = np.arange(len(steps)) - np.repeat(firsts[:-1], counts)
+            starts = np.repeat(self._stops[:-1], counts) + within * steps
+            # Just inside each step, since a rate may jump at either end.
+            times = (starts[:, None] + steps[:, None] * [1e-9, 0.5, 1 - 1e-9]).ravel()
+            seen, slots = (
+                firsts[np.searchsorted(self._stops, self._times)],
+                np.full(len(steps) + 1, -1),
+            )
+            slots[seen] = np.arange(len(seen))
+            timed, matrix = self._forcing.on_grid(times, min(longest_step, self.span))
+            timed = np.column_stack([timed.reshape(len(steps), 3 * timed.shape[1]), steps])
+            rows, knots = np.array(matrix.nonzero())
+            columns = self._size + len(self._forcing.constants) + knots
+            used = (seen[:, None] * self._size + np.arange(self._size)).ravel()[self._used]
+            grid = Grid(timed, rows.copy(), columns, matrix[rows, knots], used, slots)
+            self._grids = dict([*self._grids.items()][-3:]) | {longest_step: grid}
+        return grid
+
+    @staticmethod
+    def _state_names(states: Sequence[str], time: float) -> list[Expr]:
+        return [symbol(f"{name} at {float(time)!r}") for name in states]

@@ -1,0 +1,94 @@
+"""Steps on a fixed grid that all lanes share, and their discrete adjoint (Sandu 2006).
+
+A row has a number for each lane, and rows are flattened. A step takes the state, the curves, the
+timed values and the constants. Its slopes take those and a weight for each state, and give a slope
+for the state, the curves and the constants.
+"""
+
+from hivflow._engine.compile.native import LANES
+from hivflow._engine.compile.translator.calls import call, fill, subtract_eight
+from hivflow._engine.compile.translator.kernel import kernel
+from hivflow._types import Floats, Integers
+
+
+def _copy(target: Floats, source: Floats) -> None:
+    for index in range(min(len(target), len(source))):
+        target[index] = source[index]
+
+
+def _add(total: Floats, other: Floats) -> None:
+    for index in range(len(total)):
+        total[index] += other[index]
+
+
+def _load(inputs: Floats, state: Floats, curves: Floats, timed: Floats) -> None:
+    _copy(inputs, state)
+    _copy(inputs[len(state) :], curves)
+    rest = inputs[len(state) + len(curves) :]
+    for row in range(len(timed)):
+        value = timed[row]
+        for lane in range(LANES):
+            rest[row * LANES + lane] = value
+
+
+@kernel("i8[:], i8[:], f8[:], f8[:, :, :], f8[:, :, :]")
+def add_product(
+    rows: Integers, columns: Integers, entries: Floats, given: Floats, total: Floats
+) -> None:
+    """Of a sparse matrix and each block of `given`, which is (block, row, lane)."""
+    for block in range(len(given)):
+        target, source = total[block], given[block]
+        for at in range(len(entries)):
+            subtract_eight(target, rows[at], -entries[at], source, columns[at], 0)
+
+
+@kernel("i8, f8[:, :], f8[:, :, :], f8[:, :], f8[:, :, :], f8[:]")
+def forward(
+    step: int, timed: Floats, curves: Floats, constants: Floats, path: Floats, inputs: Floats
+) -> None:
+    """Fill `path`, (block, time, state), from its first time."""
+    for block in range(len(path)):
+        _copy(inputs[len(inputs) - constants.shape[1] :], constants[block])
+        for time in range(len(timed)):
+            _load(inputs, path[block, time], curves[block, time], timed[time])
+            call(step, inputs, path[block, time + 1])
+
+
+@kernel(
+    "i8, f8[:, :], f8[:, :, :], f8[:, :], f8[:, :, :], i8[:], f8[:, :, :], "
+    "f8[:, :], f8[:, :, :], f8[:, :], f8[:], f8[:]"
+)
+def backward(
+    slopes: int,
+    timed: Floats,
+    curves: Floats,
+    constants: Floats,
+    path: Floats,
+    slots: Integers,
+    weights: Floats,
+    of_state: Floats,
+    of_curves: Floats,
+    of_constants: Floats,
+    inputs: Floats,
+    outputs: Floats,
+) -> None:
+    """Put the gradient in the three `of_` arrays, of which the last starts at 0.
+
+    `weights` is the gradient by the state at some times. `slots` has for each time of the grid its
+    index there, or -1.
+    """
+    size, width = path.shape[2], curves.shape[2]
+    later = inputs[len(inputs) - size :]
+    for block in range(len(path)):
+        _copy(inputs[len(inputs) - size - constants.shape[1] :], constants[block])
+        fill(later, 0.0)
+        for time in range(len(timed), -1, -1):
+            if time < len(timed):
+                _load(inputs, path[block, time], curves[block, time], timed[time])
+                call(slopes, inputs, outputs)
+                _copy(later, outputs)
+                _copy(of_curves[block, time], outputs[size:])
+                _add(of_constants[block], outputs[size + width :])
+            if slots[time] >= 0:
+                _add(later, weights[block, slots[time]])
+        _copy(of_state[block], later)
