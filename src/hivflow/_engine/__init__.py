@@ -40,9 +40,9 @@ from hivflow._engine.longrun.settle import NEUTRAL, settle
 from hivflow._engine.solve.adjoint import Course, Reading
 from hivflow._engine.solve.kept import shortfalls
 from hivflow._engine.solve.parallel import usable_cores
+from hivflow._engine.solve.schedule import schedule
 from hivflow._engine.solve.status import LongRun, Status, names, remedy, tally
 from hivflow._engine.solve.stochastic import simulate_events
-from hivflow._engine.solve.stops import schedule
 from hivflow._engine.solve.system import (
     frozen,
     initial_state,

@@ -8,10 +8,11 @@ import numpy as np
 from hivflow._engine.compile.differentiable import Differentiable
 from hivflow._engine.compile.native import LANES
 from hivflow._engine.compile.translator.calls import aligned
-from hivflow._engine.solve.forcing import Forcing
 from hivflow._engine.solve.kernels import adjoint as kernel
-from hivflow._engine.solve.stops import time_dependence
 from hivflow._engine.solve.system import output_expressions, readout, slopes
+from hivflow._engine.solve.time.analysis import TimeAnalysis
+from hivflow._engine.solve.time.forcing import Forcing
+from hivflow._engine.solve.time.stops import Stops
 from hivflow._engine.solve.trajectories import defined_below_zero
 from hivflow._model.expression import ZERO, Expr, evaluate, number, substitute, symbol, symbols
 from hivflow._model.model import Model
@@ -57,8 +58,8 @@ class Course:
         read = readout(model, model.inline(output_expressions(model, outputs)))
         fixed = in_terms_of_fitted(model, fitted)
         changes = substitute(defined_below_zero(model, [*slopes(model), *read.integrands]), fixed)
-        timing = time_dependence(changes, read.states)
-        self._forcing = forcing = Forcing(changes, set(read.states))
+        timing = Stops(changes, analysis := TimeAnalysis(read.states))
+        self._forcing = forcing = Forcing(changes, analysis)
         names, active, stepped = forcing.runge_kutta(read.states)
         self._size, self._width = len(read.states), len(names)
         self._step = Differentiable(names, stepped, active)

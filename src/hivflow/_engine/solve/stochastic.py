@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from hivflow._engine.compile.native import compiled
 from hivflow._engine.solve.kernels import events
 from hivflow._engine.solve.parallel import in_ranges
+from hivflow._engine.solve.schedule import schedule
 from hivflow._engine.solve.status import Status
 from hivflow._engine.solve.steps import gillespie
-from hivflow._engine.solve.stops import schedule, time_dependence
 from hivflow._engine.solve.system import initial_state, output_expressions, readout
+from hivflow._engine.solve.time.analysis import TimeAnalysis
+from hivflow._engine.solve.time.stops import Stops
 from hivflow._engine.solve.trajectories import Trajectories, refuse_oversize
 from hivflow._errors import InputError
 from hivflow._model.derivatives import tangent
@@ -59,7 +61,7 @@ def simulate_events(
     plan = schedule(times, start, read.looks_ahead)
     size = len(model.compartments)
     refuse_oversize(runs * len(plan.times) * (size + len(equations) + len(names)))
-    timing = time_dependence(equations, list(model.compartments))
+    timing = Stops(equations, TimeAnalysis(model.compartments))
     # A run's numbers are the same in any lane, so a few runs need not pay for idle ones.
     lanes = _LANES if runs >= _LANES / 2 else 1
     event = compiled(*gillespie.event(model, drifts), lanes)
@@ -68,7 +70,7 @@ def simulate_events(
         np.array(np.broadcast_to(rows, (runs, rows.shape[1])), order="C")
         for rows in (
             np.rint(initial_state(model, values)),
-            timing.stops(values, plan.start, plan.end),
+            timing.between(values, plan.start, plan.end),
         )
     )
     columns = evaluate_columns([symbol(name) for name in values], values, runs)

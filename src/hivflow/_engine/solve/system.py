@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hivflow._engine.solve.stops import Schedule
+from hivflow._engine.solve.schedule import Schedule
 from hivflow._errors import InputError, unknown
 from hivflow._model.expression import (
     INTEGRALS,

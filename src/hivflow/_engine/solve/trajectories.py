@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike
 
 from hivflow import _limits
 from hivflow._engine.compile.native import LANES, Native, compiled, compiled_program
-from hivflow._engine.solve.hoisting import hoisted
 from hivflow._engine.solve.kernels import ode
 from hivflow._engine.solve.parallel import in_ranges
+from hivflow._engine.solve.schedule import schedule
 from hivflow._engine.solve.status import Status
 from hivflow._engine.solve.steps import dormand_prince, rosenbrock, stepping
 from hivflow._engine.solve.steps.backflow import least_rate, least_rate_beyond_error
 from hivflow._engine.solve.steps.elimination import TooDenseError
 from hivflow._engine.solve.steps.troughs import troughs
-from hivflow._engine.solve.stops import TimeDependence, schedule, time_dependence
 from hivflow._engine.solve.system import (
     Readout,
     initial_state,
@@ -25,6 +24,9 @@ from hivflow._engine.solve.system import (
     readout,
     slopes,
 )
+from hivflow._engine.solve.time.analysis import TimeAnalysis
+from hivflow._engine.solve.time.hoisting import hoisted
+from hivflow._engine.solve.time.stops import Stops
 from hivflow._errors import InputError
 from hivflow._model.bounds import out_of_bounds
 from hivflow._model.expression import (
@@ -72,14 +74,14 @@ class Trajectories:
 @dataclass(frozen=True)
 class _Program:
     readout: Readout
-    slopes: tuple[Expr, ...]
-    infections: tuple[Expr, ...]  # the rates of those flows
+    slopes: Sequence[Expr]
+    infections: Sequence[Expr]  # the rates of those flows
     head_counts: tuple[str, ...]
     people: Booleans  # of the states
     followed: Booleans  # those that are followed through troughs
     names: tuple[str, ...]  # of the step's parameters, after the troughs' latches
     constants: tuple[Expr, ...]  # their values
-    timing: TimeDependence
+    stops: Stops
     frame: stepping.Frame
     observe: Native
     _steps: dict[tuple[bool, bool], Native | None] = field(default_factory=dict)
@@ -136,13 +138,13 @@ def solve(
     counted[:, : state.shape[1]] = state
     own_values = evaluate(program.constants, values)
     values = {**values, **dict(zip(program.names, own_values, strict=True))}
-    stops = program.timing.stops(values, plan.start, plan.end)
+    stops = program.stops.between(values, plan.start, plan.end)
     stops = np.broadcast_to(stops, (draws, stops.shape[1]))
     population = sum(counted.T[program.people], np.zeros(draws))
     population[population <= 0] = 1.0
     span = plan.end - plan.start
-    longest_step = program.timing.longest_steps(values, span)
-    spare_steps = int(2 * span / program.timing.longest_step(span)) + 20 * stops.shape[1]
+    longest_step = program.stops.longest_steps(values, span)
+    spare_steps = int(2 * span / program.stops.longest_step(span)) + 20 * stops.shape[1]
     settings = [stops[:, 0], longest_step, rtol, population]
     latches = np.where(follow_troughs, counted.T[program.followed] > 0, -1.0)
     constants = [np.asarray(each) for each in (*settings, *latches, *own_values)]
@@ -202,7 +204,7 @@ def refuse_oversize(values: int) -> None:
         )
 
 
-def defined_below_zero(model: Model, changes: Sequence[Expr]) -> tuple[Expr, ...]:
+def defined_below_zero(model: Model, changes: Sequence[Expr]) -> list[Expr]:
     """A compartment may dip below zero within the tolerance, where S^0.9 would have no value."""
     clipped = {name: apply("max", symbol(name), 0) for name in model.head_counts}
 
@@ -219,7 +221,7 @@ def defined_below_zero(model: Model, changes: Sequence[Expr]) -> tuple[Expr, ...
     def root(base: Expr) -> Expr:
         return apply("sqrt", floored(base))
 
-    return tuple(replace_operations(changes, {"pow": power, "sqrt": root}))
+    return replace_operations(changes, {"pow": power, "sqrt": root})
 
 
 @lru_cache(maxsize=256)
@@ -228,9 +230,8 @@ def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
     flows = zip(model.flows, model.rates, strict=True)
     infecting = [rate for flow, rate in flows if flow.kind == "infection"]
     rates = defined_below_zero(model, [*slopes(model), *read.integrands, *infecting])
-    rates, extra, look_ups = hoisted(rates, set(read.states))
+    rates, extra = hoisted(rates, analysis := TimeAnalysis(read.states))
     changes, infections = rates[: len(read.states)], rates[len(read.states) :]
-    timing = time_dependence(changes, read.states, look_ups)
     used = symbols(*rates, *read.outputs)
     constants = {name: symbol(name) for name in model.parameters if name in used} | extra
     depths = troughs(model)
@@ -246,7 +247,7 @@ def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
         followed=np.isin(read.states, depths.followed),
         names=tuple(constants),
         constants=tuple(constants.values()),
-        timing=timing,
+        stops=Stops(changes, analysis),
         frame=frame,
         observe=compiled(seen, read.outputs, LANES),
     )

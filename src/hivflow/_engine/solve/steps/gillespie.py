@@ -10,7 +10,7 @@ from itertools import accumulate, pairwise
 from hivflow._engine.solve.kernels import events
 from hivflow._engine.solve.status import Status
 from hivflow._engine.solve.steps.backflow import least_rate
-from hivflow._engine.solve.stops import just_inside
+from hivflow._engine.solve.time.stops import just_inside
 from hivflow._model.expression import (
     ONE,
     Expr,

@@ -10,7 +10,7 @@ from itertools import groupby
 from hivflow._engine.compile.loops import INPUTS, OUTPUTS, RESULTS, WORK, Loop, Program, Rows, Step
 from hivflow._engine.solve.kernels import ode
 from hivflow._engine.solve.steps.troughs import Troughs
-from hivflow._engine.solve.stops import just_inside
+from hivflow._engine.solve.time.stops import just_inside
 from hivflow._model.expression import (
     Expr,
     apply,
