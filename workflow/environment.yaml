@@ -7,13 +7,13 @@ dependencies:
   - pip:
       - arviz-stats>=0.5
       - click>=8.2
-      - emcee>=3.1.5
+      - emcee>=3.1.5,<3.2
       - filelock>=3.30
       - grimp>=3.1
       - h5netcdf>=1.3
       - h5py>=3.11
       - jinja2>=3.0
-      - llvmlite>=0.45
+      - llvmlite>=0.45,<0.51
       - matplotlib>=3.8.4
       - numpy>=2.0
       - openpyxl>=3.1

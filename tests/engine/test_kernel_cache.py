@@ -9,7 +9,6 @@ import pytest
 
 import hivflow
 from hivflow._engine.compile import machine_code, native
-from hivflow._engine.compile.translator.kernel import kernel
 from hivflow._model.expression import apply, symbol, total
 
 
@@ -38,21 +37,6 @@ def test_a_damaged_kernel_is_rebuilt_and_an_intact_one_is_reused(sis_file, tmp_p
     assert bytes(2_000) != code.read_bytes()[2_000:4_000]
 
 
-@pytest.mark.parametrize("wrong", [np.ones(4)[::2], np.ones(2, int), np.ones((2, 1))])
-def test_a_kernel_refuses_an_array_that_it_would_misread(wrong, tmp_path, monkeypatch):
-    monkeypatch.setenv("HIVFLOW_CACHE", str(tmp_path))
-
-    @kernel("f8, f8[:]")
-    def scale(factor, values):
-        for index in range(len(values)):
-            values[index] *= factor
-
-    scale(2.5, right := np.ones(2))
-    assert right.tolist() == [2.5, 2.5]
-    with pytest.raises(TypeError, match="C array of float64"):
-        scale(2.5, wrong)
-
-
 def test_a_models_code_is_kept_for_exactly_the_same_expressions(tmp_path, monkeypatch):
     monkeypatch.setenv("HIVFLOW_CACHE", str(tmp_path))
 
@@ -72,16 +56,19 @@ def test_a_models_code_is_kept_for_exactly_the_same_expressions(tmp_path, monkey
     assert series(0.5) == exact(0.5)
 
 
-def test_code_with_the_address_of_a_table_is_not_kept(tmp_path, monkeypatch):
+def test_kept_code_reads_the_tables_of_whoever_loads_it(tmp_path, monkeypatch):
     monkeypatch.setenv("HIVFLOW_CACHE", str(cache := tmp_path / "cache"))
-    (tmp_path / "inflow.csv").write_text("time,value\n0,0\n7,14\n")
     (tmp_path / "filling.yaml").write_text(
         "compartments: {X: 0}\nparameters: {inflow: {table: inflow.csv}}\n"
         "flows: [{to: X, rate: inflow}]\n"
     )
-    run = hivflow.load_model(tmp_path / "filling.yaml").simulate([0, 7], outputs=["X"])
-    assert run.X.values.ravel()[-1] == pytest.approx(49)
-    assert not list(cache.glob("*.model"))
+    kept = []
+    for last in (14, 20):
+        (tmp_path / "inflow.csv").write_text(f"time,value\n0,0\n7,{last}\n")
+        run = hivflow.load_model(tmp_path / "filling.yaml").simulate([0, 7], outputs=["X"])
+        assert run.X.values.ravel()[-1] == pytest.approx(3.5 * last)
+        kept.append({file: file.stat().st_mtime_ns for file in cache.glob("*.model")})
+    assert kept[0] == kept[1] != {}
 
 
 def test_a_full_cache_loses_its_oldest_files_and_nothing_of_the_users(tmp_path, monkeypatch):

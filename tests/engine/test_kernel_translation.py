@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from typing import Annotated
 
 import numpy as np
 import pytest
+from numpy.typing import NDArray
 
 from hivflow._engine.compile.translator.calls import fill, fused
-from hivflow._engine.compile.translator.kernel import kernel
+from hivflow._engine.compile.translator.kernel import Kernel
 
 LIMIT = 5
 FLOATS = [0.0, -0.0, 1.5, -2.75, 1e300, 5e-324, math.inf, -math.inf, math.nan]
@@ -19,8 +21,18 @@ def own_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("HIVFLOW_CACHE", str(tmp_path))
 
 
-def assert_as_python(function, signature, cases):
-    compiled = kernel(signature)(function)
+def kernel_for(function, *values):
+    """The function as a kernel that takes values like these."""
+    for name, value in zip(function.__code__.co_varnames, values, strict=False):
+        kind = int if isinstance(value, int) else float
+        if np.ndim(value):
+            kind = Annotated[NDArray[value.dtype.type], *value.shape]
+        function.__annotations__[name] = kind
+    return Kernel(function)
+
+
+def assert_as_python(function, cases):
+    compiled = kernel_for(function, *cases[0])
     for case in cases:
         expected, found = ([np.copy(x) if np.ndim(x) else x for x in case] for _ in range(2))
         with np.errstate(all="ignore"):
@@ -38,7 +50,7 @@ def test_floats_follow_ieee_754_and_pythons_min_and_max():
         out[17], out[18], out[19] = a and b, a or b, 1 if a else 2
 
     pairs = itertools.product(map(np.float64, FLOATS), repeat=2)
-    assert_as_python(function, "f8, f8, f8[:]", [(*pair, np.zeros(20)) for pair in pairs])
+    assert_as_python(function, [(*pair, np.zeros(20)) for pair in pairs])
 
 
 def test_integers_are_signed_and_mix_with_floats_and_truths():
@@ -50,7 +62,7 @@ def test_integers_are_signed_and_mix_with_floats_and_truths():
 
     pairs = itertools.product(INTEGERS, repeat=2)
     cases = [(*pair, np.zeros(12, int), np.zeros(3)) for pair in pairs]
-    assert_as_python(function, "i8, i8, i8[:], f8[:]", cases)
+    assert_as_python(function, cases)
 
 
 def test_unsigned_and_narrow_numbers_keep_their_high_bits():
@@ -61,7 +73,7 @@ def test_unsigned_and_narrow_numbers_keep_their_high_bits():
         narrow[1] = narrow[0] - truths[0]
 
     case = np.full(3, 2**63 + 11, "u8"), np.full(3, 2**31 + 5, "u4"), np.ones(4, bool), np.zeros(2)
-    assert_as_python(function, "u8[:], u4[:], b1[:], f8[:]", [case])
+    assert_as_python(function, [case])
 
 
 def first_above(values, level):
@@ -93,7 +105,7 @@ def test_loops_branches_and_returns():
 
     bounds = itertools.product([-2, 0, 4], [-3, 0, 6], [-2, -1, 1, 3])
     cases = [(*each, np.array([0.0, 2, 0, 1]), np.zeros(3, int)) for each in bounds]
-    assert_as_python(function, "i8, i8, i8, f8[:], i8[:]", cases)
+    assert_as_python(function, cases)
 
 
 def mark(out, index):
@@ -107,20 +119,20 @@ def test_what_is_not_chosen_is_not_computed():
         out[4] = a > 0 or mark(out, 5) or mark(out, 6)
         out[7] = mark(out, 8) if a else mark(out, 9)
 
-    assert_as_python(function, "i8, i8[:]", [(a, np.zeros(10, int)) for a in (0, 1)])
+    assert_as_python(function, [(a, np.zeros(10, int)) for a in (0, 1)])
 
 
 def test_views_write_through_to_their_array():
     def function(cube):
-        old, new = cube[0], cube[-1]
+        old, new = cube[0], cube[2]
         for row in range(cube.shape[1]):
             old, new = new, old
-            new[row, -2] = old[row][1] + len(old) * old.shape[1]
+            new[row, 3] = old[row][1] + len(old) * old.shape[1]
         fill(cube[1, 2][1:3], 7.5)
-        fill(cube[1:][0, 0][:-1], len(cube[:2]))
+        fill(cube[1:][0, 0][:4], len(cube[:2]))
         cube[0, 0, 0] = cube[2, 3, 4] = cube[2, 3, 4] + 1
 
-    assert_as_python(function, "f8[:, :, :]", [(np.arange(60.0).reshape(3, 4, 5),)])
+    assert_as_python(function, [(np.arange(60.0).reshape(3, 4, 5),)])
 
 
 def test_products_are_rounded_unless_they_are_fused():
@@ -133,7 +145,8 @@ def test_products_are_rounded_unless_they_are_fused():
 
     a, errors = 1 + 2.0**-30, []
     for function in (plain, joined):
-        kernel("f8, f8[:]")(function)(a, out := np.array([a * a]))
+        out = np.array([a * a])
+        kernel_for(function, a, out)(a, out)
         errors.append(out[0])
     assert errors in ([0, 2.0**-60], [0, 0])  # the second where the CPU has no fused operation
 
@@ -165,7 +178,7 @@ def takes_a_remainder(values):
 
 
 def counts_back(values):
-    values[-len(values)] = 0
+    values[-1] = 0
 
 
 def chains(values):
@@ -187,4 +200,75 @@ def chains(values):
 )
 def test_other_python_is_refused_with_its_place(function):
     with pytest.raises(NotImplementedError, match=f"^{function.__name__}: "):
-        kernel("f8[:]")(function)(np.ones(2))
+        kernel_for(function, np.ones(2))(np.ones(2))
+
+
+def set_in_one_branch(values):
+    if values[0]:
+        found = 1.0
+    values[1] = found
+
+
+def set_in_the_other_branch(values):
+    if values[0]:
+        found = 1.0
+    else:
+        values[1] = found
+
+
+def set_in_a_loop(values):
+    for found in range(len(values)):
+        values[found] = 0
+    values[0] = found
+
+
+def set_in_an_earlier_round(values):
+    while values[0]:
+        if values[1]:
+            values[0] = found  # noqa: F821
+        found = 0.0  # noqa: F841
+
+
+@pytest.mark.parametrize(
+    "function", [set_in_one_branch, set_in_the_other_branch, set_in_a_loop, set_in_an_earlier_round]
+)
+def test_a_variable_that_may_be_unset_is_refused(function):
+    with pytest.raises(NotImplementedError, match="found may be unset"):
+        kernel_for(function, np.ones(2))(np.ones(2))
+
+
+def falls_off_the_end(value):  # noqa: RET503
+    if value:
+        return 1.0
+
+
+def returns_nothing(value):
+    if value:
+        return  # noqa: RET502
+    return 1.0
+
+
+def test_a_result_that_may_be_unset_is_refused():
+    def first(values):
+        values[0] = falls_off_the_end(values[1])
+
+    def second(values):
+        values[0] = returns_nothing(values[1])
+
+    for function in (first, second):
+        with pytest.raises(NotImplementedError, match="may end without a result"):
+            kernel_for(function, np.ones(2))(np.ones(2))
+
+
+def test_a_branch_that_leaves_need_not_set_a_variable():
+    def function(values):
+        for index in range(len(values)):
+            if values[index] > 1:
+                found = 2.0
+            elif values[index] > 0:
+                continue
+            else:
+                return
+            values[index] = found
+
+    assert_as_python(function, [(np.array([3.0, 1, 4, 0, 5]),)])

@@ -1,12 +1,13 @@
 """The engine: what follows from any model, for many draws at once.
 
 The rest of hivflow uses it through the names here alone. The chief ones are `solve`,
-`simulate_events`, `LongRunAnalysis` and `elasticities`.
+`simulate_events`, `LongRunAnalysis` and `elasticities`. The function `solve` hides the package of
+that name as an attribute, so its modules are reached by `from hivflow._engine.solve... import`.
 """
 
-from hivflow._engine.compile.differentiable import Differentiable, by_draw, in_lanes
+from hivflow._engine.compile.differentiable import Differentiable
 from hivflow._engine.compile.jacobians import jacobian_at, with_jacobian
-from hivflow._engine.compile.native import compiled
+from hivflow._engine.compile.native import by_draw, compiled, in_lanes
 from hivflow._engine.longrun.adjoint import EndemicLevels
 from hivflow._engine.longrun.confirm import confirm_r0, contradicted_by_outbreaks
 from hivflow._engine.longrun.effective import effective_r

@@ -23,7 +23,7 @@ class Grid:
 
     @cached_property
     def ends(self) -> Floats:
-        """Of the segment that each time begins."""
+        """The end of the segment that each time begins."""
         return np.append(self.times[1:], np.inf)
 
     @cached_property
@@ -34,16 +34,16 @@ class Grid:
     @cached_property
     def buckets(self) -> Integers:
         """For each bucket, the last segment that begins before it."""
-        own = self._own_buckets
-        return np.maximum(np.searchsorted(own, np.arange(own[-1] + 1)) - 1, 0)
+        filled = self._bucket_of_each_time
+        return np.maximum(np.searchsorted(filled, np.arange(filled[-1] + 1)) - 1, 0)
 
     @cached_property
     def steps(self) -> int:
         """The most segments that begin in one bucket."""
-        return int(np.bincount(self._own_buckets).max())
+        return int(np.bincount(self._bucket_of_each_time).max())
 
     @cached_property
-    def _own_buckets(self) -> Integers:
+    def _bucket_of_each_time(self) -> Integers:
         return np.asarray((self.times - self.times[0]) * self.scale).astype(np.int64)
 
 
@@ -58,17 +58,17 @@ class Curve:
 
     @cached_property
     def slopes(self) -> Floats:
-        """From each time on."""
+        """The slope from each time on."""
         return np.append(np.diff(self.values) / np.diff(self.grid.times), 0.0)
 
 
-# Compiled code holds the addresses of their arrays, so they are never let go.
+# An expression holds only a curve's key, so curves are never let go.
 _GRIDS: dict[bytes, Grid] = {}
 CURVES: dict[float, Curve] = {}
 
 
 def curve(times: ArrayLike, values: ArrayLike) -> Curve:
-    """Through two or more points, in the order of time."""
+    """The curve through two or more points, in the order of time."""
     x, y = (np.array(each, dtype=np.float64) for each in (times, values))
     key = float(int.from_bytes(hashlib.sha256(x.tobytes() + y.tobytes()).digest()[:6]) + 2**48)
     return CURVES.setdefault(key, Curve(key, _GRIDS.setdefault(x.tobytes(), Grid(x)), y))
@@ -80,6 +80,6 @@ def value_at(key: Floats, time: Floats) -> Floats:
 
 
 def slope_at(key: Floats, time: Floats) -> Floats:
-    """Before the first time it is that of the first segment, as in compiled code."""
+    """Before the first time, the slope is that of the first segment, as in compiled code."""
     found = CURVES[float(key)]
     return np.asarray(found.slopes[np.searchsorted(found.grid.ends, time, side="right")])

@@ -1,8 +1,13 @@
-"""Expressions and programs as LLVM's assembly. A row of an array has a number for each lane."""
+"""Expressions and programs as LLVM's assembly. A row of an array has a number for each lane.
+
+Each becomes `void f(inputs, outputs, context)`. The context is a row of addresses: those of `f`,
+of its work memory and of its tables. So the code holds no address and allocates nothing.
+"""
 
 import math
 import struct
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,24 +27,13 @@ from hivflow._model.expression import Expr, ordered
 
 ENTRY = "f"  # the name of the function in all machine code
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul"}
-_INTRINSICS = {
-    "abs": "fabs",
-    **{name: name for name in ("log", "sqrt", "sin", "cos", "pow")},
-}
-_GATHERED = {"f": ("double", "f64"), "i": ("i64", "i64")}
+_INTRINSICS = {"abs": "fabs", **{name: name for name in ("log", "sqrt", "sin", "cos", "pow")}}
 _ROUNDER = 1.5 * 2**52  # added to a number, it leaves the nearest integer in the low bits
 _LOG_2 = (0.693147180369123816490, 1.90821492927058770002e-10)  # the first times k is exact
 _DEGREE = 13
 _MULTIPLIED_POWERS = range(1, 17)  # the rounding error grows with the exponent
-_MOST_ON_THE_STACK = 6_000  # rows; a thread's stack may have only half a megabyte
-_OPERATE = """
-declare ptr @aligned_alloc(i64, i64)
-declare void @free(ptr)
-define internal void @operate(ptr noalias %work, ptr noalias %table, i64 %count) noinline {{
-start:
-  br label %each
-each:
-  %turn = phi i64 [0, %start], [%next, %store]
+_ARGUMENTS = f"ptr noalias %{INPUTS}, ptr noalias %{OUTPUTS}, ptr noalias %context"
+_OPERATION = """
   %a.in = getelementptr [3 x i32], ptr %table, i64 %turn, i64 0
   %b.in = getelementptr [3 x i32], ptr %table, i64 %turn, i64 1
   %c.in = getelementptr [3 x i32], ptr %table, i64 %turn, i64 2
@@ -64,63 +58,80 @@ subtract:
 store:
   %result = phi {v} [%quotient, %divide], [%rest, %subtract]
   store {v} %result, ptr %a.at
-  %next = add i64 %turn, 1
-  %more = icmp ult i64 %next, %count
-  br i1 %more, label %each, label %end
-end:
-  ret void
-}}
 """
-_ARGUMENTS = f"ptr noalias %{INPUTS}, ptr noalias %{OUTPUTS}"
 
 
-def of_expressions(inputs: Sequence[str], outputs: Sequence[Expr], lanes: int, fused: bool) -> str:
+class Assembly(NamedTuple):
+    text: str
+    tables: Sequence[np.ndarray]
+    work: int = 0  # the numbers in its work memory
+
+
+def of_expressions(
+    inputs: Sequence[str], outputs: Sequence[Expr], lanes: int, fused: bool
+) -> Assembly:
     reads = {name: Rows(INPUTS, row) for row, name in enumerate(inputs)}
+    writes = [(Rows(OUTPUTS, row), value) for row, value in enumerate(outputs)]
     emitter = _Emitter(lanes, fused)
-    body = emitter.body(Loop(1, reads, [(Rows(OUTPUTS, row), e) for row, e in enumerate(outputs)]))
-    entry = f"define void @{ENTRY}({_ARGUMENTS}) nounwind {{"
-    return "\n".join([*emitter.declarations(), entry, *body, "ret void", "}"])
+    return Assembly(defined(emitter.body(Loop(1, reads, writes))), emitter.tables)
 
 
-def of_program(program: Program, lanes: int, fused: bool) -> str:
-    """Each loop and each block of the subroutine is a function of its own."""
+def of_program(program: Program, lanes: int) -> Assembly:
+    """Each loop and each block of a subroutine is a function of its own. Products are fused."""
     split = {each: program.blocks(each) for each in program.subroutines}
-    work = max(rows for _, rows in split.values())
     loops = [block for blocks, _ in split.values() for block in blocks]
     loops += [step for step in program.steps if isinstance(step, Loop)]
-    lines, names = _Emitter(lanes, fused).declarations(), dict[Loop, str]()
-    for loop in loops:
-        names[loop] = name = f"@part{len(names)}"
-        arguments = f"{_ARGUMENTS}, ptr noalias %{WORK}, ptr noalias %{RESULTS}"
-        lines += [f"define void {name}({arguments}) nounwind {{", "start:", "br label %turns"]
-        lines += ["turns:", "%turn = phi i64 [0, %start], [%next, %turns]"]
-        lines += [*_Emitter(lanes, fused).body(loop), "%next = add i64 %turn, 1"]
-        more = f"icmp ult i64 %next, {loop.count}" if loop.count > 1 else "icmp ne i64 0, 0"
-        lines += [
-            f"%more = {more}",
-            "br i1 %more, label %turns, label %end",
-            "end:",
-            "ret void",
-            "}",
-        ]
-    lines += [_OPERATE.format(v=f"<{lanes} x double>")]
-    lines += [f"define void @{ENTRY}({_ARGUMENTS}) nounwind {{"]
-    if on_stack := work <= _MOST_ON_THE_STACK:
-        lines += [f"%{WORK} = alloca [{work * lanes} x double], align 64"]
-    else:
-        lines += [f"%{WORK} = call ptr @aligned_alloc(i64 64, i64 {work * lanes * 8})"]
+    names, emitter = {loop: f"part{i}" for i, loop in enumerate(loops)}, _Emitter(lanes, fused=True)
+    arguments = f"{_ARGUMENTS}, ptr noalias %{WORK}, ptr noalias %{RESULTS}"
+    functions = [
+        defined(repeated("turn", loop.count, emitter.body(loop)), name, arguments)
+        for loop, name in names.items()
+    ]
+    operations = repeated("turn", "%count", _OPERATION.format(v=f"<{lanes} x double>"))
+    functions += [
+        defined(operations, "operate", "ptr noalias %work, ptr noalias %table, i64 %count")
+    ]
+    lines = [from_context(WORK)]
     for index, step in enumerate(program.steps):
-        if isinstance(step, Operations):
-            table = f"ptr inttoptr (i64 {step.table.ctypes.data} to ptr), i64 {len(step.table)}"
-            lines += [f"call void @operate(ptr %{WORK}, {table})"] * bool(len(step.table))
-            continue
-        row = step.results if isinstance(step, Call) else 0
-        lines += [f"%at{index} = getelementptr double, ptr %{WORK}, i64 {row * lanes}"]
-        arguments = f"ptr %{INPUTS}, ptr %{OUTPUTS}, ptr %{WORK}, ptr %at{index}"
-        called = split[step.subroutine][0] if isinstance(step, Call) else [step]
-        lines += [f"call void {names[loop]}({arguments})" for loop in called]
-    lines += [] if on_stack else [f"call void @free(ptr %{WORK})"]
-    return "\n".join([*lines, "ret void", "}"])
+        if not isinstance(step, Operations):
+            row = step.results if isinstance(step, Call) else 0
+            lines += [f"%at{index} = getelementptr double, ptr %{WORK}, i64 {row * lanes}"]
+            called = split[step.subroutine][0] if isinstance(step, Call) else [step]
+            given = f"ptr %{INPUTS}, ptr %{OUTPUTS}, ptr %context, ptr %{WORK}, ptr %at{index}"
+            lines += [f"call void @{names[loop]}({given})" for loop in called]
+        elif count := len(step.table):
+            lines += [from_context(f"at{index}", emitter.position(step.table))]
+            lines += [f"call void @operate(ptr %{WORK}, ptr %at{index}, i64 {count})"]
+    work = lanes * max(rows for _, rows in split.values())
+    return Assembly("\n".join([*functions, defined("\n".join(lines))]), emitter.tables, work)
+
+
+def defined(body: str, name: str = ENTRY, arguments: str = _ARGUMENTS) -> str:
+    return f"define void @{name}({arguments}) nounwind {{\n{body}\nret void\n}}"
+
+
+def repeated(turn: str, count: int | str, body: str) -> str:
+    """A loop that runs `count` times, and at least once, with `%turn` counting from 0."""
+    return f"""
+  br label %{turn}.before
+{turn}.before:
+  br label %{turn}.body
+{turn}.body:
+  %{turn} = phi i64 [0, %{turn}.before], [%{turn}.next, %{turn}.end]
+  {body}
+  br label %{turn}.end
+{turn}.end:
+  %{turn}.next = add i64 %{turn}, 1
+  %{turn}.more = {"icmp ne i64 0, 0" if count == 1 else f"icmp ult i64 %{turn}.next, {count}"}
+  br i1 %{turn}.more, label %{turn}.body, label %{turn}.after
+{turn}.after:
+"""
+
+
+def from_context(name: str, table: int = -1) -> str:
+    """Set `%name` to the address of the table at this position, or else of the work memory."""
+    place = f"%{name}.in = getelementptr ptr, ptr %context, i64 {2 + table}"
+    return f"{place}\n%{name} = load ptr, ptr %{name}.in"
 
 
 def _is_multiplied(exponent: Expr) -> bool:
@@ -134,9 +145,18 @@ class _Emitter:
         self._flags = "contract" if fused else ""
         self._lines: list[str] = []
         self._segments: dict[tuple[Grid, str], tuple[str, str]] = {}
+        self._positions: dict[int, int] = {}  # in `tables`, by identity
+        self.tables: list[np.ndarray] = []
 
-    def body(self, loop: Loop) -> list[str]:
-        """One turn. What is not also read is stored as soon as it is known, to free a register."""
+    def position(self, table: np.ndarray) -> int:
+        if id(table) not in self._positions:
+            self._positions[id(table)] = len(self.tables)
+            self.tables.append(table)
+        return self._positions[id(table)]
+
+    def body(self, loop: Loop) -> str:
+        """One turn of the loop. A row that is not also read is stored early, to free a register."""
+        self._lines, self._segments = [], {}
         stores: dict[Expr, list[Rows]] = {}
         for rows, value in loop.writes:
             stores.setdefault(value, []).append(rows)
@@ -164,23 +184,11 @@ class _Emitter:
         for rows, value in loop.writes:
             if rows in read:
                 self._store(values[value], rows)
-        return self._lines
+        return "\n".join(self._lines)
 
     def _store(self, value: str, rows: Rows) -> None:
         pointer = self._row(rows)
         self._lines.append(f"store {self._type} {value}, ptr {pointer}, align 8")
-
-    def declarations(self) -> list[str]:
-        return [
-            f"declare {self._type} @llvm.{name}.v{self._lanes}f64"
-            f"({', '.join([self._type] * (2 if name == 'pow' else 1))})"
-            for name in _INTRINSICS.values()
-        ] + [
-            f"declare <{self._lanes} x {kind}> @llvm.masked.gather.v{self._lanes}{short}."
-            f"v{self._lanes}p0(<{self._lanes} x ptr>, i32, <{self._lanes} x i1>, "
-            f"<{self._lanes} x {kind}>)"
-            for kind, short in _GATHERED.values()
-        ]
 
     def _looked_up(self, curve: Curve, time: str, is_slope: bool) -> str:
         if (curve.grid, time) not in self._segments:
@@ -199,10 +207,8 @@ class _Emitter:
         offsets = self._emit(f"mul {whole} {row}, splat (i64 {lanes})")
         ends = []
         for shift in (0, lanes):
-            own = ", ".join(f"i64 {shift + lane}" for lane in range(lanes))
-            ends.append(
-                self._load(f"ptr {first}", "f", self._emit(f"add {whole} {offsets}, <{own}>"))
-            )
+            each = ", ".join(f"i64 {shift + lane}" for lane in range(lanes))
+            ends.append(self._load(first, "double", self._emit(f"add {whole} {offsets}, <{each}>")))
         rise = self._operation("sub", ends[1], ends[0])
         if is_slope:
             return rise
@@ -226,15 +232,17 @@ class _Emitter:
             index = self._emit(f"add {whole} {index}, {one}")
         return index, self._operation("sub", time, self._gather(grid.times, index))
 
-    def _gather(self, array: np.ndarray, index: str) -> str:
-        return self._load(f"ptr inttoptr (i64 {array.ctypes.data} to ptr)", array.dtype.kind, index)
+    def _gather(self, table: np.ndarray, index: str) -> str:
+        name = f"table{len(self._lines)}"
+        self._lines.append(from_context(name, self.position(table)))
+        return self._load(f"%{name}", "double" if table.dtype == np.float64 else "i64", index)
 
-    def _load(self, start: str, code: str, index: str) -> str:
-        (kind, short), lanes = _GATHERED[code], self._lanes
-        pointers = self._emit(f"getelementptr {kind}, {start}, <{lanes} x i64> {index}")
+    def _load(self, start: str, kind: str, index: str) -> str:
+        lanes = self._lanes
+        pointers = self._emit(f"getelementptr {kind}, ptr {start}, <{lanes} x i64> {index}")
         return self._emit(
-            f"call <{lanes} x {kind}> @llvm.masked.gather.v{lanes}{short}.v{lanes}p0(<{lanes} x "
-            f"ptr> {pointers}, i32 8, <{lanes} x i1> splat (i1 true), <{lanes} x {kind}> poison)"
+            f"call <{lanes} x {kind}> @llvm.masked.gather(<{lanes} x ptr> {pointers}, i32 8, "
+            f"<{lanes} x i1> splat (i1 true), <{lanes} x {kind}> poison)"
         )
 
     def _operation(self, op: str, *args: str) -> str:
@@ -245,8 +253,7 @@ class _Emitter:
             return self._exponential(a)
         if op in _INTRINSICS:
             operands = ", ".join(f"{self._type} {arg}" for arg in args)
-            name = f"@llvm.{_INTRINSICS[op]}.v{self._lanes}f64"
-            return self._emit(f"call {self._type} {name}({operands})")
+            return self._emit(f"call {self._type} @llvm.{_INTRINSICS[op]}({operands})")
         if op == "step":
             return self._choose("oge", a, zero, self._constant(1.0), zero)
         if op == "passing":
@@ -261,7 +268,7 @@ class _Emitter:
         return self._choose("oeq", b if op == "div_or_zero" else a, zero, zero, quotient)
 
     def _whole_power(self, base: str, exponent: int) -> str:
-        """By repeated squaring. The C library's takes one lane at a time."""
+        """A power by repeated squaring. The C library's `pow` takes one lane at a time."""
         if exponent == 1:
             return base
         half = self._whole_power(base, exponent // 2)
@@ -271,7 +278,7 @@ class _Emitter:
     def _exponential(self, x: str) -> str:
         """2^k e^r, with |r| at most log(2) / 2 (Cody and Waite 1980), to within two last places.
 
-        The C library's takes one lane at a time, and most of a step with a logistic curve in it.
+        The C library's `exp` takes one lane at a time, and most of a step with a logistic curve.
         """
         number, whole = self._constant, f"<{self._lanes} x i64>"
 

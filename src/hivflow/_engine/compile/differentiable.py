@@ -14,7 +14,7 @@ _MOST_IN_ONE_BLOCK = 1_500
 
 
 class Differentiable:
-    """Arrays are (block, row, lane), as `in_lanes` makes them. Only `active` inputs get a slope."""
+    """A function over (block, row, lane), with its gradient by the `active` inputs or else all."""
 
     def __init__(
         self, inputs: Sequence[str], outputs: Sequence[Expr], active: Sequence[str] | None = None
@@ -26,37 +26,19 @@ class Differentiable:
         self.slope = _compiled(weighted, slopes)
 
     def __call__(self, inputs: Floats) -> Floats:
-        return _mapped(self.value, inputs)
+        return self.value.over_blocks(inputs)
 
     def pull(self, inputs: Floats, weights: Floats) -> Floats:
         """The gradient of the weighted sum of the outputs."""
-        return _mapped(self.slope, np.concatenate([inputs, weights], axis=1))
+        return self.slope.over_blocks(np.concatenate([inputs, weights], axis=1))
 
 
 def _compiled(inputs: Sequence[str], outputs: Sequence[Expr]) -> Native:
-    """As a program, so that a large one is optimised in short blocks."""
-    reads = {name: Rows(INPUTS, row) for row, name in enumerate(inputs)}
-    body = Loop(1, reads, [(Rows(RESULTS, row), value) for row, value in enumerate(outputs)])
+    """A large function is compiled as a program, which is optimised in short blocks."""
     if len(ordered(outputs)) < _MOST_IN_ONE_BLOCK:
         return compiled(tuple(inputs), tuple(outputs), LANES, fused=True)
+    reads = {name: Rows(INPUTS, row) for row, name in enumerate(inputs)}
+    body = Loop(1, reads, [(Rows(RESULTS, row), value) for row, value in enumerate(outputs)])
     copy = Loop(len(outputs), {"it": Rows(WORK, 0, 1)}, [(Rows(OUTPUTS, 0, 1), symbol("it"))])
     program = Program(tuple(inputs), len(outputs), len(outputs), [Call(body, 0), copy])
-    return compiled_program(program, LANES)
-
-
-def _mapped(function: Native, inputs: Floats) -> Floats:
-    inputs, outputs = np.ascontiguousarray(inputs), np.empty((len(inputs), function.rows, LANES))
-    function.over_blocks(inputs, outputs)
-    return outputs
-
-
-def in_lanes(columns: Floats) -> Floats:
-    """From (draw, row). The last draw fills the last block."""
-    blocks = -(-len(columns) // LANES)
-    if spare := blocks * LANES - len(columns):
-        columns = np.concatenate([columns, np.repeat(columns[-1:], spare, axis=0)])
-    return np.ascontiguousarray(columns.reshape(blocks, LANES, columns.shape[1]).mT)
-
-
-def by_draw(lanes: Floats, draws: int) -> Floats:
-    return lanes.mT.reshape(len(lanes) * LANES, lanes.shape[1])[:draws]
+    return compiled_program(program)

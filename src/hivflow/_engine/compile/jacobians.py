@@ -4,101 +4,75 @@ Written out, it would have an expression for each step of the equations and each
 """
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 
 import numpy as np
 
-from hivflow._engine.compile.assembly import ENTRY
-from hivflow._engine.compile.native import Native, columns, compiled
+from hivflow._engine.compile.assembly import Assembly, defined, from_context, repeated
+from hivflow._engine.compile.native import LANES, Native, columns, compiled
 from hivflow._model.derivatives import jacobian, tangent
 from hivflow._model.expression import Expr, fold, ordered, symbol, symbols
 from hivflow._types import Floats, Integers
 
 # A sparse matrix of expressions, by (row, column).
 Entries = Mapping[tuple[int, int], Expr]
-_LANES = 8  # columns at a time
 _MOST_WRITTEN_OUT = 60_000  # derivatives of single steps
-# The other outputs come first. The last block of columns overlaps the one before it.
-_LOOP = """
-define void @{entry}(ptr %in, ptr %out) nounwind {{
-start:
-  %wide = alloca {v}, i64 {width}
-  %slopes = alloca {v}, i64 {size}
-  %seeds = getelementptr {v}, ptr %wide, i64 {inputs}
-  call void inttoptr (i64 {others} to ptr)(ptr %in, ptr %out)
-  br label %spread
-spread:
-  %i = phi i64 [0, %start], [%i.next, %spread]
-  %from = getelementptr double, ptr %in, i64 %i
-  %one = load <1 x double>, ptr %from, align 8
-  %all = shufflevector <1 x double> %one, <1 x double> poison, <{lanes} x i32> zeroinitializer
-  %to = getelementptr {v}, ptr %wide, i64 %i
-  store {v} %all, ptr %to
-  %i.next = add i64 %i, 1
-  %spreading = icmp ult i64 %i.next, {inputs}
-  br i1 %spreading, label %spread, label %block
-block:
-  %wanted = phi i64 [0, %spread], [%wanted.next, %done]
-  %column = call i64 @llvm.umin.i64(i64 %wanted, i64 {last})
-  br label %clear
-clear:
-  %j = phi i64 [0, %block], [%j.next, %clear]
-  %offset = sub i64 %j, %column
-  %first = insertelement {w} poison, i64 %offset, i32 0
-  %each = shufflevector {w} %first, {w} poison, <{lanes} x i32> zeroinitializer
-  %is.own = icmp eq {w} %each, <{positions}>
-  %seed = uitofp <{lanes} x i1> %is.own to {v}
-  %seed.at = getelementptr {v}, ptr %seeds, i64 %j
-  store {v} %seed, ptr %seed.at
-  %j.next = add i64 %j, 1
-  %clearing = icmp ult i64 %j.next, {size}
-  br i1 %clearing, label %clear, label %call
-call:
-  call void inttoptr (i64 {tangent} to ptr)(ptr %wide, ptr %slopes)
-  %top = getelementptr double, ptr %out, i64 %column
-  %corner = getelementptr double, ptr %top, i64 {skipped}
-  br label %copy
-copy:
-  %k = phi i64 [0, %call], [%k.next, %copy]
-  %row.at = getelementptr {v}, ptr %slopes, i64 %k
-  %row = load {v}, ptr %row.at
-  %place = getelementptr [{size} x double], ptr %corner, i64 %k
-  store {v} %row, ptr %place, align 8
-  %k.next = add i64 %k, 1
-  %copying = icmp ult i64 %k.next, {size}
-  br i1 %copying, label %copy, label %done
-done:
-  %wanted.next = add i64 %wanted, {lanes}
-  %more = icmp ult i64 %wanted.next, {size}
-  br i1 %more, label %block, label %end
-end:
-  ret void
-}}
-"""
 
 
 class _Forward(Native):
-    def __init__(self, inputs: tuple[str, ...], others: tuple[Expr, ...], size: int) -> None:
+    """The `outputs`, and then the Jacobian of the first `size`, a column in each lane."""
+
+    def __init__(self, inputs: tuple[str, ...], outputs: tuple[Expr, ...], size: int) -> None:
         seeds = {name: symbol(f"change of {name}") for name in inputs[:size]}
         names = (*inputs, *(seed.name for seed in seeds.values()))
-        slopes = compiled(names, tuple(tangent(others[:size], seeds)), _LANES)
-        values = compiled(inputs, others)
-        code = _LOOP.format(
-            entry=ENTRY,
-            lanes=_LANES,
-            v=f"<{_LANES} x double>",
-            w=f"<{_LANES} x i64>",
-            positions=", ".join(f"i64 {lane}" for lane in range(_LANES)),
-            size=size,
-            last=size - _LANES,
-            inputs=len(inputs),
-            width=len(names),
-            skipped=len(others),
-            others=values.address,
-            tangent=slopes.address,
-        )
-        super().__init__(code, 2, len(inputs), len(others) + size**2, 1)
-        self.uses = values, slopes
+        slopes = compiled(names, tuple(tangent(outputs[:size], seeds)), LANES)
+        self._callees = compiled(inputs, outputs).address, slopes.address
+        text = defined(_forward_loop(len(inputs), len(outputs), size))
+        code = Assembly(text, [each.context for each in self._callees], LANES * (len(names) + size))
+        super().__init__(code, 2, len(inputs), len(outputs) + size**2, 1)
+
+
+def _forward_loop(inputs: int, outputs: int, size: int) -> str:
+    """The work rows are the inputs, the seeds and the slopes. The last two blocks may overlap."""
+    row, whole = f"<{LANES} x double>", f"<{LANES} x i64>"
+    spread = f"""
+        %from = getelementptr double, ptr %inputs, i64 %i
+        %one = load <1 x double>, ptr %from, align 8
+        %all = shufflevector <1 x double> %one, <1 x double> poison, <{LANES} x i32> zeroinitializer
+        %to = getelementptr {row}, ptr %work, i64 %i
+        store {row} %all, ptr %to"""
+    seed = f"""
+        %offset = sub i64 %j, %column
+        %first = insertelement {whole} poison, i64 %offset, i32 0
+        %each = shufflevector {whole} %first, {whole} poison, <{LANES} x i32> zeroinitializer
+        %is.seeded = icmp eq {whole} %each, <{", ".join(f"i64 {lane}" for lane in range(LANES))}>
+        %seed = uitofp <{LANES} x i1> %is.seeded to {row}
+        %seed.at = getelementptr {row}, ptr %seeds, i64 %j
+        store {row} %seed, ptr %seed.at"""
+    copy = f"""
+        %row.at = getelementptr {row}, ptr %slopes, i64 %k
+        %row = load {row}, ptr %row.at
+        %place = getelementptr [{size} x double], ptr %jacobian, i64 %k, i64 %column
+        store {row} %row, ptr %place, align 8"""
+    block = f"""
+        %wanted = mul i64 %block, {LANES}
+        %column = call i64 @llvm.umin.i64(i64 %wanted, i64 {size - LANES})
+        {repeated("j", size, seed)}
+        call void %tangent.entry(ptr %work, ptr %slopes, ptr %tangent)
+        {repeated("k", size, copy)}"""
+    return f"""
+        {from_context("work")}
+        {from_context("values", 0)}
+        {from_context("tangent", 1)}
+        %values.entry = load ptr, ptr %values
+        %tangent.entry = load ptr, ptr %tangent
+        %seeds = getelementptr {row}, ptr %work, i64 {inputs}
+        %slopes = getelementptr {row}, ptr %seeds, i64 {size}
+        %jacobian = getelementptr double, ptr %outputs, i64 {outputs}
+        call void %values.entry(ptr %inputs, ptr %outputs, ptr %values)
+        {repeated("i", inputs, spread)}
+        {repeated("block", -(-size // LANES), block)}"""
 
 
 @lru_cache(maxsize=16)
@@ -124,7 +98,7 @@ def with_jacobian(
 def jacobian_at(
     roots: Sequence[Expr], names: Sequence[str], known: Mapping[str, Floats], draws: int
 ) -> Floats:
-    """Of as many `roots` as `names`: (draws, root, name)."""
+    """The Jacobian of as many `roots` as `names`, over (draws, root, name)."""
     size = len(names)
     if not _is_large(roots, names):
         return dense(jacobian(roots, names), size, known, draws)
@@ -143,17 +117,15 @@ def dense(entries: Entries, size: int, values: Mapping[str, Floats], draws: int)
 
 
 def _is_large(roots: Sequence[Expr], names: Sequence[str]) -> bool:
-    if len(names) < _LANES or len(ordered(roots)) * len(names) <= _MOST_WRITTEN_OUT:
+    if len(names) < LANES or len(ordered(roots)) * len(names) <= _MOST_WRITTEN_OUT:
         return False
     bits, steps = {name: 1 << at for at, name in enumerate(names)}, 0
 
     def inputs(node: Expr, *of_arguments: int) -> int:
         nonlocal steps
-        own = bits.get(node.name, 0)
-        for each in of_arguments:
-            own |= each
-        steps += own.bit_count()
-        return own
+        reached = reduce(or_, of_arguments, bits.get(node.name, 0))
+        steps += reached.bit_count()
+        return reached
 
     fold(roots, inputs)
     return steps > _MOST_WRITTEN_OUT

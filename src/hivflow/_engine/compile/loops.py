@@ -27,7 +27,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """In each turn, all is read before anything is written."""
+    """Writes expressions to rows, `count` times. Each turn reads all before it writes anything."""
 
     count: int
     reads: Mapping[str, Rows]  # by symbol
@@ -42,7 +42,7 @@ class Call:
 
 @dataclass(frozen=True, eq=False)
 class Operations:
-    """On rows of WORK. Each (a, b, c) in turn is a -= b c, or a /= c if b is `DIVIDE`."""
+    """Arithmetic on rows of WORK. Each (a, b, c) is a -= b c, or a /= c if b is `DIVIDE`."""
 
     table: np.ndarray  # of int32
 
@@ -90,7 +90,7 @@ class Program:
         count = len(nodes) // _NODES_IN_A_BLOCK + 1
         crossing = {a: None for n in nodes for a in n.args if block.get(a, block[n]) != block[n]}
         kept = {node: symbol(f"kept {index}") for index, node in enumerate(crossing)}
-        reads |= {own.name: Rows(WORK, self.work + row) for row, own in enumerate(kept.values())}
+        reads |= {each.name: Rows(WORK, self.work + row) for row, each in enumerate(kept.values())}
         local: dict[Expr, Expr] = {}
         for node in nodes:
             args = (local[a] if block.get(a) == block[node] else kept.get(a, a) for a in node.args)
@@ -98,7 +98,7 @@ class Program:
         writes: list[list[tuple[Rows, Expr]]] = [[] for _ in range(count)]
         for rows, node in (*((reads[kept[n].name], n) for n in kept), *subroutine.writes):
             writes[block.get(node, 0)].append((rows, local.get(node, node)))
-        return [Loop(1, reads, own) for own in writes], self.work + len(kept)
+        return [Loop(1, reads, each) for each in writes], self.work + len(kept)
 
 
 def _at(rows: Rows, turn: int, results: int) -> tuple[str, int]:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hivflow._engine.compile.differentiable import Differentiable, by_draw, in_lanes
-from hivflow._engine.compile.native import LANES
+from hivflow._engine.compile.differentiable import Differentiable
+from hivflow._engine.compile.native import LANES, by_draw, in_lanes
 from hivflow._engine.longrun.equations import steady_equations
 from hivflow._engine.longrun.equilibrium import Equilibria, steady_expressions
 from hivflow._engine.longrun.implicit import has_slopes, inverse_jacobian

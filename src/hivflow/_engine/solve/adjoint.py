@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivflow._engine.compile.differentiable import Differentiable
-from hivflow._engine.compile.native import LANES
-from hivflow._engine.compile.translator.calls import aligned
+from hivflow._engine.compile.native import LANES, aligned
 from hivflow._engine.solve.kernels import adjoint as kernel
 from hivflow._engine.solve.system import output_expressions, readout, slopes
 from hivflow._engine.solve.time.analysis import TimeAnalysis
@@ -31,7 +30,9 @@ class Reading(NamedTuple):
     end: float
 
 
-class Grid(NamedTuple):
+class _Grid(NamedTuple):
+    """What all draws share on a grid of one step length."""
+
     timed: Floats  # (step, value), with the step's length last
     rows: np.ndarray  # of the sparse matrix from what is given to the curves
     columns: np.ndarray
@@ -49,7 +50,7 @@ def in_terms_of_fitted(model: Model, fitted: Sequence[str]) -> dict[str, Expr]:
 
 
 class Course:
-    """The `readings` as a function of the `fitted` parameters."""
+    """The `readings` by Runge-Kutta steps, as a differentiable function of the `fitted` values."""
 
     def __init__(
         self, model: Model, fitted: Sequence[str], readings: Sequence[Reading], start: float
@@ -61,7 +62,7 @@ class Course:
         timing = Stops(changes, analysis := TimeAnalysis(read.states))
         self._forcing = forcing = Forcing(changes, analysis)
         names, active, stepped = forcing.runge_kutta(read.states)
-        self._size, self._width = len(read.states), len(names)
+        self._size = len(read.states)
         self._step = Differentiable(names, stepped, active)
         initial = substitute([each.expression for each in model.compartments.values()], fixed)
         initial += [ZERO] * len(read.integrands)
@@ -79,7 +80,7 @@ class Course:
         every = [s.name for time in self._times for s in self._state_names(read.states, time)]
         used = symbols(*values)
         self._used = np.flatnonzero([name in used for name in every])
-        self._own = np.flatnonzero([name in used for name in fitted])
+        self._read_directly = np.flatnonzero([name in used for name in fitted])
         given = [*(every[index] for index in self._used), *(n for n in fitted if n in used)]
         self._outputs = Differentiable(given, values)
 
@@ -87,7 +88,7 @@ class Course:
         stops = np.array([start, *self._times, *timing.knots, *certain], dtype=float)
         self._stops = np.unique(stops[(stops >= start) & (stops <= self._times[-1])])
         self.span = float(self._stops[-1] - start)
-        self._grids: dict[float, Grid] = {}
+        self._grids: dict[float, _Grid] = {}
 
     def __call__(self, parameters: Floats, longest_step: float) -> tuple[Floats, Pullback]:
         grid, size = self._grid(longest_step), self._size
@@ -100,20 +101,17 @@ class Course:
         path = aligned(blocks, len(grid.timed) + 1, size * LANES)
         path[:, 0] = given[:, :size].reshape(blocks, -1)
         shared = grid.timed, curves, fixed, path
-        kernel.forward(self._step.value.address, *shared, aligned(self._width * LANES))
+        kernel.forward(self._step.value.address, *shared)
         states = path.reshape(blocks, -1, LANES).take(grid.used, axis=1)
-        seen = np.concatenate([states, parameters[:, self._own]], axis=1)
+        seen = np.concatenate([states, parameters[:, self._read_directly]], axis=1)
 
         def pull(weights: Floats) -> Floats:
             direct = self._outputs.pull(seen, weights)
             on_states = np.zeros((blocks, len(self._times) * size, LANES))
             on_states[:, self._used] = direct[:, : len(self._used)]
             found = np.empty((blocks, size * LANES)), np.empty_like(curves), np.zeros_like(fixed)
-            lengths = (self._width + size) * LANES, self._step.slope.rows * LANES
-            kernel.backward(
-                *(self._step.slope.address, *shared, grid.slots),
-                *(on_states.reshape(blocks, len(self._times), -1), *found, *map(aligned, lengths)),
-            )
+            by_time = on_states.reshape(blocks, len(self._times), -1)
+            kernel.backward(self._step.slope.address, *shared, grid.slots, by_time, *found)
             of_state, of_curves, of_constants = (
                 each.reshape(blocks, each[0].size // LANES, LANES) for each in found
             )
@@ -121,17 +119,17 @@ class Course:
             on_given = np.concatenate([of_state, of_constants, of_knots], axis=1)
             kernel.add_product(grid.columns, grid.rows, grid.entries, of_curves, on_given)
             gradient = self._inputs.pull(parameters, on_given)
-            gradient[:, self._own] += direct[:, len(self._used) :]
+            gradient[:, self._read_directly] += direct[:, len(self._used) :]
             return gradient
 
         return self._outputs(seen), pull
 
     def most_draws(self, longest_step: float) -> int:
-        """In one call, to bound its memory."""
+        """The most draws for one call, which bounds its memory."""
         rows = len(self._grid(longest_step).timed) * (self._size + 6 * self._forcing.curves)
         return LANES * max(1, _VALUES_AT_ONCE // (rows * LANES + 1))
 
-    def _grid(self, longest_step: float) -> Grid:
+    def _grid(self, longest_step: float) -> _Grid:
         if (grid := self._grids.get(longest_step)) is None:
             counts = np.ceil(np.diff(self._stops) / longest_step - 1e-9).clip(1).astype(int)
             steps = np.repeat(np.diff(self._stops) / counts, counts)
@@ -150,7 +148,7 @@ class Course:
             rows, knots = np.array(matrix.nonzero())
             columns = self._size + len(self._forcing.constants) + knots
             used = (seen[:, None] * self._size + np.arange(self._size)).ravel()[self._used]
-            grid = Grid(timed, rows.copy(), columns, matrix[rows, knots], used, slots)
+            grid = _Grid(timed, rows.copy(), columns, matrix[rows, knots], used, slots)
             self._grids = dict([*self._grids.items()][-3:]) | {longest_step: grid}
         return grid
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hivflow._engine.compile.translator.calls import aligned
 from hivflow._engine.solve.kernels import linear
 from hivflow._types import Booleans, Floats
 
@@ -19,6 +18,5 @@ def solved(matrices: Floats, sides: Floats) -> tuple[Floats, Booleans]:
         solutions[signs != 0] = np.linalg.solve(matrices[signs != 0], solutions[signs != 0])
         return solutions, signs > 0
     positive = np.empty(count, dtype=bool)
-    rows = aligned(size, -(-(size + sides.shape[-1]) // 8) * 8, make=np.zeros)
-    linear.solve(np.ascontiguousarray(matrices), solutions, positive, rows, np.empty(size))
+    linear.solve(np.ascontiguousarray(matrices), solutions, positive)
     return solutions, positive

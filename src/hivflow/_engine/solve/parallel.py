@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from hivflow._engine.compile.translator import kernel
 from hivflow._types import Integers
 
 
@@ -29,7 +30,8 @@ def in_ranges(
     def one(first: int) -> None:
         work(first, min(first + size, count), halt)
 
-    if not is_long and (threads <= 1 or len(firsts) <= 1):
+    # A debugger follows only the main thread.
+    if kernel.IN_PYTHON or (not is_long and (threads <= 1 or len(firsts) <= 1)):
         for first in firsts:
             one(first)
         return

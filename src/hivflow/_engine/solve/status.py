@@ -8,7 +8,7 @@ from hivflow._types import Integers
 
 
 class Status(IntEnum):
-    """Of a trajectory."""
+    """How the solve of a trajectory ended."""
 
     OK = 0
     NOT_FINITE = 1  # a parameter or a rate is NaN or infinite, or the solution blows up
@@ -40,7 +40,7 @@ _REMEDIES = {
 
 
 class LongRun(IntEnum):
-    """Of the state in which an epidemic ends up. Stored results hold these numbers."""
+    """The kind of state in which an epidemic ends up. Stored results hold these numbers."""
 
     ENDEMIC = 0
     DISEASE_FREE = 1
@@ -63,6 +63,6 @@ def remedy(codes: Integers) -> str:
 
 
 def tally(kind: type[IntEnum], codes: Integers) -> str:
-    """Such as "3 not_finite, 1 negative"."""
+    """The codes counted in words, such as "3 not_finite, 1 negative"."""
     counts = zip(kind, np.bincount(codes, minlength=len(kind)), strict=True)
     return ", ".join(f"{count:,} {member.name.lower()}" for member, count in counts if count)

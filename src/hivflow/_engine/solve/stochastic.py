@@ -83,7 +83,6 @@ def simulate_events(
             *(event.address, lanes, initial[part], columns[part], stops[part], seeds[part]),
             *(plan.start, plan.times, timing.longest_step(plan.end - plan.start) / 4),
             *(paths[part], status[part], halt),
-            *events.workspace(lanes, paths.shape[2], columns.shape[1]),
         )
 
     in_ranges(simulate, runs, _RUNS_PER_TASK, threads, is_long=True)

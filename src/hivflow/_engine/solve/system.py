@@ -34,7 +34,7 @@ def slopes(model: Model) -> list[Expr]:
 
 
 def initial_state(model: Model, values: Mapping[str, Floats]) -> Floats:
-    """Shape (draws, compartments), from resolved parameters."""
+    """The initial state over (draws, compartments), from resolved parameters."""
     initial = [compartment.expression for compartment in model.compartments.values()]
     return evaluate_columns(initial, values, draw_count(values))
 

@@ -72,7 +72,9 @@ class Trajectories:
 
 
 @dataclass(frozen=True)
-class _Program:
+class _Equations:
+    """A model's ODEs and outputs as the solver needs them, for any parameters."""
+
     readout: Readout
     slopes: Sequence[Expr]
     infections: Sequence[Expr]  # the rates of those flows
@@ -87,7 +89,7 @@ class _Program:
     _steps: dict[tuple[bool, bool], Native | None] = field(default_factory=dict)
 
     def step(self, is_stiff: bool, allows_for_error: bool) -> Native | None:
-        """Compiled when it is first needed. None if the model is too dense for the stiff method."""
+        """One step, compiled when first needed. None if the stiff method would be too dense."""
         if (key := (is_stiff, allows_for_error)) not in self._steps:
             least = (
                 least_rate_beyond_error(self.infections, self.head_counts)
@@ -96,7 +98,7 @@ class _Program:
             )
             method = rosenbrock.step if is_stiff else dormand_prince.step
             try:
-                step = compiled_program(method(self.frame, self.slopes, least), LANES)
+                step = compiled_program(method(self.frame, self.slopes, least))
             except TooDenseError:
                 step = None
             self._steps.setdefault(key, step)  # another thread may be running its own by now
@@ -126,48 +128,53 @@ def solve(
     fails if a parameter leaves its bounds.
     """
     names = tuple(model.outputs if outputs is None else outputs)
-    program = _program(model, names)
-    plan = schedule(times, start, program.readout.looks_ahead, ends)
+    equations = _equations(model, names)
+    plan = schedule(times, start, equations.readout.looks_ahead, ends)
     values = resolved = model.resolve(parameters)
     state = initial_state(model, values) if initial is None else initial
     draws = np.broadcast_shapes(len(state), draw_count(values))[0]
-    size = len(program.readout.states)
+    size = len(equations.readout.states)
     refuse_oversize(len(plan.times) * (draws * len(names) + LANES * (size + len(names))))
 
     counted = np.zeros((draws, size))
     counted[:, : state.shape[1]] = state
-    own_values = evaluate(program.constants, values)
-    values = {**values, **dict(zip(program.names, own_values, strict=True))}
-    stops = program.stops.between(values, plan.start, plan.end)
+    hoisted_values = evaluate(equations.constants, values)
+    values = {**values, **dict(zip(equations.names, hoisted_values, strict=True))}
+    stops = equations.stops.between(values, plan.start, plan.end)
     stops = np.broadcast_to(stops, (draws, stops.shape[1]))
-    population = sum(counted.T[program.people], np.zeros(draws))
+    population = sum(counted.T[equations.people], np.zeros(draws))
     population[population <= 0] = 1.0
     span = plan.end - plan.start
-    longest_step = program.stops.longest_steps(values, span)
-    spare_steps = int(2 * span / program.stops.longest_step(span)) + 20 * stops.shape[1]
+    longest_step = equations.stops.longest_steps(values, span)
+    spare_steps = int(2 * span / equations.stops.longest_step(span)) + 20 * stops.shape[1]
     settings = [stops[:, 0], longest_step, rtol, population]
-    latches = np.where(follow_troughs, counted.T[program.followed] > 0, -1.0)
-    constants = [np.asarray(each) for each in (*settings, *latches, *own_values)]
+    latches = np.where(follow_troughs, counted.T[equations.followed] > 0, -1.0)
+    constants = [np.asarray(each) for each in (*settings, *latches, *hoisted_values)]
     results = np.empty((len(names), draws, len(plan.asked)))
     status = np.empty(draws, dtype=np.int64)
     sentinelled = np.append(plan.times, np.inf)
 
     def attempt(step: Native, rows: Integers | None, most_steps: int, tighter: float = 1.0) -> None:
-        """For the draws in `rows`, or else all, which are then written in place."""
+        """Solve the draws in `rows`, or else all, into `results` and `status`."""
         found = results if rows is None else np.empty((len(names), len(rows), len(plan.asked)))
         codes = status if rows is None else np.empty(len(rows), dtype=np.int64)
 
         def integrate(first: int, end: int, halt: Integers) -> None:
-            own = slice(first, end) if rows is None else rows[first:end]
+            part = slice(first, end) if rows is None else rows[first:end]
             given = np.empty((end - first, len(constants)))
             for index, column in enumerate(constants):
-                given[:, index] = column[own] if column.size > 1 else column
+                given[:, index] = column[part] if column.size > 1 else column
             given[:, ode.RTOL] = np.maximum(given[:, ode.RTOL] / tighter, min(rtol, 1e-12))
             ode.integrate(
-                *(step.address, program.observe.address, counted[own], given, stops[own].copy()),
+                *(
+                    step.address,
+                    equations.observe.address,
+                    counted[part],
+                    given,
+                    stops[part].copy(),
+                ),
                 *(plan.start, sentinelled, plan.reported, most_steps + spare_steps),
                 *(first, found, codes[first:end], halt),
-                *ode.workspace(*given.shape, size, len(sentinelled), *found.shape[::-2]),
             )
 
         work = max(len(codes), LANES) * (most_steps + spare_steps + len(plan.times)) * size
@@ -181,7 +188,7 @@ def solve(
         for is_stiff, most_steps in race:
             if rows is not None and not len(rows):
                 break
-            if step := program.step(is_stiff, allows_for_error):
+            if step := equations.step(is_stiff, allows_for_error):
                 attempt(step, rows, most_steps, _STIFF_MARGIN if is_stiff else 1.0)
                 is_open = status == Status.STEP_LIMIT
                 rows = np.flatnonzero(is_open) if rows is None else rows[is_open[rows]]
@@ -225,7 +232,7 @@ def defined_below_zero(model: Model, changes: Sequence[Expr]) -> list[Expr]:
 
 
 @lru_cache(maxsize=256)
-def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
+def _equations(model: Model, outputs: tuple[str, ...]) -> _Equations:
     read = readout(model, model.inline(output_expressions(model, outputs)))
     flows = zip(model.flows, model.rates, strict=True)
     infecting = [rate for flow, rate in flows if flow.kind == "infection"]
@@ -238,7 +245,7 @@ def _program(model: Model, outputs: tuple[str, ...]) -> _Program:
     parameters = (*map(stepping.latch, depths.followed), *constants)
     frame = stepping.Frame(read.states, model.head_counts, depths, parameters)
     seen = ("t", *read.states, *read.states_later, *parameters)
-    return _Program(
+    return _Equations(
         readout=read,
         slopes=changes,
         infections=infections,

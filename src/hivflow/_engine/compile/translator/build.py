@@ -1,32 +1,30 @@
 """A kernel as a C function in an object file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import count
 
 import llvmlite.binding as llvm
-import numpy as np
 from llvmlite import ir
 
 from hivflow._engine.compile.assembly import ENTRY
-from hivflow._engine.compile.machine_code import host, parsed
+from hivflow._engine.compile.machine_code import parsed
+from hivflow._engine.compile.translator.signature import Signature
 from hivflow._engine.compile.translator.translate import inline
 from hivflow._engine.compile.translator.values import WORD, Operations
 
 
-def object_code(function: Callable[..., None], arguments: Sequence[tuple[np.dtype, int]]) -> bytes:
-    """Each argument has a type and a number of axes.
-
-    The code takes them as one row of 8-byte words, in which an array is its address and its shape.
-    """
+def object_code(function: Callable[..., None], machine: llvm.TargetMachine) -> bytes:
+    """The code takes one row of 8-byte words, in which an array is its address and its shape."""
     entry = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [WORD.as_pointer()]), ENTRY)
     variables, start = entry.append_basic_block(), entry.append_basic_block()
     ir.IRBuilder(variables).branch(start)
     builder = ir.IRBuilder(start)
     words = (builder.load(builder.gep(entry.args[0], [WORD(index)])) for index in count())
-    inline(builder, function, [Operations(builder).argument(words, *each) for each in arguments])
+    load, arguments = Operations(builder).argument, Signature(function).arguments
+    inline(builder, function, [load(words, each.dtype, each.axes) for each in arguments])
     builder.ret_void()
 
-    module = parsed(str(entry.module), machine := host(2))
+    module = parsed(str(entry.module), machine)
     module.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     # The loops are short, so these would only cost time, to compile and to run.

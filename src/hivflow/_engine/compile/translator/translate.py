@@ -1,8 +1,9 @@
 """A kernel's Python as LLVM's instructions, with the functions that it calls inlined.
 
 A kernel has numbers, C arrays and views of their rows, `if`, `while`, `for` over a `range`, and the
-functions in `Operations`. A variable keeps the type of its first value. All else is refused.
-As in C, indices and slices are neither checked nor cut to fit. Only a literal one can be negative.
+functions in `Operations`. A variable keeps the type of its first value, and must be set on every
+way to where it is read. All else is refused, and this subset does not grow. As in C, indices and
+slices are neither checked nor cut to fit, and none counts from the end.
 
 numba makes code as fast, but takes ten times as long over it, which is a quarter of a first run.
 """
@@ -26,7 +27,7 @@ _RESULT = "return"  # no variable can have this name
 
 def inline(builder: ir.IRBuilder, function: _Function, arguments: Sequence[Value]) -> Value | None:
     """Add the function's instructions where the builder stands, and give what it returns."""
-    return _Call(builder, function).run(arguments)
+    return _InlinedCall(builder, function).run(arguments)
 
 
 @cache
@@ -34,21 +35,28 @@ def _definition(function: _Function) -> Any:
     return ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
 
 
-class _Call:
+class _InlinedCall:
     def __init__(self, builder: ir.IRBuilder, function: _Function) -> None:
         self._builder, self._function, self._do = builder, function, Operations(builder)
         self._is_fused = function in FUSED
         self._variables: dict[object, Value] = {}  # with the address of each as its code
+        self._unset: set[object] = {*function.__code__.co_varnames, _RESULT}  # on some way to here
+        self._may_return_nothing = False
         self._end = builder.append_basic_block()
         self._loops: list[Any] = []  # the block with which each enclosing loop goes on
 
     def run(self, arguments: Sequence[Value]) -> Value | None:
         definition = _definition(self._function)
-        for parameter, value in zip(definition.args.args, arguments, strict=True):
+        parameters = *definition.args.args, *definition.args.kwonlyargs
+        for parameter, value in zip(parameters, arguments, strict=True):
             self._set(parameter.arg, value)
         self._statements(definition.body)
         self._continue_in(self._end)
-        return self._get(_RESULT) if _RESULT in self._variables else None
+        if _RESULT not in self._variables:
+            return None
+        if self._may_return_nothing or _RESULT in self._unset:
+            raise TypeError(f"{self._function.__name__} may end without a result")
+        return self._get(_RESULT)
 
     def _statements(self, nodes: Sequence[ast.stmt]) -> None:
         for node in nodes:
@@ -84,6 +92,7 @@ class _Call:
             case ast.Return(source):
                 if source:
                     self._set(_RESULT, self._value(source))
+                self._may_return_nothing |= not source
                 self._leave_for(self._end)
             case _:
                 raise TypeError("a kernel cannot have this statement")
@@ -93,6 +102,8 @@ class _Call:
         match node:
             case ast.Constant(number):
                 return constant(number)
+            case ast.Name(name) if name in self._unset:
+                raise TypeError(f"{name} may be unset")
             case ast.Name(name) if name in self._variables:
                 return self._get(name)
             case ast.Name() | ast.Attribute():
@@ -122,8 +133,8 @@ class _Call:
                 return do.length(self._value(source), axis)
             case ast.Subscript(source, ast.Slice(lower, upper, None)):
                 array = self._value(source)
-                start = self._index(array, 0, lower) if lower else constant(0)
-                stop = self._index(array, 0, upper) if upper else do.length(array, 0)
+                start = self._index(lower) if lower else constant(0)
+                stop = self._index(upper) if upper else do.length(array, 0)
                 return do.rows(array, start, stop)
             case ast.Subscript():
                 return do.item(*self._place(node))
@@ -148,16 +159,12 @@ class _Call:
         raise TypeError(f"{ast.unparse(node)} is not a constant or a function of the module")
 
     def _place(self, node: ast.Subscript) -> tuple[Value, list[Value]]:
-        array = self._value(node.value)
         indices = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
-        return array, [self._index(array, *each) for each in enumerate(indices)]
+        return self._value(node.value), [*map(self._index, indices)]
 
-    def _index(self, array: Value, axis: int, node: ast.expr) -> Value:
-        match node:
-            case ast.UnaryOp(ast.USub(), ast.Constant(int(back))) if back:
-                return self._do.binary(ast.Sub(), self._do.length(array, axis), constant(back))
-            case ast.UnaryOp(ast.USub()):
-                raise TypeError("only a literal index can count from the end")
+    def _index(self, node: ast.expr) -> Value:
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+            raise TypeError("an index cannot count from the end")
         return self._value(node)
 
     def _assign(self, target: ast.expr, value: Value) -> None:
@@ -178,6 +185,7 @@ class _Call:
             # LLVM keeps a variable in a register only if its room is made in the first block.
             with self._builder.goto_entry_block():
                 self._variables[key] = value._replace(code=self._builder.alloca(value.code.type))
+        self._unset -= {key}
         variable = self._variables[key]
         if not variable.axes:
             value = self._do.widened(value, variable.dtype)
@@ -187,10 +195,13 @@ class _Call:
 
     def _choose(self, test: ast.expr, chosen: Any, other: Any, add: Callable[[Any], None]) -> None:
         with self._builder.if_else(self._do.truth(self._value(test))) as (then, otherwise):
+            before = self._unset.copy()
             with then:
                 add(chosen)
+            self._unset, after_chosen = before, self._unset
             with otherwise:
                 add(other)
+        self._unset |= after_chosen
 
     def _count(self, name: str, bounds: Sequence[ast.expr], body: Sequence[ast.stmt]) -> None:
         given = [self._do.widened(self._value(bound), INT) for bound in bounds]
@@ -215,9 +226,11 @@ class _Call:
     def _repeat(self, test: Callable[[], Value], body: Callable[[], None]) -> None:
         self._loops.append(head := self._builder.append_basic_block())
         self._continue_in(head)
+        before = self._unset.copy()
         with self._builder.if_then(self._do.truth(test())):
             body()
             self._builder.branch(self._loops.pop())
+        self._unset = before  # the body may never run
 
     def _continue_in(self, block: Any) -> None:
         self._builder.branch(block)
@@ -226,3 +239,4 @@ class _Call:
     def _leave_for(self, block: Any) -> None:
         self._builder.branch(block)
         self._builder.position_at_end(self._builder.append_basic_block())  # which nothing reaches
+        self._unset = set()

@@ -37,7 +37,7 @@ def constant(number: object) -> Value:
 
 
 class Operations:
-    """Each method adds its instructions where the builder stands."""
+    """What a kernel can compute. Each method adds its instructions where the builder stands."""
 
     def __init__(self, builder: ir.IRBuilder) -> None:
         self._builder = builder
@@ -178,10 +178,13 @@ class Operations:
         start = self._builder.extract_value(array.code, 0)
         return self._builder.gep(start, [offset.code], inbounds=True)
 
-    def _call(self, address: Value, *arrays: Value) -> None:
-        pointers = [self._address(array) for array in arrays]
+    def _call(self, callee: Value, inputs: Value, outputs: Value) -> None:
+        """The callee is the address of a function's context, which begins with that of its code."""
+        context = self._builder.inttoptr(callee.code, WORD.as_pointer())
+        pointers = [self._address(inputs), self._address(outputs), context]
         function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        self._builder.call(self._builder.inttoptr(address.code, function.as_pointer()), pointers)
+        entry = self._builder.inttoptr(self._builder.load(context), function.as_pointer())
+        self._builder.call(entry, pointers)
 
     def _subtract_eight(
         self, target: Value, row: Value, factor: Value, source: Value, other: Value, column: Value

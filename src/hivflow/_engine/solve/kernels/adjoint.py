@@ -5,10 +5,14 @@ timed values and the constants. Its slopes take those and a weight for each stat
 for the state, the curves and the constants.
 """
 
-from hivflow._engine.compile.native import LANES
+from typing import Annotated
+
+from hivflow._engine.compile.native import LANES, Address
 from hivflow._engine.compile.translator.calls import call, fill, subtract_eight
-from hivflow._engine.compile.translator.kernel import kernel
+from hivflow._engine.compile.translator.kernel import Kernel
 from hivflow._types import Floats, Integers
+
+_INPUTS = "size + width + LANES * shared + fixed"  # of a step
 
 
 def _copy(target: Floats, source: Floats) -> None:
@@ -31,20 +35,30 @@ def _load(inputs: Floats, state: Floats, curves: Floats, timed: Floats) -> None:
             rest[row * LANES + lane] = value
 
 
-@kernel("i8[:], i8[:], f8[:], f8[:, :, :], f8[:, :, :]")
+@Kernel
 def add_product(
-    rows: Integers, columns: Integers, entries: Floats, given: Floats, total: Floats
+    rows: Annotated[Integers, "nonzero"],
+    columns: Annotated[Integers, "nonzero"],
+    entries: Annotated[Floats, "nonzero"],
+    given: Annotated[Floats, "blocks", "sources", LANES],
+    total: Annotated[Floats, "blocks", "targets", LANES],
 ) -> None:
-    """Of a sparse matrix and each block of `given`, which is (block, row, lane)."""
+    """Add to `total` the product of a sparse matrix with each block of `given`."""
     for block in range(len(given)):
         target, source = total[block], given[block]
         for at in range(len(entries)):
             subtract_eight(target, rows[at], -entries[at], source, columns[at], 0)
 
 
-@kernel("i8, f8[:, :], f8[:, :, :], f8[:, :], f8[:, :, :], f8[:]")
+@Kernel
 def forward(
-    step: int, timed: Floats, curves: Floats, constants: Floats, path: Floats, inputs: Floats
+    step: Annotated[Address, _INPUTS, "size"],
+    timed: Annotated[Floats, "steps", "shared"],
+    curves: Annotated[Floats, "blocks", "steps", "width"],
+    constants: Annotated[Floats, "blocks", "fixed"],
+    path: Annotated[Floats, "blocks", "steps + 1", "size"],
+    *,
+    inputs: Annotated[Floats, _INPUTS],
 ) -> None:
     """Fill `path`, (block, time, state), from its first time."""
     for block in range(len(path)):
@@ -54,23 +68,21 @@ def forward(
             call(step, inputs, path[block, time + 1])
 
 
-@kernel(
-    "i8, f8[:, :], f8[:, :, :], f8[:, :], f8[:, :, :], i8[:], f8[:, :, :], "
-    "f8[:, :], f8[:, :, :], f8[:, :], f8[:], f8[:]"
-)
+@Kernel
 def backward(
-    slopes: int,
-    timed: Floats,
-    curves: Floats,
-    constants: Floats,
-    path: Floats,
-    slots: Integers,
-    weights: Floats,
-    of_state: Floats,
-    of_curves: Floats,
-    of_constants: Floats,
-    inputs: Floats,
-    outputs: Floats,
+    slopes: Annotated[Address, f"{_INPUTS} + size", "size + width + fixed"],
+    timed: Annotated[Floats, "steps", "shared"],
+    curves: Annotated[Floats, "blocks", "steps", "width"],
+    constants: Annotated[Floats, "blocks", "fixed"],
+    path: Annotated[Floats, "blocks", "steps + 1", "size"],
+    slots: Annotated[Integers, "steps + 1"],
+    weights: Annotated[Floats, "blocks", "readings", "size"],
+    of_state: Annotated[Floats, "blocks", "size"],
+    of_curves: Annotated[Floats, "blocks", "steps", "width"],
+    of_constants: Annotated[Floats, "blocks", "fixed"],
+    *,
+    inputs: Annotated[Floats, f"{_INPUTS} + size"],
+    outputs: Annotated[Floats, "size + width + fixed"],
 ) -> None:
     """Put the gradient in the three `of_` arrays, of which the last starts at 0.
 

@@ -3,10 +3,14 @@
 An event maps one frame, (rows, lanes), to another, and the two then change places.
 """
 
-import numpy as np
+from typing import Annotated
 
-from hivflow._engine.compile.translator.calls import call
-from hivflow._engine.compile.translator.kernel import kernel
+import numpy as np
+from numpy.typing import NDArray
+
+from hivflow._engine.compile.native import Address
+from hivflow._engine.compile.translator.calls import call, fill
+from hivflow._engine.compile.translator.kernel import Kernel
 from hivflow._engine.solve.status import Status
 from hivflow._types import Floats, Integers
 
@@ -19,6 +23,7 @@ CARRY_ON, ARRIVED = -1, int(Status.OK)
 _STEP_LIMIT = int(Status.STEP_LIMIT)
 _EVENT_BUDGET = 1_000_000_000  # between two stops
 _IDLE = -1
+_FRAME_ROWS = "(STATE + size + PARAMETERS + width)"
 
 
 def _uniform(counter: np.uint64) -> float:
@@ -38,36 +43,27 @@ def _record(frame: Floats, lane: int, times: Floats, index: int, path: Floats) -
     return index + 1
 
 
-def workspace(lanes: int, size: int, parameters: int) -> tuple[np.ndarray, ...]:
-    """The last arguments of `simulate`, from the lengths of its others."""
-    frames = np.zeros((2, STATE + size + PARAMETERS + parameters, lanes))
-    indices, deadlines = np.zeros((2, lanes), np.int64)
-    return *frames, np.full(lanes, _IDLE), indices, deadlines, np.zeros(lanes, np.uint64)
-
-
-@kernel(
-    "i8, i8, f8[:, :], f8[:, :], f8[:, :], u8[:], f8, f8[:], f8, f8[:, :, :], i8[:], i8[:], "
-    "f8[:, :], f8[:, :], i8[:], i8[:], i8[:], u8[:]"
-)
+@Kernel
 def simulate(
-    event: int,
+    event: Annotated[Address, f"{_FRAME_ROWS} * lanes", "(STATE + size) * lanes"],
     lanes: int,
-    initial: Floats,
-    parameters: Floats,
-    stops: Floats,
-    seeds: np.ndarray,
+    initial: Annotated[Floats, "draws", "<= size"],
+    parameters: Annotated[Floats, "draws", "width"],
+    stops: Annotated[Floats, "draws", ">= 1"],
+    seeds: Annotated[NDArray[np.uint64], "draws"],
     start: float,
-    times: Floats,
+    times: Annotated[Floats, "count"],
     longest_step: float,
-    paths: Floats,
-    statuses: Integers,
-    halt: Integers,
-    old: Floats,
-    new: Floats,
-    runs: Integers,
-    indices: Integers,
-    deadlines: Integers,
-    counters: np.ndarray,
+    paths: Annotated[Floats, "draws", "count", "size"],
+    statuses: Annotated[Integers, "draws"],
+    halt: Annotated[Integers, 1],
+    *,
+    old: Annotated[Floats, _FRAME_ROWS, "lanes"],
+    new: Annotated[Floats, _FRAME_ROWS, "lanes"],
+    runs: Annotated[Integers, "lanes"],
+    indices: Annotated[Integers, "lanes"],
+    deadlines: Annotated[Integers, "lanes"],
+    counters: Annotated[NDArray[np.uint64], "lanes"],
 ) -> None:
     """Fill `paths` (run, time, row of the state) and `statuses`, unless `halt` is set meanwhile.
 
@@ -75,6 +71,7 @@ def simulate(
     """
     settings = STATE + paths.shape[2]
     started = finished = events = 0
+    fill(runs, _IDLE)
     while finished < len(initial) and not halt[0]:
         for lane in range(lanes):
             run = runs[lane]

@@ -1,7 +1,9 @@
 """Many small linear systems, by Gauss-Jordan elimination with partial pivoting."""
 
+from typing import Annotated
+
 from hivflow._engine.compile.translator.calls import subtract_eight
-from hivflow._engine.compile.translator.kernel import kernel
+from hivflow._engine.compile.translator.kernel import Kernel
 from hivflow._types import Booleans, Floats
 
 
@@ -24,14 +26,16 @@ def _eliminate(rows: Floats, pivots: Floats) -> bool:
     return positive
 
 
-@kernel("f8[:, :, :], f8[:, :, :], b1[:], f8[:, :], f8[:]")
+@Kernel
 def solve(
-    matrices: Floats, sides: Floats, positive: Booleans, rows: Floats, pivots: Floats
+    matrices: Annotated[Floats, "systems", "size", "size"],
+    sides: Annotated[Floats, "systems", "size", "count"],
+    positive: Annotated[Booleans, "systems"],
+    *,
+    rows: Annotated[Floats, "size", "(size + count + 7) // 8 * 8"],
+    pivots: Annotated[Floats, "size"],
 ) -> None:
-    """Put each solution in place of its right-hand `sides`.
-
-    `rows` has room for a matrix and its sides, and is padded to a multiple of eight columns.
-    """
+    """Put each solution in place of its right-hand `sides`."""
     size, count = sides.shape[1], sides.shape[2]
     for system in range(len(matrices)):
         for row in range(size):

@@ -5,11 +5,14 @@ rejects itself, so what is left here is to interpolate, and to see to the lanes 
 A lane that is done takes the next draw at once, and so does not wait for the slowest of the others.
 """
 
-import numpy as np
+from typing import Annotated
 
-from hivflow._engine.compile.native import LANES
-from hivflow._engine.compile.translator.calls import aligned, call, fill, fused
-from hivflow._engine.compile.translator.kernel import kernel
+import numpy as np
+from numpy.typing import NDArray
+
+from hivflow._engine.compile.native import LANES, Address
+from hivflow._engine.compile.translator.calls import call, fill, fused
+from hivflow._engine.compile.translator.kernel import Kernel
 from hivflow._engine.solve.status import Status
 from hivflow._types import Floats, Integers
 
@@ -17,13 +20,15 @@ from hivflow._types import Floats, Integers
 # each state. The settings and then the parameters come last.
 TIME, STEP, SIGNAL, STATE = range(4)
 STOP, LONGEST_STEP, RTOL, POPULATION, PARAMETERS = range(5)
+_FRAME_ROWS = "(STATE + 6 * size + width)"
+_SEEN_ROWS = "(1 + 2 * size + width - PARAMETERS)"  # the time, two states and the parameters
 # A step's signals. At a stop or after a step of no length, the next step has to be chosen anew.
-CARRY_ON, RESTART, STUCK, NEGATIVE, UNDERFLOW, BACKWARDS = range(6)
+# Any other signal is the `Status` with which the draw has failed.
+CARRY_ON, RESTART = -1, -2
 _RUNNING = -1
 _DRAW, _LAST_TURN = range(2)  # what is noted of each lane
 _PATH_VALUES = 8_000  # for each lane: the paths of a group of draws should stay in the cache
-_OK, _NOT_FINITE, _NEGATIVE, _STEP_LIMIT = (int(status) for status in list(Status)[:4])
-_UNDERFLOW, _BACKWARDS = int(Status.UNDERFLOW), int(Status.NEGATIVE_INFECTIONS)
+_OK, _STEP_LIMIT = int(Status.OK), int(Status.STEP_LIMIT)
 
 
 def _first_step(frame: Floats, size: int, lane: int, population: float) -> float:
@@ -67,13 +72,9 @@ def _interpolate(
 def _attend(old: Floats, new: Floats, lane: int, size: int, stops: Floats) -> int:
     """Act on a lane's signal, and return its status."""
     settings, now = STATE + 6 * size, new[TIME, lane]
-    if new[SIGNAL, lane] == UNDERFLOW:
-        return _UNDERFLOW
-    if new[SIGNAL, lane] == BACKWARDS:
-        return _BACKWARDS
     if new[SIGNAL, lane] != RESTART:
-        return _NOT_FINITE if new[SIGNAL, lane] == STUCK else _NEGATIVE
-    if now >= stops[-1]:
+        return int(new[SIGNAL, lane])
+    if now >= stops[len(stops) - 1]:
         return _OK
     stop = new[settings + STOP, lane]
     if now < stop:
@@ -104,7 +105,7 @@ def _begin(
 
 
 def _advance(
-    step: int,
+    step: Address,
     frames: Floats,
     initial: Floats,
     constants: Floats,
@@ -147,7 +148,12 @@ def _advance(
 
 
 def _observe(
-    observe: int, path: Floats, times: Floats, reported: Integers, seen: Floats, observed: Floats
+    observe: Address,
+    path: Floats,
+    times: Floats,
+    reported: Integers,
+    seen: Floats,
+    observed: Floats,
 ) -> None:
     size = path.shape[1]
     for column in range(len(reported)):
@@ -162,46 +168,32 @@ def _observe(
         call(observe, seen, observed[column])
 
 
-def workspace(
-    draws: int, constants: int, size: int, times: int, reported: int, outputs: int
-) -> tuple[np.ndarray, ...]:
-    """The last arguments of `integrate`, from the lengths of its others."""
-    rows = STATE + 6 * size + constants
-    blocks = max(1, min(-(-draws // LANES), _PATH_VALUES // (times * size)))
-    return (
-        aligned(2, rows, LANES),
-        np.empty((blocks, times, size, LANES)),
-        np.empty((1 + 2 * size + constants - PARAMETERS, LANES)),
-        np.empty((reported, outputs, LANES)),
-        np.empty((2, LANES), np.uint32),
-        np.empty((2, LANES), np.int64),
-    )
+def _blocks_at_once(draws: int, values: int) -> int:
+    return max(1, min(-(-draws // LANES), _PATH_VALUES // values))
 
 
-@kernel(
-    "i8, i8, f8[:, :], f8[:, :], f8[:, :], f8, f8[:], i8[:, :], i8, i8, f8[:, :, :], i8[:], "
-    "i8[:], f8[:, :, :], f8[:, :, :, :], f8[:, :], f8[:, :, :], u4[:, :], i8[:, :]"
-)
+@Kernel
 def integrate(
-    step: int,
-    observe: int,
-    initial: Floats,
-    constants: Floats,
-    stops: Floats,
+    step: Annotated[Address, f"{_FRAME_ROWS} * LANES", f"<= {_FRAME_ROWS} * LANES"],
+    observe: Annotated[Address, f"{_SEEN_ROWS} * LANES", "outputs * LANES"],
+    initial: Annotated[Floats, "draws", "size"],
+    constants: Annotated[Floats, "draws", "width"],
+    stops: Annotated[Floats, "draws", ">= 1"],
     start: float,
-    times: Floats,
-    reported: Integers,
+    times: Annotated[Floats, "count"],
+    reported: Annotated[Integers, "asked", 2],
     budget: int,
     first_draw: int,
-    results: Floats,
-    statuses: Integers,
-    halt: Integers,
-    frames: Floats,
-    paths: Floats,
-    seen: Floats,
-    observed: Floats,
-    cursors: np.ndarray,
-    notes: Integers,
+    results: Annotated[Floats, "outputs", ">= first_draw + draws", "asked"],
+    statuses: Annotated[Integers, "draws"],
+    halt: Annotated[Integers, 1],
+    *,
+    frames: Annotated[Floats, 2, _FRAME_ROWS, LANES],
+    paths: Annotated[Floats, "_blocks_at_once(draws, count * size)", "count", "size", LANES],
+    seen: Annotated[Floats, _SEEN_ROWS, LANES],
+    observed: Annotated[Floats, "asked", "outputs", LANES],
+    cursors: Annotated[NDArray[np.uint32], 2, LANES],
+    notes: Annotated[Integers, 2, LANES],
 ) -> None:
     """Fill `statuses`, and `results` (output, draw, reported time) from `first_draw` on.
 

@@ -3,10 +3,13 @@
 Implicit Euler steps grow into Newton's, and deflation removes the disease-free root.
 """
 
+from typing import Annotated
+
 import numpy as np
 
-from hivflow._engine.compile.translator.calls import aligned, call, subtract_eight
-from hivflow._engine.compile.translator.kernel import kernel
+from hivflow._engine.compile.native import Address, aligned
+from hivflow._engine.compile.translator.calls import call, subtract_eight
+from hivflow._engine.compile.translator.kernel import Kernel
 from hivflow._types import Booleans, Floats, Integers
 
 SETTLED, EXTINCT, NO_POPULATION, FAILED = range(4)
@@ -93,7 +96,7 @@ def _implicit_step(
 
 
 def _settle(
-    equations: int,
+    equations: Address,
     inputs: Floats,
     outputs: Floats,
     entries: Integers,
@@ -188,25 +191,22 @@ def workspace(size: int, constants: int, entries: int) -> tuple[np.ndarray, ...]
     return *(aligned(*shape, make=np.zeros) for shape in shapes), np.empty(size, dtype=bool)
 
 
-@kernel(
-    "i8, i8[:, :], b1[:], b1[:], f8[:, :], f8[:, :], f8[:, :, :], i8[:], "
-    "f8[:], f8[:], f8[:, :], f8[:], f8[:], b1[:]"
-)
+@Kernel
 def settle(
-    equations: int,
-    entries: Integers,
-    totals: Booleans,
-    deflated: Booleans,
-    constants: Floats,
-    states: Floats,
-    jacobians: Floats,
-    outcomes: Integers,
-    inputs: Floats,
-    outputs: Floats,
-    matrix: Floats,
-    vector: Floats,
-    throughput: Floats,
-    occupied: Booleans,
+    equations: Annotated[Address, "size + width", "2 * size + nonzero"],
+    entries: Annotated[Integers, "nonzero", 2],
+    totals: Annotated[Booleans, "size"],
+    deflated: Annotated[Booleans, "size"],
+    constants: Annotated[Floats, "draws", "width"],
+    states: Annotated[Floats, "draws", "size"],
+    jacobians: Annotated[Floats, "draws", "size", "size"],
+    outcomes: Annotated[Integers, "draws"],
+    inputs: Annotated[Floats, "size + width"],
+    outputs: Annotated[Floats, "2 * size + nonzero"],
+    matrix: Annotated[Floats, "size", "(size + 7) // 8 * 8"],
+    vector: Annotated[Floats, "size"],
+    throughput: Annotated[Floats, "size"],
+    occupied: Annotated[Booleans, "size"],
 ) -> None:
     """Move each row of `states` to a steady state, and leave its Jacobian in the zeroed array.
 

@@ -18,7 +18,7 @@ _TOLERANCES, _LARGEST_ERROR = 100, 0.01
 
 
 def least_rate(rates: Sequence[Expr]) -> Expr:
-    """As a balanced tree, since each comparison of a chain would wait for the one before."""
+    """The least rate, by a balanced tree: in a chain, each comparison would wait for the last."""
     if (half := len(rates) // 2) == 0:
         return rates[0] if rates else ZERO
     return apply("min", least_rate(rates[:half]), least_rate(rates[half:]))

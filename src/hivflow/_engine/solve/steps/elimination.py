@@ -19,8 +19,8 @@ class TooDenseError(ComputationError):
     """Elimination would take too much memory."""
 
 
-class Sparse:
-    """`places` are the (row, column) of the entries, which lie in WORK from `first` on."""
+class SparseLU:
+    """A sparse matrix in WORK from the row `first` on. `places` has each entry's (row, column)."""
 
     def __init__(self, size: int, nonzero: Collection[tuple[int, int]], first: int) -> None:
         filled, left = np.eye(size, dtype=bool), np.ones(size, dtype=bool)
@@ -39,7 +39,7 @@ class Sparse:
         self._at = first + filled.cumsum().reshape(size, size) - 1
 
     def factorisation(self) -> Operations:
-        """Into L and U, in place."""
+        """The operations that factorise the matrix into L and U, in place."""
         at, parts = self._at, []
         for pivot, rows, columns in self._pivots:
             factors = at[rows, pivot]
@@ -48,7 +48,7 @@ class Sparse:
         return Operations(np.concatenate(parts))
 
     def solution(self, vector: int) -> Operations:
-        """For the right-hand side in the rows from `vector` on, in place."""
+        """The operations that solve for the right-hand side in the rows from `vector` on."""
         at = self._at
         parts = [_table(vector + rows, at[rows, p], vector + p) for p, rows, _ in self._pivots]
         for pivot, _, columns in reversed(self._pivots):

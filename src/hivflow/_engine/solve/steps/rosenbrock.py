@@ -6,7 +6,7 @@ It is linearly implicit and L-stable, of order 4, with the exact Jacobian and a 
 from collections.abc import Sequence
 
 from hivflow._engine.compile.loops import WORK, Call, Loop, Program, Rows, Step
-from hivflow._engine.solve.steps.elimination import Sparse
+from hivflow._engine.solve.steps.elimination import SparseLU
 from hivflow._engine.solve.steps.stepping import LENGTH, NEW, OLD, SLOPES, Frame
 from hivflow._model.derivatives import jacobian, tangent
 from hivflow._model.expression import ONE, ZERO, Expr, apply, if_nonnegative, symbol, total
@@ -39,7 +39,7 @@ _DENSE = (
     (-0.6762803392801253, 6.087714651678606, 16.43084320892478, 24.76722511418386,
      -6.594389125716872),
 )  # fmt: skip
-# Of any one state. The first six slots hold the stages, and the next two these.
+# The symbols of any one state. The first six slots hold the stages, and the next two these.
 _STAGES, _FIRST_RATE, _DRIFT = SLOPES[1:7], SLOPES[7], SLOPES[8]
 _RATE = symbol("its rate")
 
@@ -48,7 +48,7 @@ def step(frame: Frame, slopes: Sequence[Expr], least_infection: Expr) -> Program
     size, entries = frame.size, jacobian(slopes, frame.states)
     rates = frame.subroutine(slopes, least_infection)
     first_entry = frame.slot(9)
-    matrix = Sparse(size, entries, first_entry)
+    matrix = SparseLU(size, entries, first_entry)
     shifted = [
         (ONE if row == column else ZERO)
         - _GAMMA * LENGTH * _finite(entries.get((row, column), ZERO))
@@ -59,15 +59,15 @@ def step(frame: Frame, slopes: Sequence[Expr], least_infection: Expr) -> Program
     steps: list[Step] = []
     for stage, node in enumerate(_NODES):
         steps += frame.trial(node, stage, OLD + _sum(_TRIALS[stage]))
-        own = Rows(WORK, frame.slot(stage + 1), 1)
+        result = Rows(WORK, frame.slot(stage + 1), 1)
         if stage:
-            steps.append(Call(rates, own.first))
+            steps.append(Call(rates, result.first))
         else:
             steps += [Call(linearised, frame.slot(7)), matrix.factorisation()]
-        reads = frame.of_states(0, stage) | frame.slots(0, (7, 8)) | {_RATE.name: own}
+        reads = frame.of_states(0, stage) | frame.slots(0, (7, 8)) | {_RATE.name: result}
         push = LENGTH * ((_RATE if stage else _FIRST_RATE) + LENGTH * _DRIFTS[stage] * _DRIFT)
-        steps += [Loop(size, reads, [(own, _GAMMA * (push + _sum(_CARRIED[stage])))])]
-        steps.append(matrix.solution(own.first))
+        steps += [Loop(size, reads, [(result, _GAMMA * (push + _sum(_CARRIED[stage])))])]
+        steps.append(matrix.solution(result.first))
     reads = frame.of_states(0, 6)
     steps.append(Loop(size, reads, [(reads[NEW.name], NEW + _STAGES[-1])]))
     terms = _sum((*_TRIALS[-1], 1)), *map(_sum, _DENSE), ZERO

@@ -9,6 +9,7 @@ from itertools import groupby
 
 from hivflow._engine.compile.loops import INPUTS, OUTPUTS, RESULTS, WORK, Loop, Program, Rows, Step
 from hivflow._engine.solve.kernels import ode
+from hivflow._engine.solve.status import Status
 from hivflow._engine.solve.steps.troughs import Troughs
 from hivflow._engine.solve.time.stops import just_inside
 from hivflow._model.expression import (
@@ -43,16 +44,16 @@ _TOTALS = {  # over the states, each with the value that it begins with
     "the growth": 0.0,
     "the least infection": 0.0,  # of the flows, at the last trial state
 }
-# Of any one state.
+# The symbols of whichever state a loop is at.
 OLD, NEW, _LATCH = map(symbol, ("its old value", "its new value", "its latch"))
-# Its slope before the step, and then what a method keeps in each slot.
+# That state's slope before the step, and then what a method keeps in each slot.
 SLOPES = [symbol(f"its slope {slot}") for slot in range(9)]
 _TERMS = [f"its term {index}" for index in range(4)]
 LENGTH, TOLERANCE = symbol(_CONTROLS[1]), symbol(_SETTINGS[2])
 
 
 class Frame:
-    """The states in `head_counts` must not be negative.
+    """The rows that a step reads and writes. The states in `head_counts` must not be negative.
 
     Each state that `troughs` follows has a `latch`, and these come first among the `parameters`.
     A latch turns from 0 to 1 once its state has been sizeable, and at -1 is off. The work rows are
@@ -69,14 +70,14 @@ class Frame:
         self.states, self.size = states, len(states)
         self._head_counts, self._troughs, self._parameters = head_counts, troughs, parameters
         terms = (f"term {index}" for index in range(4 * self.size))
-        own = (*_CONTROLS, *states, *(f"slope of {name}" for name in states), *terms)
-        self._settings, self._inputs = len(own), (*own, *_SETTINGS, *parameters)
+        moving = (*_CONTROLS, *states, *(f"slope of {name}" for name in states), *terms)
+        self._settings, self._inputs = len(moving), (*moving, *_SETTINGS, *parameters)
         self._rows = {name: Rows(INPUTS, row) for row, name in enumerate(self._inputs)}
         self._totals = {name: Rows(WORK, row) for row, name in enumerate(_TOTALS)}
         self._shared = {name: self._rows[name] for name in (*_CONTROLS, *_SETTINGS)} | self._totals
 
     def slot(self, index: int) -> int:
-        """Its first row. Slot 0 has the trial state."""
+        """The first work row of a slot. Slot 0 has the trial state."""
         return len(_TOTALS) + index * self.size
 
     def slots(self, first: int, indices: Iterable[int]) -> dict[str, Rows]:
@@ -84,15 +85,15 @@ class Frame:
 
     def of_states(self, first: int, slots: int) -> dict[str, Rows]:
         """What a loop from the state `first` on reads, once so many slots are filled."""
-        own = {
+        of_each = {
             OLD.name: Rows(INPUTS, ode.STATE + first, 1),
             NEW.name: Rows(WORK, self.slot(0) + first, 1),
             SLOPES[0].name: Rows(INPUTS, ode.STATE + self.size + first, 1),
         }
-        return self._shared | own | self.slots(first, range(1, slots + 1))
+        return self._shared | of_each | self.slots(first, range(1, slots + 1))
 
     def subroutine(self, results: Sequence[Expr], least_infection: Expr | None = None) -> Loop:
-        """Of the trial state and its time."""
+        """A subroutine that computes `results` from the trial state and its time."""
         reads = {
             name: self._rows[name] for name in (LENGTH.name, TOLERANCE.name, *self._parameters)
         }
@@ -122,8 +123,9 @@ class Frame:
         work: int,
         damps: bool = False,
     ) -> Program:
-        """After the `stages`, the trial state is the new one. The rest is of any one state.
+        """A whole step: its `stages`, which leave the new state as the trial one, and their test.
 
+        The interpolant's `terms`, the `error` and the new `slope` are those of any one state.
         A method that `damps` a fast growth must see each doubling, however few the cases are.
         """
         size, totals, troughs = self.size, self._totals, self._troughs
@@ -139,16 +141,19 @@ class Frame:
                 for i, name in enumerate(_TERMS)
             }
             places |= totals | {NEW.name: reads[NEW.name]}
-            own = dict(reads)
+            with_latch = dict(reads)
             if is_followed:
                 row = self._rows[latch(self.states[first])].first
-                own[_LATCH.name], places[_LATCH.name] = Rows(INPUTS, row, 1), Rows(OUTPUTS, row, 1)
+                with_latch[_LATCH.name], places[_LATCH.name] = (
+                    Rows(INPUTS, row, 1),
+                    Rows(OUTPUTS, row, 1),
+                )
             judged = dict(zip(_TERMS, terms, strict=True))
             judged |= _judged(troughs, is_followed, is_summed, error)
             if damps and is_summed:
                 judged["the growth"] = symbol("the growth") + slope
             steps.append(
-                Loop(count, own, [(places[name], value) for name, value in judged.items()])
+                Loop(count, with_latch, [(places[name], value) for name, value in judged.items()])
             )
             accepted = 1 - symbol("the error")
             state = if_nonnegative(accepted, NEW, OLD)
@@ -202,17 +207,17 @@ def _controls(troughs: Troughs, damps: bool) -> tuple[Expr, Expr, Expr]:
     stop, longest, _, population = map(symbol, _SETTINGS)
     _, error, lowest, before, after, latched, growth, infection = map(symbol, _TOTALS)
     lost = troughs.lost * population
-    # By multiplying, that is: new arrivals make a far greater leap.
+    # Lost infection has returned if it grew by multiplying. Imported cases make a far greater leap.
     returned = _all(latched - 1, lost - before, after - lost, 1e3 * before - after)
     end = if_nonnegative(length - (stop - time), stop, time + length)
     now = if_nonnegative(1 - error, end, time)
     proposal = length * if_nonnegative(error, _growth(error), _LEAST_GROWTH)  # also if NaN
     restart = if_nonnegative(apply("max", now - stop, -length), ode.RESTART, ode.CARRY_ON)
-    restart = if_nonnegative(returned, ode.UNDERFLOW, restart)
-    accepted = if_nonnegative(lowest + NEGATIVE_SHARE * population, restart, ode.NEGATIVE)
+    restart = if_nonnegative(returned, Status.UNDERFLOW, restart)
+    accepted = if_nonnegative(lowest + NEGATIVE_SHARE * population, restart, Status.NEGATIVE)
     backwards = -infection - _BACKWARDS_SHARE * (population + after)
-    accepted = if_nonnegative(backwards, ode.BACKWARDS, accepted)
-    rejected = if_nonnegative(time - (time + proposal), ode.STUCK, ode.CARRY_ON)
+    accepted = if_nonnegative(backwards, Status.NEGATIVE_INFECTIONS, accepted)
+    rejected = if_nonnegative(time - (time + proposal), Status.NOT_FINITE, ode.CARRY_ON)
     if damps:
         doubling = apply("max", before / growth, _SHORTEST_DOUBLING)
         longest = if_nonnegative(-growth, longest, apply("min", longest, doubling))
@@ -221,13 +226,13 @@ def _controls(troughs: Troughs, damps: bool) -> tuple[Expr, Expr, Expr]:
 
 
 def _growth(error: Expr) -> Expr:
-    """0.8 error^(-1/4): close to the usual -1/5, and square roots stay in the SIMD lanes."""
+    """The next step's factor, 0.8 error^(-1/4). Unlike the usual -1/5, it needs only roots."""
     factor = 0.8 / apply("sqrt", apply("sqrt", error))
     return apply("max", _LEAST_GROWTH, apply("min", 10, factor))
 
 
 def _all(*tests: Expr) -> Expr:
-    """Not negative if none of the tests is."""
+    """A test that is not negative if none of the `tests` is."""
     return reduce(lambda first, second: if_nonnegative(first, second, -1), tests)
 
 

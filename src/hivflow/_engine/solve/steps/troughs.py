@@ -12,7 +12,7 @@ from hivflow._model.model import Model
 
 @dataclass(frozen=True)
 class Troughs:
-    """Depths are shares of the population."""
+    """The compartments that the solver follows into a trough, and to what share of everybody."""
 
     followed: tuple[str, ...]
     summed: tuple[str, ...]  # what is in a trough together

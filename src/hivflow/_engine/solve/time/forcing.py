@@ -49,7 +49,7 @@ class Forcing:
         self.knots = list(dict.fromkeys(knot for terms in self._curves for knot in terms))
 
     def runge_kutta(self, states: Sequence[str]) -> tuple[list[str], list[str], list[Expr]]:
-        """One classical step: its inputs, those that have a gradient, and the new state.
+        """One Runge-Kutta step of order 4: its inputs, those with a gradient, and the new state.
 
         The curves and the timed values come for its start, its middle and its end in turn.
         """
