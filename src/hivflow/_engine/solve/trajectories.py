@@ -168,13 +168,8 @@ def solve(
                 given[:, index] = column[part] if column.size > 1 else column
             given[:, ode.RTOL] = np.maximum(given[:, ode.RTOL] / tighter, min(rtol, 1e-12))
             ode.integrate(
-                *(
-                    step.address,
-                    equations.observe.address,
-                    counted[part],
-                    given,
-                    stops[part].copy(),
-                ),
+                *(step.address, equations.observe.address),
+                *(counted[part], given, stops[part].copy()),
                 *(plan.start, sentinelled, plan.reported, most_steps + spare_steps),
                 *(first, found, codes[first:end], halt),
             )

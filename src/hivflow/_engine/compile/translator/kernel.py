@@ -54,7 +54,8 @@ class Kernel:
         work = self._work_shapes(tuple(shapes))
         if IN_PYTHON:
             return self._interpret(values, work)
-        sizes = [-(-math.prod(shape) // 8) * 8 for shape in work]  # whole cache lines
+        # One allocation holds all work arrays, each in whole cache lines.
+        sizes = [-(-math.prod(shape) // 8) * 8 for shape in work]
         start = address(memory := aligned(sum(sizes), make=np.zeros)) if work else 0
         for size, shape in zip(sizes, work, strict=True):
             words += [start, *shape]
@@ -63,13 +64,11 @@ class Kernel:
 
     def _interpret(self, values: Sequence[Any], shapes: Sequence[tuple[int, ...]]) -> None:
         given = [
-            value.view(_CheckedArray)
-            if each.axes
-            else value
-            if each.lengths
-            else each.dtype.type(value)
+            value.view(_CheckedArray) if each.axes else value
             for each, value in zip(self._signature.given, values, strict=True)
         ]
+        # Python's own floats would raise an error on a division by 0.
+        given = [np.float64(value) if isinstance(value, float) else value for value in given]
         work = {
             each.name: np.zeros(shape, each.dtype).view(_CheckedArray)
             for each, shape in zip(self._signature.work, shapes, strict=True)
