@@ -12,7 +12,7 @@ import numpy as np
 
 from hivflow._engine.longrun.equations import SteadyEquations
 from hivflow._engine.longrun.search import has_initial_totals
-from hivflow._engine.system import initial_state, rows_of
+from hivflow._engine.solve.system import initial_state, rows_of
 from hivflow._model.expression import ZERO, symbol
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model, Quantity, draw_count
