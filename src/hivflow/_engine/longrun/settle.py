@@ -57,7 +57,6 @@ def settle(equations: SteadyEquations, values: Mapping[str, Floats], guess: Floa
         kernel.settle(
             *(function.address, entries, equations.is_total, equations.infected[free]),
             *(constants[part], states[part], jacobians, outcome[part]),
-            *kernel.workspace(size, constants.shape[1], len(entries)),
         )
         if was_empty[part].any():
             draw, row = np.nonzero(was_empty[part] & (states[part] == 0) & ~equations.is_total)

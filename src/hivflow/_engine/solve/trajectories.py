@@ -1,8 +1,8 @@
 """Trajectories of a model's ODEs for many draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -187,33 +187,43 @@ def solve(
                 break
             if step := equations.step(is_stiff, allows_for_error):
                 attempt(step, rows, most_steps, _STIFF_MARGIN if is_stiff else 1.0)
+                if not status.any():
+                    return
                 is_open = status == Status.STEP_LIMIT
                 rows = np.flatnonzero(is_open) if rows is None else rows[is_open[rows]]
 
     run_race(None, allows_for_error=False)
-    # To tell negative infections from the solver's error slows each step, so only suspects pay.
-    run_race(np.flatnonzero(status == Status.NEGATIVE_INFECTIONS), allows_for_error=True)
     solved = Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
-    late = np.flatnonzero(status == Status.NEGATIVE_INFECTIONS)
-    if len(late) and ends is None and plan.end > (last := plan.asked.max()):
-        # What goes wrong only after the last time spoils no more than the counts that reach there.
-        own = {name: np.broadcast_to(column, draws)[late] for name, column in resolved.items()}
-        again = solve(
-            *(model, plan.asked, own, names),
-            start=plan.start,
-            initial=counted[late, : state.shape[1]],
-            rtol=rtol,
-            ends=np.minimum(plan.asked + 1, last),
-            follow_troughs=follow_troughs,
-        )
-        status[late] = again.status
-        for name, output in zip(names, model.inline(output_expressions(model, names)), strict=True):
-            is_cut = (plan.asked + 1 > last) & uses(output, *WINDOWED)
-            solved.outputs[name][late] = np.where(is_cut, np.nan, again.outputs[name])
+    if status.any():
+        # To tell negative infections from the solver's error slows each step, so only suspects pay.
+        run_race(np.flatnonzero(status == Status.NEGATIVE_INFECTIONS), allows_for_error=True)
+        if ends is None and plan.end > plan.asked.max():
+            again = partial(solve, start=plan.start, rtol=rtol, follow_troughs=follow_troughs)
+            _without_overhang(solved, again, model, resolved, counted[:, : state.shape[1]])
     if bounded:
         outside = out_of_bounds(model, resolved, [plan.start, plan.asked.max()])
         solved.fail(outside, Status.OUT_OF_BOUNDS)
     return solved
+
+
+def _without_overhang(
+    solved: Trajectories,
+    again: Callable[..., Trajectories],
+    model: Model,
+    values: Mapping[str, Floats],
+    initial: Floats,
+) -> None:
+    """Mend the draws whose infections turn negative only in counts that run past the last time."""
+    if not len(late := np.flatnonzero(solved.status == Status.NEGATIVE_INFECTIONS)):
+        return
+    times, names = solved.times, list(solved.outputs)
+    some = {name: np.broadcast_to(column, len(initial))[late] for name, column in values.items()}
+    ends = np.minimum(times + 1, times.max())
+    shorter = again(model, times, some, names, initial=initial[late], ends=ends)
+    solved.status[late] = shorter.status
+    for name, output in zip(names, model.inline(output_expressions(model, names)), strict=True):
+        is_cut = (ends < times + 1) & uses(output, *WINDOWED)
+        solved.outputs[name][late] = np.where(is_cut, np.nan, shorter.outputs[name])
 
 
 def refuse_oversize(values: int) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from hivflow._engine.compile.native import Address, aligned
+from hivflow._engine.compile.native import Address
 from hivflow._engine.compile.translator.calls import call, subtract_eight
 from hivflow._engine.compile.translator.kernel import Kernel
 from hivflow._types import Booleans, Floats, Integers
@@ -184,13 +184,6 @@ def _settle(
     return FAILED
 
 
-def workspace(size: int, constants: int, entries: int) -> tuple[np.ndarray, ...]:
-    """The last arguments of `settle`, from the lengths of its others."""
-    matrix = [size, -(-size // 8) * 8]
-    shapes = [size + constants], [2 * size + entries], matrix, [size], [size]
-    return *(aligned(*shape, make=np.zeros) for shape in shapes), np.empty(size, dtype=bool)
-
-
 @Kernel
 def settle(
     equations: Annotated[Address, "size + width", "2 * size + nonzero"],
@@ -201,6 +194,7 @@ def settle(
     states: Annotated[Floats, "draws", "size"],
     jacobians: Annotated[Floats, "draws", "size", "size"],
     outcomes: Annotated[Integers, "draws"],
+    *,
     inputs: Annotated[Floats, "size + width"],
     outputs: Annotated[Floats, "2 * size + nonzero"],
     matrix: Annotated[Floats, "size", "(size + 7) // 8 * 8"],
