@@ -106,3 +106,36 @@ def test_check_names_a_declaration_once_for_all_its_strata(study):
     made = study("south_africa", start=1985, interventions={"prep": {"at": {"sex": "women"}}})
     [said] = actions(made, made.sweep("prep"))
     assert said.startswith("Lowers S[women] → I[women,early]")
+
+
+def test_strata_that_share_a_force_are_treated_as_if_each_had_its_own(swept):
+    """Forty stages, of which the last ten do not transmit and half are treated."""
+    weights, stages = [1] * 30 + [0] * 10, [f"s{index}" for index in range(40)]
+    text = f"""
+        dimensions: {{age: [young, old], stage: {stages}}}
+        parameters: {{risk: {{over: age, value: [0.6, 0.2]}}}}
+        compartments: {{S: {{over: age, value: 900}}, I: {{over: stage, value: 2}}}}
+        definitions: {{weight: {{over: stage, value: {weights}}}}}
+        infected: I
+        flows:
+          - from: S
+            to: I
+            into: {{stage: s0}}
+            per_person: risk * sum(weight * I) / (sum(S) + sum(I))
+            kind: infection
+          - {{from: I, along: stage, per_person: 4}}
+    """
+    reached = {"coverage": [0, 0.5], "efficacy": 0.8, "at": {"stage": stages[20:]}}
+    found = swept(model=text, horizon=10, interventions={"treatment": reached})
+
+    def left_at_risk(factor):
+        def change(_, state):
+            at_risk, cases = state[:2], state[2:]
+            new = [0.6, 0.2] * at_risk * (cases[:20].sum() + factor * cases[20:30].sum()) / 1880
+            onward = 4 * cases[:-1]
+            return [*-new, *(np.append(new.sum(), onward) - np.append(onward, 0))]
+
+        return solve_ivp(change, (0, 10), [900, 900, *[2] * 40], rtol=1e-9).y[:2, -1].sum()
+
+    averted = left_at_risk(0.6) - left_at_risk(1)
+    assert found.infections_averted.values.ravel()[-1] == pytest.approx(averted, 1e-4)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 from hivflow._interventions.kinds.base import RATES, Kind
 from hivflow._interventions.member import Member
@@ -54,6 +55,7 @@ class Screening(Kind):
         yield on_transmission(model, [*roles.contacts(model), *roles.shedding(model)], infected)
 
 
+@lru_cache(maxsize=16)
 def _diagnosable(model: Model, groups: tuple[str, ...]) -> list[str]:
     """Where those who are diagnosed in the `groups` can be."""
     people = roles.in_groups(model, model.infected)

@@ -6,13 +6,13 @@ from itertools import combinations
 from hivflow._model.expression import ONE, ZERO, Expr, apply, number
 
 Factor = tuple[Expr, str]  # with `mul` or `div`
-_MOST_FACTORS = 8
+MOST_FACTORS = 8
 
 
 def products(node: Expr, is_usable: Callable[[Expr], bool]) -> Iterator[tuple[Expr, list[Factor]]]:
     """Each product of usable factors, the largest first, with the factors that it leaves."""
     factors = factors_of(node)
-    if len(factors) > _MOST_FACTORS:
+    if len(factors) > MOST_FACTORS:
         factors = [(node, "mul")]
     usable = [index for index, (factor, _) in enumerate(factors) if is_usable(factor)]
     for size in range(len(usable), 0, -1):
@@ -36,9 +36,10 @@ def inverted(factors: list[Factor]) -> list[Factor]:
 
 
 def factors_of(node: Expr) -> list[Factor]:
+    """The factors of a product. The list is cut short once it has over `MOST_FACTORS`."""
     factors: list[Factor] = []
     pending = [(node, "mul")]
-    while pending and len(factors) <= _MOST_FACTORS:
+    while pending and len(factors) <= MOST_FACTORS:
         factor, op = pending.pop()
         if factor.op in {"mul", "div"}:
             inverse = "div" if op == "mul" else "mul"

@@ -87,6 +87,7 @@ def entries(model: Model, groups: Collection[str] = ()) -> list[Flow]:
 
 def onward(model: Model, starts: Iterable[str], among: Collection[str]) -> list[str]:
     """Where people from `starts` can get to without leaving the compartments `among`."""
-    moves = structure.links((f.source, f.target) for f in model.flows if f.target in among)
+    inside = set(among)
+    moves = structure.links((f.source, f.target) for f in model.flows if f.target in inside)
     found = structure.reachable(starts, moves)
     return [name for name in model.compartments if name in found]

@@ -5,13 +5,13 @@ role changes with their infectiousness. The two are told apart by putting uninfe
 their place, which leaves every count of partners as it was.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from hivflow._model.derivatives import jacobian, tangent
+from hivflow._model.derivatives import adjoint, jacobian, tangent
 from hivflow._model.expression import (
     INFECTIOUS,
     ONE,
@@ -19,6 +19,7 @@ from hivflow._model.expression import (
     Expr,
     apply,
     ordered,
+    remembered,
     replace_operations,
     substitute,
     symbol,
@@ -28,6 +29,7 @@ from hivflow._model.expression import (
 )
 from hivflow._model.meaning import counterparts
 from hivflow._model.meaning.hazards import per_person
+from hivflow._model.meaning.products import MOST_FACTORS, factors_of, product
 from hivflow._model.meaning.trials import TOLERANCE, Trials, agree, allowing_overflow, trials
 from hivflow._model.model import Flow, Model
 from hivflow._types import Floats
@@ -46,28 +48,65 @@ def effective(name: str) -> str:
 class Attribution:
     """A flow is `outside + caused`, where each `effective` symbol equals its compartment."""
 
-    outside: Expr  # what nobody in the model causes
-    caused: Expr  # linear in the `effective` symbols of the sources
+    from_outside: Expr  # what nobody in the model causes
+    from_cases: Expr  # linear in the `effective` symbols of the sources
     sources: tuple[str, ...]
     is_settled: bool = True  # else the equations allow other parts for the sources too
     is_declared: bool = False  # by `infectious()`
     is_misdeclared: bool = False  # `infectious()` fails its check, and is not used
+    scale: Expr = ONE  # of both parts: what sets a stratum apart from others under one force
+
+    @property
+    def outside(self) -> Expr:
+        return self.from_outside * self.scale
+
+    @property
+    def caused(self) -> Expr:
+        return self.from_cases * self.scale
 
     def with_cases(self, cases: Mapping[str, Expr]) -> Expr:
         """The flow, with these effective cases in place of those of some compartments."""
-        table = {effective(name): cases.get(name, symbol(name)) for name in self.sources}
-        return self.outside + substitute([self.caused], table)[0]
+        given = tuple(cases.get(name, symbol(name)) for name in self.sources)
+        return (self.from_outside + _with_cases(self.from_cases, self.sources, given)) * self.scale
+
+
+@lru_cache(maxsize=64)
+def _with_cases(caused: Expr, sources: tuple[str, ...], cases: tuple[Expr, ...]) -> Expr:
+    return substitute([caused], dict(zip(map(effective, sources), cases, strict=True)))[0]
 
 
 @lru_cache(maxsize=4096)
 @allowing_overflow
 def attribution(model: Model, flow: Flow) -> Attribution:
+    """Who causes a flow. The strata of a declaration that share a force share the answer."""
     index = model.flows.index(flow)
     rate, marked = model.rates[index], model.marked_rates[index]
+    factors, exposed = factors_of(marked), (symbol(flow.source or ""), "mul")
+    if flow.stratum and exposed in factors and len(factors) <= MOST_FACTORS:
+        factors.remove(exposed)
+        is_shared = {factor: _has_people(model)(factor[0]) for factor in factors}
+        force = product([factor for factor in factors if is_shared[factor]])
+        scale = product([exposed, *(factor for factor in factors if not is_shared[factor])])
+        return replace(_of_force(model, force), scale=scale)
     if flow.source:
         found = _from_values(model, rate, per_person(model, flow), symbol(flow.source))
     else:
         found = _from_values(model, rate, rate, ONE)
+    return _with_marks(model, marked, found)
+
+
+@lru_cache(maxsize=16)
+def _has_people(model: Model) -> Callable[[Expr], bool]:
+    return remembered(lambda node, *inner: node.name in model.compartments or any(inner))
+
+
+@lru_cache(maxsize=1024)
+def _of_force(model: Model, marked: Expr) -> Attribution:
+    [force] = substitute([marked], {})
+    return _with_marks(model, marked, _from_values(model, force, force, ONE))
+
+
+def _with_marks(model: Model, marked: Expr, found: Attribution) -> Attribution:
     if not uses(marked, INFECTIOUS):
         return found
     return _as_declared(model, marked, found) or replace(found, is_misdeclared=True)
@@ -212,10 +251,25 @@ class _Dilution:
         names, points = list(self._weights), self._points
         force = self._with_only({name: symbol(effective(name)) for name in names})
         outside, whole = points(self.outside, self._whole)
-        found = []
-        for first in range(0, len(names), _SOURCES_AT_ONCE):
-            batch = np.array(names[first : first + _SOURCES_AT_ONCE])
-            alone = {effective(n): (batch == n)[:, None] * points.values[n] for n in names}
-            gain = np.broadcast_to(points.at(alone)(force)[0] - outside, (len(batch), len(whole)))
-            found += batch[(gain > 1e-3 * TOLERANCE * np.abs(whole)).any(axis=1)].tolist()
+        least = 1e-3 * TOLERANCE * np.abs(whole)
+
+        def gain(present: Mapping[str, Floats]) -> Floats:
+            cases = {effective(name): present.get(name, 0.0) for name in names}
+            return np.asarray(points.at(cases)(force)[0] - outside)
+
+        # The slopes at a trace of infection show most sources in one pass.
+        sizes, doubtful = {name: points.values[name] for name in names}, names
+        if len(names) > _SOURCES_AT_ONCE:
+            trace = points.at({effective(name): _TRACE * size for name, size in sizes.items()})
+            slopes = trace(*adjoint([force], [ONE], list(map(effective, names))))
+            is_clear = (slopes * [*sizes.values()] > 1e-6 * np.abs(whole) / len(names)).any(axis=1)
+            doubtful = [name for name, clear in zip(names, is_clear, strict=True) if not clear]
+        idle = set(doubtful)
+        if (np.abs(gain({name: sizes[name] for name in doubtful})) > least).any():
+            for first in range(0, len(doubtful), _SOURCES_AT_ONCE):
+                batch = np.array(doubtful[first : first + _SOURCES_AT_ONCE])
+                alone = gain({name: (batch == name)[:, None] * sizes[name] for name in batch})
+                raises = np.broadcast_to(alone > least, (len(batch), len(whole))).any(axis=1)
+                idle -= {*batch[raises].tolist()}
+        found = [name for name in names if name not in idle]
         return tuple(found if found or agree(outside, whole) else names)
