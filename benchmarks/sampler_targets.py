@@ -72,7 +72,7 @@ class Funnel(KnownTarget):
 
 
 class Correlated(KnownTarget):
-    """A normal with scales from 0.01 to 1 in skew directions, and a stand-in that is `off`."""
+    """A normal with scales from 0.01 to 1 in skew directions, and a surrogate that is `off`."""
 
     def __init__(self, dimension, off=0.0):
         super().__init__(dimension)
@@ -97,7 +97,7 @@ class SmoothModes(KnownTarget):
         heights = [np.log(w / np.prod(s)) - (z**2).sum(1) / 2 for w, z, s in parts]
         whole = np.logaddexp(*heights)
         shares = np.exp(heights - whole)[..., None]
-        return whole, sum(-own * z / s for own, (_, z, s) in zip(shares, parts, strict=True))
+        return whole, sum(-share * z / s for share, (_, z, s) in zip(shares, parts, strict=True))
 
     def log_density(self, points):
         return self.smooth(points, 0)[0]

@@ -1,7 +1,7 @@
 import pytest
 from ruamel.yaml import YAML
 
-from hivflow._inference.sampler import ensemble, run
+from hivflow._inference.sampler import tempered
 from hivflow._study.load import load_config
 
 # x(t) = level + slope t, so that normal priors and errors give a posterior in closed form.
@@ -15,9 +15,9 @@ flows: [{to: x, rate: slope}]
 @pytest.fixture
 def brief_warm_up(monkeypatch):
     """For easy targets, and for tests of the machinery."""
-    monkeypatch.setattr(ensemble, "POPULATION", 128)
-    monkeypatch.setattr(ensemble, "_STARTS", 2)
-    monkeypatch.setattr(run, "_FIRST_THINNING", 2)
+    monkeypatch.setattr(tempered, "_POPULATION", 128)
+    monkeypatch.setattr(tempered, "_STARTS", 2)
+    monkeypatch.setattr(tempered, "_FIRST_THINNING", 2)
 
 
 @pytest.fixture

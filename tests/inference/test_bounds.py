@@ -58,6 +58,16 @@ def test_a_vague_prior_keeps_the_mass_that_rounds_to_its_bounds(share, prior):
     assert_allclose(integrate.trapezoid(np.exp(space.log_prior(free[:, None])), free), 1, rtol=1e-3)
 
 
+@pytest.mark.parametrize("bounds", [{}, {"lower": 0.2}], ids=str)
+def test_a_vague_prior_with_a_fitted_setting_keeps_that_mass_too(share, bounds):
+    shape = {"dist": "lognormal", "median": 0.05, "sigma": 1}
+    priors = {"p": {"dist": "beta", "a": 2, "b": "shape", **bounds}, "shape": shape}
+    space = ParameterSpace(share(priors=priors).settings.priors)
+    free = np.sinh(np.linspace(-11, 11, 20_001))
+    density = np.exp(space.log_prior(np.column_stack([0 * free + np.log(0.05), free])))
+    assert_allclose(integrate.trapezoid(density, free), (2 * np.pi) ** -0.5, rtol=1e-3)
+
+
 def test_a_vague_beta_prior_has_its_conjugate_posterior(share):
     keys = {
         "priors": {"p": {"dist": "beta", "a": 0.05, "b": 0.05}},

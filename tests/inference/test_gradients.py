@@ -67,7 +67,8 @@ CASES = {
         None,
     ),
     "a fitted shape": (
-        {"delta": {"dist": "gamma", "shape": "k", "rate": 400}, "k": lognormal(40)},
+        {"delta": {"dist": "gamma", "shape": "k", "rate": 400}, "k": lognormal(40)}
+        | {"beta": {"dist": "beta", "a": "k", "b": 60, "lower": 0.38}},
         SAMPLED | {"site": None},
         {},
         None,

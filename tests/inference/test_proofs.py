@@ -10,7 +10,7 @@ from sampler_studies import SURVEY_SIZE, Oscillator
 from scipy import special
 
 from hivflow._inference.fit import fit, stored_draws
-from hivflow._inference.sampler import run
+from hivflow._inference.sampler import tempered
 from hivflow._study.load import load_config
 
 SCHOOL = """
@@ -108,7 +108,7 @@ def test_an_oscillating_model_with_eight_parameters_finds_its_period():
 
 @pytest.mark.system
 def test_the_trucking_fit_is_calibrated_and_an_overconfident_one_is_not(brief_warm_up, monkeypatch):
-    monkeypatch.setattr(run, "_FIRST_THINNING", 1)
+    monkeypatch.setattr(tempered, "_FIRST_THINNING", 1)
 
     def one_ensemble(sampler):
         return sampler.run_ensemble(0).recorded[..., :-1]

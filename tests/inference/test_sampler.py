@@ -1,4 +1,5 @@
 import logging
+from dataclasses import dataclass
 
 import emcee
 import numpy as np
@@ -7,11 +8,15 @@ from sampler_targets import KnownTarget, Ridge, TwoModes, Wave
 from scipy import stats
 
 from hivflow._errors import ComputationError
-from hivflow._inference.sampler import checkpoints, run
+from hivflow._inference.sampler import checkpoints, run, tempered
+from hivflow._inference.sampler.approximation import Approximation
 from hivflow._inference.sampler.diagnostics import Diagnostics, as_chain
+from hivflow._inference.sampler.ensemble import MoveSet, Schedule
 from hivflow._inference.sampler.mixture import fit_mixture
-from hivflow._inference.sampler.moves import Density, Moves, Tally, walk
+from hivflow._inference.sampler.moves.slide import slide
 from hivflow._inference.sampler.run import Sampler
+from hivflow._inference.sampler.target import Density
+from hivflow._inference.sampler.walkers import Walkers
 from hivflow._study.sampler import SamplerSettings
 
 QUICK = SamplerSettings(target_ess=400)
@@ -24,8 +29,9 @@ def flat(sample):
 def normal_after(move, steps):
     """Walkers that start at a standard normal, which a right move leaves them at."""
     target, points = KnownTarget(3), np.random.default_rng(1).standard_normal((1500, 3))
-    density = Density(target, 1.0, -np.inf, Tally())
-    moved = walk(density, points, target.log_likelihood(points), [(move, 1)], steps, seed=1)[0]
+    walkers = Walkers(1, points, target.log_likelihood(points))
+    walkers.walk(Density(target), [(move, 1)], steps)
+    moved = walkers.points
     assert (moved != points).any(axis=1).mean() > 0.9
     return stats.kstest((moved**2).sum(axis=1), stats.chi2(3).cdf).pvalue
 
@@ -34,13 +40,14 @@ def normal_after(move, steps):
 def test_each_move_keeps_a_known_target_even_with_a_poor_mixture(name):
     skewed = np.random.default_rng(2).exponential(size=(500, 3)) * [0.7, 1, 2] - 1
     skewed[:, 1] += 0.2 * skewed[:, 0] ** 2 + 0.3 * skewed[:, 0] * skewed[:, 2]
-    move, _ = Moves.fitted_to(skewed).weighted()[name]
+    moves = tempered.TemperedMoves(0, Approximation.fitted_to(skewed), fit_mixture(skewed))
+    move, _ = moves.weighted()[name]
     assert normal_after(move, steps=40) > 0.01
 
 
 def test_the_check_of_moves_catches_a_missing_hastings_ratio():
     mixture = fit_mixture(np.random.default_rng(2).standard_normal((500, 3)))
-    biased = emcee.moves.MHMove(lambda points, random: (mixture.slide(points, random, 0.7)[0], 0))
+    biased = emcee.moves.MHMove(lambda points, random: (slide(mixture, points, random, 0.7)[0], 0))
     assert normal_after(biased, steps=40) < 1e-6
 
 
@@ -134,7 +141,8 @@ def test_failed_draws_are_rejected_and_counted(brief_warm_up):
     sample = Sampler(Failing(above=1), QUICK, seed=1).sample()
     assert flat(sample).max() <= 1
     assert flat(sample).mean() == pytest.approx(stats.truncnorm(-np.inf, 1).mean(), abs=0.05)
-    assert all(0 < e.sampling.failures < e.sampling.evaluations for e in sample.run.ensembles)
+    tallies = [ensemble.walkers.sampling for ensemble in sample.run.ensembles]
+    assert all(0 < tally.failures < tally.evaluations for tally in tallies)
     with pytest.raises(ComputationError, match="could not be solved"):
         Sampler(Failing(above=-np.inf), QUICK, seed=1).sample()
 
@@ -156,8 +164,8 @@ class Mortal(Wave):
 def test_split_threaded_and_resumed_runs_equal_an_unbroken_one(
     tmp_path, monkeypatch, brief_warm_up
 ):
-    monkeypatch.setattr(run, "_FIRST_THINNING", 1)
-    monkeypatch.setattr(run, "_FIRST_PATIENCE", 32)
+    monkeypatch.setattr(tempered, "_FIRST_THINNING", 1)
+    monkeypatch.setattr(tempered, "_PATIENCE", 32)
     monkeypatch.setattr(run, "_DISAGREEMENT", 0)
     settings = SamplerSettings(target_ess=400, max_steps=100)
     counted = Mortal()
@@ -178,13 +186,13 @@ def test_split_threaded_and_resumed_runs_equal_an_unbroken_one(
             kills += 1
     assert kills >= 4
     np.testing.assert_array_equal(resumed.points, unbroken.points)
-    assert resumed.run.ensembles[0].warm_up == unbroken.run.ensembles[0].warm_up
+    assert resumed.run.ensembles[0].walkers.warm_up == unbroken.run.ensembles[0].walkers.warm_up
 
 
 def test_only_a_sound_checkpoint_of_the_same_inputs_is_reused(tmp_path, caplog, brief_warm_up):
     def work(key="a", seed=1):
         target = Mortal()
-        points = Sampler(target, QUICK, seed, tmp_path, key).run_ensemble(0).points
+        points = Sampler(target, QUICK, seed, tmp_path, key).run_ensemble(0).walkers.points
         return target.calls, points.tobytes()
 
     first, path = work(), checkpoints.checkpoint_path(tmp_path, 0)
@@ -202,10 +210,57 @@ def test_only_a_sound_checkpoint_of_the_same_inputs_is_reused(tmp_path, caplog, 
     assert work(key="b", seed=2)[1] != first[1]
 
 
+def test_a_checkpoint_in_the_layout_of_69cbd57_is_never_read(tmp_path, brief_warm_up):
+    """Its key differs in practice, since that holds a hash of the code. Here even the key fits."""
+    fresh = Sampler(KnownTarget(2), QUICK, 1, tmp_path).sample()
+    for index, kind in ((None, "Run"), (0, "Ensemble"), (1, "GuidedEnsemble")):
+        key = Sampler(KnownTarget(2), QUICK, 1, tmp_path)._checkpoint(index).key
+        older = {"state": kind, "state.ensembles": 1, "state.ensembles.0": "Ensemble"}
+        older |= {"state.ensembles.0.points": np.ones((8, 2)), "state.thinning": 4}
+        np.savez(checkpoints.checkpoint_path(tmp_path, index), key=key, **older)
+    again = Sampler(KnownTarget(2), QUICK, 1, tmp_path).sample()
+    np.testing.assert_array_equal(again.points, fresh.points)
+
+
+@dataclass
+class Stretches(MoveSet):
+    """emcee's stretch move, which hivflow does not use."""
+
+    @staticmethod
+    def schedule(dimension, ess):
+        return Schedule(32, 8, 1, 10**6, 0, whole_stretches=True)
+
+    @classmethod
+    def start(cls, target, seed, count):
+        points = target.draw_prior(np.random.default_rng(seed), count)
+        return Walkers(seed, points, target.log_likelihood(points)), cls(most_rounds=3)
+
+    def tune(self, target, walkers, rounds):
+        self.move(target, walkers, None, 30)
+        return False
+
+    def move(self, target, walkers, count, steps):
+        walkers.walk(Density(target, walkers.sampling), [(emcee.moves.StretchMove(), 1)], steps)
+        return np.zeros(len(walkers.points))
+
+    def pool(self, target, walkers, peers, times):
+        raise AssertionError("these moves never restart")
+
+
+def test_another_set_of_moves_plugs_into_the_driver_and_its_checkpoints(tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "choose_moves", lambda target, seed: Stretches)
+    sample = Sampler(KnownTarget(2), QUICK, 1, tmp_path).sample()
+    assert not sample.shortfalls
+    np.testing.assert_allclose(flat(sample).std(axis=0), 1, atol=0.08)
+    unsolvable = Failing(above=-np.inf)
+    resumed = Sampler(unsolvable, QUICK, 1, tmp_path).sample()
+    np.testing.assert_array_equal(resumed.points, sample.points)
+
+
 def test_bending_undoes_straightening_and_both_know_the_jacobian():
     first, second, third = np.random.default_rng(0).normal(size=(3, 2000))
     points = np.column_stack([first, first**2 + 0.1 * second, np.exp(first / 2) * third])
-    transport = Moves.fitted_to(points).transport
+    transport = Approximation.fitted_to(points).transport
     assert transport.quadratic.any()
     points = np.vstack([points[:20], 4 * points[:20]])  # also beyond the map's reach
     straight, log_jacobian = transport.straighten(points)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from hivflow._distributions.priors import Prior
-from hivflow._distributions.truncated import Distribution, quantiles
+from hivflow._distributions.truncated import Distribution, log_kernel, quantiles
 from hivflow._types import Floats
 
 Values = Mapping[str, Floats]  # by parameter, over the draws
@@ -45,7 +45,7 @@ class Joint:
         return self.at_quantiles({name: random.random(count) for name in self.order})
 
     def normal_scores(self, values: Values) -> Floats:
-        """Over (draw, parameter). Under the prior they are independent standard normals."""
+        """The values as scores, (draw, parameter), that the prior makes independent and normal."""
         laws = (self.fixed.get(n) or _Conditional(self.priors[n], values) for n in self.order)
         scores = [
             law.normal_score(values[name]) for name, law in zip(self.order, laws, strict=True)
@@ -58,28 +58,32 @@ class Joint:
         ends = {name: np.nextafter(p.support, p.support[::-1]) for name, p in self.priors.items()}
         return {name: law.logpdf(np.clip(values[name], *ends[name])) for name, law in laws.items()}
 
-    def conditional_logpdf(self, name: str, values: Values) -> Floats:
-        return _Conditional(self.priors[name], values).logpdf(values[name])
+    def log_constant(self, name: str, values: Values) -> Floats:
+        """The log normalising constant of a prior with fitted settings, at their values."""
+        return _Conditional(self.priors[name], values).log_constant
 
 
 class _Conditional:
     """A prior with a value of each setting for each draw."""
 
     def __init__(self, prior: Prior, values: Values) -> None:
-        self._prior: Any = prior.model_copy(update={k: values[n] for k, n in prior.named.items()})
-        self._is_log = prior.dist == "lognormal"
+        self._prior = prior.given(values)
         # SciPy takes longer to set up a distribution than the sampler takes over a step.
         is_normal = prior.dist in {"normal", "lognormal"}
-        self._law = _Normal(self._prior, self._is_log) if is_normal else self._prior.law()
+        self._law = _Normal(self._prior) if is_normal else self._prior.law()
         with np.errstate(all="ignore"):
             self._start, self._end = map(self._law.cdf, prior.support)
+
+    @property
+    def log_constant(self) -> Floats:
+        return np.asarray(self._prior.log_constant() - np.log(self._end - self._start))
 
     def ppf(self, levels: Floats) -> Floats:
         quantiles = self._law.ppf(self._start + levels * (self._end - self._start))
         return np.asarray(np.clip(quantiles, *self._prior.support))
 
     def logpdf(self, values: Floats) -> Floats:
-        return np.asarray(self._law.logpdf(values) - np.log(self._end - self._start))
+        return log_kernel(self._prior, values) + self.log_constant
 
     def normal_score(self, values: Floats) -> Floats:
         levels = (self._law.cdf(values) - self._start) / (self._end - self._start)
@@ -87,23 +91,14 @@ class _Conditional:
 
 
 class _Normal:
-    def __init__(self, prior: Any, is_log: bool) -> None:
-        self._is_log = is_log
-        self._centre = np.log(prior.median) if is_log else prior.mean
-        self._spread = prior.sigma if is_log else prior.sd
+    def __init__(self, prior: Any) -> None:
+        self._is_log = prior.dist == "lognormal"
+        self._centre, self._spread = prior.normal_form()
 
     def cdf(self, values: Floats | float) -> Floats:
-        return np.asarray(scipy.special.ndtr(self._standard(values)))
+        normal = np.log(values) if self._is_log else values
+        return np.asarray(scipy.special.ndtr((normal - self._centre) / self._spread))
 
     def ppf(self, levels: Floats) -> Floats:
         values = self._centre + self._spread * scipy.special.ndtri(levels)
         return np.asarray(np.exp(values) if self._is_log else values)
-
-    def logpdf(self, values: Floats) -> Floats:
-        scale = self._spread * np.sqrt(2 * np.pi) * (values if self._is_log else 1.0)
-        return np.asarray(-0.5 * self._standard(values) ** 2 - np.log(scale))
-
-    def _standard(self, values: Floats | float) -> Floats:
-        return np.asarray(
-            ((np.log(values) if self._is_log else values) - self._centre) / self._spread
-        )

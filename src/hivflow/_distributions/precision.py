@@ -38,7 +38,7 @@ def implied_n(row: Observation) -> float:
     return float(np.exp(scipy.optimize.brentq(excess, -10, most)))
 
 
-def own_variance(row: Observation, forward: Callable[[Floats], Floats], slope: float) -> float:
+def row_variance(row: Observation, forward: Callable[[Floats], Floats], slope: float) -> float:
     """The row's variance on the scale `forward`, which has this `slope` at its value."""
     if n := effective_n(row):
         share = row.value if 0 < row.value < 1 else (row.value * n + 0.5) / (n + 1)

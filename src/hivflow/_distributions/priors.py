@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,9 +10,11 @@ import scipy
 from pydantic import Field, PlainSerializer, WithJsonSchema, WrapValidator, model_validator
 
 from hivflow._files.schema import Number, Section
+from hivflow._model.expression import Expr, apply
 
 # A prior may put one part in 10,000 where the model cannot go: this many standard deviations.
 _FAR = 3.7
+_LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 _Positive = Annotated[Number, Field(gt=0)]
 _NAME = re.compile(r"(?!(?:nan|inf|infinity)$)[^\W\d]\w*(\[.*\])?", re.IGNORECASE)
 
@@ -46,6 +48,15 @@ class _Prior(Section):
         """The settings that are the names of fitted parameters."""
         return {key: value for key, value in self._settings().items() if isinstance(value, str)}
 
+    def given(self, values: Mapping[str, Any]) -> Self:
+        """This prior with arrays or expressions in place of the settings that are names."""
+        return self.model_copy(update={key: values[name] for key, name in self.named.items()})
+
+    @property
+    def is_normal_form(self) -> bool:
+        """Whether the value, or else its logarithm, is normal and not truncated."""
+        return isinstance(self, NormalPrior | LognormalPrior) and self.support == self.natural_range
+
     def _settings(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in {"dist", *_Prior.model_fields}}
 
@@ -59,7 +70,7 @@ class _Prior(Section):
         )
 
     def within(self, lower: float, upper: float) -> Self:
-        """Truncated to these bounds as well. If it lies within them already, it is unchanged."""
+        """This prior, truncated to these bounds too. It is unchanged if it lies within them."""
         low, high = self.support
         tighter = {"lower": lower} if lower > low else {}
         tighter |= {"upper": upper} if upper < high else {}
@@ -78,7 +89,7 @@ class _Prior(Section):
     def probable_range(self) -> tuple[float, float]:
         """The support, with an infinite end replaced by a point that is hardly ever passed."""
         low, high = self.support
-        far = self._far(low, high)
+        far = self._far_tails(low, high)
         return (low if math.isfinite(low) else far[0]), (high if math.isfinite(high) else far[1])
 
     def law(self) -> Any:
@@ -86,20 +97,25 @@ class _Prior(Section):
         raise NotImplementedError
 
     def quantiles(self, levels: Any) -> Any:
-        """Before truncation. The usual families avoid `law`, whose import takes a second."""
+        """The quantiles before truncation. The usual families avoid `law`'s slow import."""
         return self.law().ppf(levels)
 
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         """The log density up to a constant, given also log(x) and log(1 - x) without rounding.
 
-        These are arrays or expressions, so it is plain arithmetic.
+        These and the settings may be arrays or expressions, so it is plain arithmetic and `log`.
         """
         raise NotImplementedError
 
-    def _family(self) -> str:
+    def log_constant(self) -> Any:
+        """What `log_kernel` lacks of the log density, before truncation."""
         raise NotImplementedError
 
-    def _far(self, low: float, high: float) -> tuple[float, float]:
+    def _family(self) -> str:
+        """The distribution and its settings in words, without the bounds."""
+        raise NotImplementedError
+
+    def _far_tails(self, low: float, high: float) -> tuple[float, float]:
         return low, high
 
     @model_validator(mode="after")
@@ -137,7 +153,13 @@ class NormalPrior(_Prior):
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return -0.5 * ((x - self.mean) / self.sd) ** 2
 
-    def _far(self, low: float, high: float) -> tuple[float, float]:
+    def log_constant(self) -> Any:
+        return -log(self.sd) - _LOG_ROOT_2_PI
+
+    def normal_form(self) -> tuple[Any, Any]:
+        return self.mean, self.sd
+
+    def _far_tails(self, low: float, high: float) -> tuple[float, float]:
         return min(self.mean, high) - _FAR * self.sd, max(self.mean, low) + _FAR * self.sd
 
 
@@ -157,9 +179,16 @@ class LognormalPrior(_Prior):
         return self.median * np.exp(self.sigma * scipy.special.ndtri(levels))
 
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
-        return -0.5 * ((log_x - math.log(self.median)) / self.sigma) ** 2 - log_x
+        return -0.5 * ((log_x - log(self.median)) / self.sigma) ** 2 - log_x
 
-    def _far(self, low: float, high: float) -> tuple[float, float]:
+    def log_constant(self) -> Any:
+        return -log(self.sigma) - _LOG_ROOT_2_PI
+
+    def normal_form(self) -> tuple[Any, Any]:
+        """The mean and the standard deviation of the logarithm."""
+        return log(self.median), self.sigma
+
+    def _far_tails(self, low: float, high: float) -> tuple[float, float]:
         return low, max(self.median, low) * math.exp(min(_FAR * self.sigma, 100))
 
 
@@ -182,6 +211,9 @@ class UniformPrior(_Prior):
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return 0 * x
 
+    def log_constant(self) -> Any:
+        return -log(self.upper - self.lower)
+
 
 class LoguniformPrior(_Prior):
     dist: Literal["loguniform"]
@@ -196,6 +228,9 @@ class LoguniformPrior(_Prior):
 
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return -log_x
+
+    def log_constant(self) -> Any:
+        return -log(log(self.upper) - log(self.lower))
 
 
 class ExponentialPrior(_Prior):
@@ -212,7 +247,10 @@ class ExponentialPrior(_Prior):
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return -self.rate * x
 
-    def _far(self, low: float, high: float) -> tuple[float, float]:
+    def log_constant(self) -> Any:
+        return log(self.rate)
+
+    def _far_tails(self, low: float, high: float) -> tuple[float, float]:
         return low, low + 9.2 / self.rate
 
 
@@ -231,7 +269,10 @@ class GammaPrior(_Prior):
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return (self.shape - 1) * log_x - self.rate * x
 
-    def _far(self, low: float, high: float) -> tuple[float, float]:
+    def log_constant(self) -> Any:
+        return self.shape * log(self.rate) - scipy.special.gammaln(self.shape)
+
+    def _far_tails(self, low: float, high: float) -> tuple[float, float]:
         return low, low + (self.shape + _FAR * math.sqrt(self.shape) + 4.5) / self.rate
 
 
@@ -255,6 +296,9 @@ class BetaPrior(_Prior):
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return (self.a - 1) * log_x + (self.b - 1) * log_rest
 
+    def log_constant(self) -> Any:
+        return -scipy.special.betaln(self.a, self.b)
+
 
 OneValuePrior = (
     NormalPrior
@@ -266,6 +310,13 @@ OneValuePrior = (
     | BetaPrior
 )
 Prior = Annotated[OneValuePrior, Field(discriminator="dist")]
+
+
+def log(value: Any) -> Any:
+    """The logarithm of a number, an array or an expression. That of exp(x) is x, unrounded."""
+    if not isinstance(value, Expr):
+        return np.log(value) if np.ndim(value) else float(np.log(value))
+    return value.args[0] if value.op == "exp" else apply("log", value)
 
 
 def _plain(number: float) -> str:

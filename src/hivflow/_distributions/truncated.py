@@ -13,10 +13,15 @@ from hivflow._types import Floats
 
 
 def quantiles(prior: Prior, levels: ArrayLike) -> Floats:
-    """For a caller that needs nothing else of the distribution."""
+    """A prior's quantiles, without setting up a `Distribution` unless it is truncated."""
     if prior.dist == "uniform" or prior.support == prior.natural_range:
         return np.asarray(prior.quantiles(np.asarray(levels, dtype=float)))
     return _truncated(prior).ppf(levels)
+
+
+def log_kernel(prior: Prior, x: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.asarray(prior.log_kernel(x, np.log(x), np.log1p(-x)))
 
 
 @lru_cache(maxsize=1024)
@@ -44,28 +49,13 @@ class Distribution:
         # Under a vague prior many values round to a bound, where the density is infinite.
         low, high = self.support
         self._inside = np.nextafter(low, high) + 1e-300, np.nextafter(high, low)
-        anchor = np.clip(self.ppf(0.5), *self._inside)
-        self._constant = float(whole.logpdf(anchor) - self._kernel(anchor)) - self._log_mass
+        self.log_constant = float(prior.log_constant()) - self._log_mass
 
     def logpdf(self, values: ArrayLike) -> Floats:
         x = np.asarray(values, dtype=float)
-        density = self._kernel(x) + self._constant
+        density = log_kernel(self._prior, x) + self.log_constant
         inside = (x >= self.support[0]) & (x <= self.support[1]) & ~np.isnan(density)
         return np.where(inside, density, -np.inf)
-
-    def logpdf_near_bounds(self, values: Floats, log_above: Floats, log_below: Floats) -> Floats:
-        """Given too the logarithms of the distances to the lower and the upper bound.
-
-        A vague beta or gamma prior has much of its mass at values that round to a bound.
-        """
-        low, high = self.support
-        log_x = log_above if low == 0 else np.log(values)
-        log_rest = log_below if high >= 1 else np.log1p(-values)  # used by a beta prior alone
-        return np.asarray(self._prior.log_kernel(values, log_x, log_rest) + self._constant)
-
-    def _kernel(self, x: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            return np.asarray(self._prior.log_kernel(x, np.log(x), np.log1p(-x)))
 
     def ppf(self, probabilities: ArrayLike) -> Floats:
         levels = self._start + np.asarray(probabilities, dtype=float) * (self._end - self._start)

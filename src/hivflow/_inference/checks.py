@@ -38,10 +38,10 @@ def checks(posterior: Posterior, prior: Values, draws: Values, chains: int) -> G
         return groups
     pointwise, whole = made.expected, np.empty(len(made.expected))
     del made
-    for part, own in predictor.parts(draws):
-        pointwise[part] = predictor.scoring.log_likelihood(own, pointwise[part])
+    for part, values in predictor.parts(draws):
+        pointwise[part] = predictor.scoring.log_likelihood(values, pointwise[part])
         whole[part] = (
-            predictor.log_likelihood(own, predictor.expected(own))
+            predictor.log_likelihood(values, predictor.expected(values))
             if study.effects
             else pointwise[part].sum(axis=1)
         )
@@ -49,8 +49,8 @@ def checks(posterior: Posterior, prior: Values, draws: Values, chains: int) -> G
     return groups | {
         "log_likelihood": log_likelihood,
         "loo": leave_one_out(predictor, log_likelihood["value"].values),
-        "learning": what_was_learnt(posterior.space, prior, draws, whole),
-        "combinations": identified_combinations(posterior.space, draws),
+        "learning": what_was_learnt(posterior.space.joint, prior, draws, whole),
+        "combinations": identified_combinations(posterior.space.joint, draws),
     }
 
 

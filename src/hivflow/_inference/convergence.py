@@ -6,15 +6,13 @@ import xarray as xr
 from hivflow._engine import RTOL
 from hivflow._inference.posterior import Posterior
 from hivflow._inference.sampler.diagnostics import as_chain
-from hivflow._inference.sampler.guided import GuidedEnsemble
 from hivflow._inference.sampler.run import Sample
+from hivflow._inference.sampler.target import Tally
 from hivflow._inference.summary import variable
-from hivflow._types import Floats
 
 NOTABLE_FAILURES = 0.001  # as a share of the proposals after warm-up
 _NOTABLE_SOLVER_ERROR = 0.1
 _NOTABLE_DIVERGENCES = 0.002
-_NOTABLE_MODE = 0.01  # of the mass; a search can stall at lesser peaks along one ridge
 _RESOLVED_DRAWS = 256
 
 Attributes = dict[str, str | int | float]
@@ -26,7 +24,8 @@ def sampling_groups(sample: Sample) -> dict[str, xr.Dataset]:
     record, walker = (as_chain(index) for index in np.indices((records, walkers)))
     chains, draws = sample.log_posterior.shape
     diverging = {}
-    if (counts := _divergences(sample)) is not None:
+    if run.ensembles[0].walkers.sampling.trajectories:
+        counts = np.array([as_chain(ensemble.diverged) for ensemble in run.ensembles])
         diverging["diverging"] = variable(("chain", "draw"), counts > 0, "a trajectory diverged")
     return {
         "sample_stats": xr.Dataset(
@@ -52,9 +51,9 @@ def sampling_groups(sample: Sample) -> dict[str, xr.Dataset]:
 def sampling_report(posterior: Posterior, sample: Sample) -> tuple[Attributes, list[str]]:
     """The fit's attributes, and its warnings."""
     ensembles = sample.run.ensembles
-    tallies = [tally for one in ensembles for tally in (one.warm_up, one.sampling)]
-    failed = sum(one.sampling.failures for one in ensembles)
-    proposed = sum(one.sampling.evaluations for one in ensembles)
+    sampling = sum((one.walkers.sampling for one in ensembles), Tally())
+    whole = sum((one.walkers.warm_up for one in ensembles), sampling)
+    failed, proposed = sampling.failures, sampling.evaluations
     solver_error = _solver_error(posterior, sample)
     warnings = []
     if failed > NOTABLE_FAILURES * proposed:
@@ -63,19 +62,16 @@ def sampling_report(posterior: Posterior, sample: Sample) -> tuple[Attributes, l
             "rejected, so the posterior leaves such values out. Check that they are implausible. "
             f"{posterior.remedy()}".strip()
         )
-    counts = _divergences(sample)
     # A place where only long steps diverge is still reached by the short ones.
-    moves = sum(one.sampling.short_trajectories for one in ensembles)
-    diverged = sum(one.sampling.short_divergences for one in ensembles)
+    moves, diverged = sampling.short_trajectories, sampling.short_divergences
     if diverged > max(_NOTABLE_DIVERGENCES * moves, 2):
         warnings.append(
             f"{diverged:,} of {moves:,} trajectories with short steps diverged, so a narrow part "
             "of the posterior may be missing. Tighten the prior of any fitted scale, and check for "
             "values at which the model jumps or the data become impossible."
         )
-    guided = (one for one in ensembles if isinstance(one, GuidedEnsemble))
-    modes = [int((one.modes.weights > _NOTABLE_MODE).sum()) for one in guided]
-    if modes and (min(modes) > 1 or max(modes) > 2):
+    modes = [one.moves.separate_modes() for one in ensembles]
+    if min(modes) > 1 or max(modes) > 2:
         warnings.append(
             f"The posterior has separate modes, of which the ensembles found up to {max(modes)}. "
             "It may have others that none found: fit again with more sampler.ensembles."
@@ -94,21 +90,15 @@ def sampling_report(posterior: Posterior, sample: Sample) -> tuple[Attributes, l
         "converged": int(not sample.shortfalls),
         "convergence": _in_words(sample),
         "steps": sample.run.steps,
-        "solves": sum(tally.evaluations for tally in tallies),
-        "failed_solves": sum(tally.failures for tally in tallies),
+        "solves": whole.evaluations,
+        "failed_solves": whole.failures,
         "failed_after_warm_up": failed,
         "solver_error": solver_error,
     }
-    if counts is not None:
-        attributes["divergences"] = int(counts.sum())
-        attributes["gradients"] = sum(tally.gradients for tally in tallies)
+    if sampling.trajectories:
+        attributes["divergences"] = int(sum(one.diverged.sum() for one in ensembles))
+        attributes["gradients"] = whole.gradients
     return attributes, warnings
-
-
-def _divergences(sample: Sample) -> Floats | None:
-    """Before each draw, (chain, draw), if the moves are Hamiltonian."""
-    guided = [one for one in sample.run.ensembles if isinstance(one, GuidedEnsemble)]
-    return np.array([as_chain(g.diverged[: len(g.recorded)]) for g in guided]) if guided else None
 
 
 def _in_words(sample: Sample) -> str:

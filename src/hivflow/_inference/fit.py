@@ -2,14 +2,11 @@
 
 import json
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from hivflow import _limits
 from hivflow._distributions.joint import Joint
@@ -24,7 +21,6 @@ from hivflow._inference.convergence import (
 )
 from hivflow._inference.posterior import Posterior, with_r0
 from hivflow._inference.predictor import Values
-from hivflow._inference.sampler.ensemble import ImpossibleDataError
 from hivflow._inference.sampler.run import Sampler
 from hivflow._inference.summary import labels, summarise, variable
 from hivflow._model.bounds import bounds_words, breaches, out_of_bounds
@@ -49,14 +45,15 @@ def needs_sampler(study: Study) -> bool:
 def run_ensemble(study: Study, index: int, checkpoints: Path) -> None:
     """Do one ensemble's share of a fit that `needs_sampler`, and leave it in `checkpoints`."""
     posterior = Posterior(study)
-    with _sampler(posterior, checkpoints) as sampler:
-        sampler.run_ensemble(index)
+    with posterior.computing():
+        _sampler(posterior, checkpoints).run_ensemble(index)
 
 
 def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.DataTree:
     """The posterior and its checks. Neither `checkpoints` nor `threads` changes the result."""
     posterior = Posterior(study)
-    with _sampler(posterior, checkpoints) as sampler:
+    with posterior.computing():
+        sampler = _sampler(posterior, checkpoints)
         drawn, warnings = _prior_draws(posterior)
         prior = with_r0(study, continued(study, drawn, study.present))
         if needs_sampler(study):
@@ -92,10 +89,10 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
 
 
 def _prior_draws(posterior: Posterior) -> tuple[Values, list[str]]:
-    """With their warnings. Where no sampler rejects those that break a bound, this does."""
+    """Draws of the priors, and warnings. Without a sampler, those out of bounds are redrawn."""
     study, count = posterior.study, posterior.study.prior_draws
     model, random = study.model, generator(study.seed, "prior")
-    drawn = posterior.space.draw(random, count)
+    drawn = posterior.space.joint.draw(random, count)
     if needs_sampler(study) or not drawn:
         return drawn, []
     span = [study.start, study.present]
@@ -107,7 +104,7 @@ def _prior_draws(posterior: Posterior) -> tuple[Values, list[str]]:
     if share > _MOST_REJECTED:
         raise ComputationError(f"{cause}: {bound}. Narrow the priors.")
     while (outside := out_of_bounds(model, of_model(model, drawn), span)).any():
-        for name, column in posterior.space.draw(random, int(outside.sum())).items():
+        for name, column in posterior.space.joint.draw(random, int(outside.sum())).items():
             drawn[name][outside] = column
     warning = f"{cause}, and were drawn again: {bound}. Check that such values are implausible."
     return drawn, [warning] if share > NOTABLE_FAILURES else []
@@ -132,22 +129,15 @@ def fit_inputs(study: Study) -> Attributes:
     }
 
 
-@contextmanager
-def _sampler(posterior: Posterior, checkpoints: Path | None) -> Iterator[Sampler]:
+def _sampler(posterior: Posterior, checkpoints: Path | None) -> Sampler:
     study = posterior.study
     unhurried = study.settings.sampler.model_copy(update={"max_minutes": None})
     settings = study.settings.model_copy(update={"sampler": unhurried})
     # A forecast takes its present from rows that it holds out, which are no part of its `fit_key`.
     key = f"{replace(study, settings=settings).fit_key} {study.present}" if checkpoints else ""
     sampler = Sampler(posterior, study.settings.sampler, study.seed, checkpoints, key)
-    try:
-        # How BLAS rounds can depend on its number of threads.
-        with threadpool_limits(1, user_api="blas"):
-            _refuse_too_many_rows(study, sampler.most_draws if needs_sampler(study) else 1)
-            yield sampler
-    except ComputationError as error:
-        remedy = f" {posterior.obstacle()}" if isinstance(error, ImpossibleDataError) else ""
-        raise ComputationError(f'study "{study.name}": {error}{remedy}') from None
+    _refuse_too_many_rows(study, sampler.most_draws if needs_sampler(study) else 1)
+    return sampler
 
 
 def _refuse_too_many_rows(study: Study, draws: int) -> None:

@@ -9,10 +9,10 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy import special
 
+from hivflow._distributions.joint import Joint
 from hivflow._distributions.learnt import normal_scores, verdict
 from hivflow._inference.predictor import Values
 from hivflow._inference.sampler.diagnostics import varies
-from hivflow._inference.space import ParameterSpace
 from hivflow._inference.summary import intervals, variable
 from hivflow._types import STATISTICS, Floats
 
@@ -22,13 +22,13 @@ _CONFLICT = 0.01
 
 
 def what_was_learnt(
-    space: ParameterSpace, prior: Values, posterior: Values, log_likelihood: Floats
+    joint: Joint, prior: Values, posterior: Values, log_likelihood: Floats
 ) -> xr.Dataset:
     """`prior` and `posterior` are draws of the parameters and of R0."""
-    parameters = space.joint.normal_scores(posterior)
-    scores = dict(zip(space.names, parameters.T, strict=True))
-    # Beside their own priors, not those that are given the settings or the step before.
-    derived = [name for name in space.names if name not in space.joint.fixed]
+    parameters = joint.normal_scores(posterior)
+    scores = dict(zip(joint.order, parameters.T, strict=True))
+    # These are scored against their marginal priors, not given their settings or the step before.
+    derived = [name for name in joint.order if name not in joint.fixed]
     if "r0" in posterior and varies(prior["r0"]) and np.isfinite(posterior["r0"]).all():
         derived.append("r0")
     for name in derived:
@@ -70,7 +70,7 @@ def what_was_learnt(
         },
         {
             "quantity": list(scores),
-            "parameter": space.names,
+            "parameter": joint.order,
             "statistic": list(STATISTICS),
         },
     )

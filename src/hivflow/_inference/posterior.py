@@ -2,13 +2,18 @@
 
 import threading
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hivflow._engine import Status, r0, remedy
+from hivflow._errors import ComputationError
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.sampler.diagnostics import varies
+from hivflow._inference.sampler.target import ImpossibleDataError
 from hivflow._inference.space import ParameterSpace
 from hivflow._inference.surrogate import Surrogate
 from hivflow._model.model import draw_count
@@ -30,7 +35,7 @@ class Posterior:
         self._building = threading.Lock()
 
     def draw_prior(self, random: np.random.Generator, count: int) -> Floats:
-        return self.space.points(self.space.draw(random, count))
+        return self.space.points(self.space.joint.draw(random, count))
 
     def log_prior(self, points: Floats) -> Floats:
         return self.space.log_prior(points)
@@ -54,19 +59,30 @@ class Posterior:
             del values["r0"]
         return values
 
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        """A block whose rounding is reproducible, and whose failures name the study."""
+        try:
+            # How BLAS rounds can depend on its number of threads.
+            with threadpool_limits(1, user_api="blas"):
+                yield
+        except ComputationError as error:
+            advice = f" {self._obstacle()}" if isinstance(error, ImpossibleDataError) else ""
+            raise ComputationError(f'study "{self.study.name}": {error}{advice}') from None
+
     def remedy(self) -> str:
-        """For values that cannot be solved, going by why draws of the priors cannot."""
+        """Advice on values that cannot be solved, going by why draws of the priors fail."""
         failures = self._trial()[2]
         codes = np.array([status for status in Status if status.name.lower() in failures], int)
         causes = listed(sorted(failures)).replace("_", " ")
         return causes and f"In draws of the priors the cause is {causes}. {remedy(codes)}".strip()
 
     def _trial(self) -> tuple[Values, Floats, Counter[str]]:
-        values = self.space.draw(generator(self.study.seed, "obstacle"), _TRIAL_DRAWS)
+        values = self.space.joint.draw(generator(self.study.seed, "obstacle"), _TRIAL_DRAWS)
         failures: Counter[str] = Counter()
         return values, self.predictor.expected(values, failures=failures), failures
 
-    def obstacle(self) -> str:
+    def _obstacle(self) -> str:
         """Why the priors give the sampler nowhere to start, and what to do about it."""
         values, expected, failures = self._trial()
         solved = ~np.isnan(expected).any(axis=1)

@@ -4,19 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from hivflow._engine import solve
-from hivflow._errors import ComputationError, InputError
+from hivflow._errors import InputError
 from hivflow._inference.fit import needs_sampler
 from hivflow._inference.posterior import Posterior, with_r0
 from hivflow._inference.predictive import describe_rows
 from hivflow._inference.predictor import Values
-from hivflow._inference.sampler.ensemble import ImpossibleDataError, possible_draws
-from hivflow._inference.sampler.guided import peaks_of, starting_points
-from hivflow._inference.sampler.mixture import Mixture
-from hivflow._inference.sampler.modes import find_modes
-from hivflow._inference.sampler.moves import Density, Tally
+from hivflow._inference.sampler.search import Starts
+from hivflow._inference.sampler.target import Density, Tally
 from hivflow._inference.summary import intervals, labels, variable
 from hivflow._model.model import draw_count
 from hivflow._seeds import generator
@@ -37,35 +33,13 @@ def preview(study: Study) -> xr.Dataset:
         lacking = "priors" if study.observations else "data"
         raise InputError(f'study "{study.name}" has no {lacking}, so nothing is fitted. Add some.')
     posterior = Posterior(study)
-    with threadpool_limits(1, user_api="blas"):
-        try:
-            modes = _modes(posterior)
-        except ComputationError as error:
-            remedy = f" {posterior.obstacle()}" if isinstance(error, ImpossibleDataError) else ""
-            raise ComputationError(f'study "{study.name}": {error}{remedy}') from None
-        random = generator(study.seed, "preview")
-        own = random.choice(len(modes.weights), _DRAWS, p=modes.weights)
-        noise = random.standard_normal((_DRAWS, posterior.dimension))
-        drawn = np.array([modes.factors[mode] @ z for mode, z in zip(own, noise, strict=True)])
-        heights = Density(posterior, 1.0, -np.inf, Tally())(modes.means)[0]
-        drawn += modes.means[own]
+    with posterior.computing():
+        modes = Starts.drawn(posterior, study.seed, Tally()).modes()
+        chosen, offsets = modes.normal_offsets(_DRAWS, generator(study.seed, "preview"))
+        drawn, heights = modes.means[chosen] + offsets, Density(posterior)(modes.means)[0]
         possible = posterior.log_likelihood(drawn) > -np.inf
         points = np.vstack([modes.means[heights.argmax()], drawn[possible]])
         return _dataset(posterior, points, len(modes.weights))
-
-
-def _modes(posterior: Posterior) -> Mixture:
-    seed, tally = posterior.study.seed, Tally()
-    _, best, steps = starting_points(posterior, seed, tally)
-    if steps < np.inf:
-        return peaks_of(posterior, seed, tally)[0]
-    density = Density(posterior, 1.0, -np.inf, tally)
-    scale = possible_draws(posterior, generator(seed, "prior"), 256, tally, 1)[0].std(axis=0)
-    if not (modes := find_modes(lambda at: density(at)[0], best, scale)):
-        raise ComputationError("no peak was found. Run the fit, which needs none.")
-    masses = density(modes.means)[0] + np.linalg.slogdet(modes.factors).logabsdet
-    weights = np.exp(masses - masses.max())
-    return Mixture(weights / weights.sum(), modes.means, modes.factors, modes.freedom)
 
 
 def _dataset(posterior: Posterior, points: Floats, modes: int) -> xr.Dataset:

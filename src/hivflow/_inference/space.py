@@ -1,16 +1,22 @@
-"""The fitted parameters: their priors, and the unbounded coordinates that the sampler walks in."""
+"""The unbounded coordinates that the sampler walks in, and the log prior over them.
+
+The transforms are written once, as expressions, which are compiled together with their gradient.
+"""
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import logit
 
 from hivflow._distributions.joint import Joint
-from hivflow._distributions.priors import Prior
+from hivflow._distributions.priors import Prior, log
+from hivflow._engine import Differentiable, by_draw, in_lanes
+from hivflow._model.expression import ONE, ZERO, Expr, apply, evaluate, pairwise_total, symbol
 from hivflow._types import Floats
 
-SETTINGS = {"normal": ("mean", "sd"), "lognormal": ("median", "sigma")}
 _NECK = 0.5  # the quantile of a scale's prior below which what it scales is non-centred
 
 
@@ -20,116 +26,97 @@ class ParameterSpace:
     def __init__(self, priors: Mapping[str, Prior]) -> None:
         self.joint = Joint(priors)
         self.names = self.joint.order
-        self._supports = {name: priors[name].support for name in self.names}
-        self.usual_scales = {
-            name: float(self.joint.fixed[scale].ppf(np.array([_NECK]))[0])
-            for name, prior in priors.items()
-            if self.has_normal_form(name)
-            and (scale := prior.named.get(SETTINGS[prior.dist][1], "")) in self.joint.fixed
-        }
+        # Fitted settings move these priors' normalising constants, which no expression can give.
+        self.unnormalised = [n for n, p in priors.items() if p.named and not p.is_normal_form]
 
-    def has_normal_form(self, name: str) -> bool:
-        """Whether its prior is normal on the sampler's unbounded scale."""
-        prior = self.joint.priors[name]
-        return prior.dist in SETTINGS and prior.support == prior.natural_range
+    @cached_property
+    def transform(self) -> Differentiable:
+        """From a point to its values, and its log prior without the `unnormalised` constants."""
+        coordinates = [f"coordinate {index}" for index in range(len(self.names))]
+        values: dict[str, Expr] = {}
+        terms = []
+        for name, coordinate in zip(self.names, coordinates, strict=True):
+            prior, (origin, unit) = self.joint.priors[name].given(values), self._frame(name, values)
+            free = origin + unit * symbol(coordinate)
+            values[name], log_slope, log_x, log_rest = _bounded(free, *prior.support)
+            terms.append(prior.log_kernel(values[name], log_x, log_rest) + log_slope + log(unit))
+            if name not in self.unnormalised:
+                law = self.joint.fixed.get(name)
+                terms[-1] += law.log_constant if law else prior.log_constant()
+        return Differentiable(coordinates, [*values.values(), pairwise_total(terms)])
 
     def values(self, points: Floats) -> dict[str, Floats]:
-        values: dict[str, Floats] = {}
-        for (name, support), column in zip(self._supports.items(), points.T.copy(), strict=True):
-            values[name] = _bounded(self._free(name, column, values)[0], *support)
-        return values
+        return dict(zip(self.names, self._transformed(points), strict=False))
+
+    def log_prior(self, points: Floats) -> Floats:
+        """The normalised density of the points, which includes the Jacobian of the transform."""
+        *columns, total = self._transformed(points)
+        values = dict(zip(self.names, columns, strict=True))
+        with np.errstate(all="ignore"):
+            total += sum(self.joint.log_constant(name, values) for name in self.unnormalised)
+        return np.where(np.isfinite(total), total, -np.inf)
 
     def points(self, values: Mapping[str, Floats]) -> Floats:
-        frames = ((name, *self._frame(name, values)) for name in self.names)
-        return np.column_stack(
-            [(_unbounded(values[n], *self._supports[n]) - at) / by for n, at, by in frames]
-        )
+        """The inverse of `values`."""
+        symbols, columns = {name: symbol(name) for name in self.names}, []
+        for name in self.names:
+            origin, unit = evaluate(self._frame(name, symbols), values)
+            free = _unbounded(values[name], *self.joint.priors[name].support)
+            columns.append((free - origin) / unit)
+        return np.column_stack(columns)
 
-    def _free(
-        self, name: str, column: Floats, values: Mapping[str, Floats]
-    ) -> tuple[Floats, Floats | float]:
-        """The value on its unbounded scale, and its slope by the coordinate."""
-        if name not in self.usual_scales:
-            return column, 1.0
-        centre, spread = self._frame(name, values)
-        return centre + spread * column, spread
+    def _transformed(self, points: Floats) -> Floats:
+        if not len(points):
+            return np.empty((len(self.names) + 1, 0))
+        return np.ascontiguousarray(by_draw(self.transform(in_lanes(points)), len(points)).T)
 
-    def _frame(
-        self, name: str, values: Mapping[str, Floats]
-    ) -> tuple[Floats | float, Floats | float]:
-        """The origin and the unit of a coordinate whose prior has a fitted scale.
+    def _frame(self, name: str, values: Mapping[str, Expr]) -> tuple[Expr, Expr]:
+        """The origin and the unit of a coordinate, which move if its prior has a fitted scale.
 
         It is non-centred while that scale is small, where the funnel's neck would be, and centred
         once the scale is large enough for data to pin the value (Papaspiliopoulos et al. 2007).
         """
-        if name not in self.usual_scales:
-            return 0.0, 1.0
-        prior = self.joint.priors[name]
-        centre, scale = (
-            values[prior.named[key]] if key in prior.named else getattr(prior, key)
-            for key in SETTINGS[prior.dist]
-        )
-        with np.errstate(all="ignore"):
-            origin = np.log(centre) if prior.dist == "lognormal" else centre
-            return origin, scale / np.hypot(scale, self.usual_scales[name])
-
-    def log_prior(self, points: Floats) -> Floats:
-        """The density of the points, which includes the Jacobian of the transformation."""
-        total = np.zeros(len(points))
-        values: dict[str, Floats] = {}
-        with np.errstate(all="ignore"):
-            for (name, support), column in zip(
-                self._supports.items(), points.T.copy(), strict=True
-            ):
-                free, spread = self._free(name, column, values)
-                values[name] = _bounded(free, *support)
-                if prior := self.joint.fixed.get(name):
-                    density = prior.logpdf_near_bounds(
-                        values[name], *_log_distances(column, *support)
-                    )
-                else:
-                    density = self.joint.conditional_logpdf(name, values)
-                total += density + _log_slope(free, *support) + np.log(spread)
-        return np.where(np.isfinite(total), total, -np.inf)
-
-    def draw(self, random: np.random.Generator, count: int) -> dict[str, Floats]:
-        return self.joint.draw(random, count)
+        prior: Any = self.joint.priors[name]
+        scale_name = prior.named.get("sd") or prior.named.get("sigma")
+        if not (prior.is_normal_form and scale_name in self.joint.fixed):
+            return ZERO, ONE
+        centre, scale = prior.given(values).normal_form()
+        neck = float(self.joint.fixed[scale_name].ppf(_NECK))
+        return ZERO + centre, scale / apply("sqrt", scale * scale + neck**2)
 
 
-def _bounded(free: Floats, low: float, high: float) -> Floats:
+def _bounded(free: Expr, low: float, high: float) -> tuple[Expr, Expr, Expr, Expr]:
+    """The value x within the bounds, and the logarithms of its derivative, of x and of 1 - x.
+
+    The last two keep their digits where x rounds to 0 or 1, as much of a vague prior's mass does.
+    """
     if math.isinf(low) and math.isinf(high):
-        return free
+        return free, ZERO, log(free), log(1 - free)
     if math.isinf(low) or math.isinf(high):
-        return low + np.exp(free) if math.isinf(high) else high - np.exp(free)
+        x = low + apply("exp", free) if math.isinf(high) else high - apply("exp", free)
+        return x, free, log(x), log(1 - x)
+    above, below = _log_expit(free), _log_expit(-free)
     if low > 0:  # on the log scale, where the ratios of rates that data identify are straight lines
-        return np.minimum(low * np.exp(_bounded(free, 0.0, np.log(high / low))), high)
-    return np.asarray(np.minimum(low + (high - low) * expit(free), high))
+        width = math.log(high / low)
+        climbed = width * apply("exp", above)
+        x, log_x = apply("min", low * apply("exp", climbed), high), math.log(low) + climbed
+        log_slope = math.log(width) + above + below + log_x
+        gap = apply("max", width * apply("exp", below), 1e-8)  # log(high / x)
+        log_rest = math.log(width) + below + log((1 - apply("exp", -gap)) / gap)
+    else:
+        x = apply("min", low + (high - low) * apply("exp", above), high)
+        log_slope, log_rest = math.log(high - low) + above + below, math.log(high - low) + below
+        log_x = math.log(high) + above if low == 0 else log(x)
+    return x, log_slope, log_x, log_rest if high == 1 else log(1 - x)
 
 
-def _log_slope(free: Floats, low: float, high: float) -> Floats:
-    """The logarithm of the derivative of `_bounded`."""
-    if math.isinf(low) or math.isinf(high):
-        return np.zeros_like(free) if math.isinf(low) and math.isinf(high) else free
-    if low > 0:
-        width = np.log(high / low)
-        return np.asarray(_log_slope(free, 0.0, width) + _bounded(free, 0.0, width) + np.log(low))
-    return np.asarray(np.log(high - low) + log_expit(free) + log_expit(-free))
-
-
-def _log_distances(free: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """Of a positive value from its lower and its upper bound, without rounding at either."""
-    # A density uses a distance only from a lower bound of 0 or an upper bound of 1.
-    if math.isinf(high) or low < 0 or (low > 0 and high != 1):
-        return free, free
-    if low == 0:
-        return np.log(high) + log_expit(free), np.log(high) + log_expit(-free)
-    width = np.log(high / low)
-    short = np.log(width) + log_expit(-free)  # the logarithm of log(high / value)
-    below = np.where(short < -30, short, np.log(-np.expm1(-np.exp(short))))
-    return np.log(low * np.expm1(width * expit(free))), np.log(high) + below
+def _log_expit(x: Expr) -> Expr:
+    negative = apply("min", x, 0)
+    return negative - apply("log", 1 + apply("exp", negative - apply("max", 0, x)))
 
 
 def _unbounded(value: Floats, low: float, high: float) -> Floats:
+    """The inverse of `_bounded`."""
     if math.isinf(low) and math.isinf(high):
         return value
     if math.isinf(low) or math.isinf(high):

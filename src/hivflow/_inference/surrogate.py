@@ -5,8 +5,7 @@ The sampler steers by it, and then accepts or rejects by the posterior itself.
 
 import numpy as np
 
-from hivflow._engine import Course, Differentiable, EndemicLevels, by_draw, frozen, in_lanes
-from hivflow._inference.compiled_prior import prior_expressions
+from hivflow._engine import Course, EndemicLevels, by_draw, frozen, in_lanes
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.space import ParameterSpace
 from hivflow._types import Floats
@@ -18,8 +17,7 @@ class Surrogate:
     def __init__(self, space: ParameterSpace, predictor: Predictor) -> None:
         study, dated = predictor.study, predictor.dated
         self._space, self._predictor = space, predictor
-        coordinates, values, density, self._left_out = prior_expressions(space)
-        self._prior = Differentiable(coordinates, [*values, density])
+        self._prior = space.transform
         self._position = {name: index for index, name in enumerate(space.names)}
         fitted = [name for name in space.names if name in study.model.parameters]
         self._fitted = np.array([self._position[name] for name in fitted], dtype=int)
@@ -61,7 +59,7 @@ class Surrogate:
             levels, pull_levels = self._levels(parameters)
             expected[:, self._endemic] = by_draw(levels, draws)
         weights = np.zeros_like(columns)
-        prior = columns[:, -1] + self._other_priors(values, weights)
+        prior = columns[:, -1] + self._constants(values, weights, slopes)
         if not slopes:
             density = self._predictor.log_likelihood(values, expected, is_rough=True)
             return density + prior, np.zeros_like(points)
@@ -77,13 +75,17 @@ class Surrogate:
             on_values[:, self._fitted] += pull_levels(in_lanes(by_row[:, self._endemic]))
         return density + prior, by_draw(self._prior.pull(lanes, on_values), draws)
 
-    def _other_priors(self, values: Values, weights: Floats) -> Floats | float:
-        """The log density that the compiled prior leaves out. Adds its slopes to `weights`."""
+    def _constants(self, values: Values, weights: Floats, slopes: bool) -> Floats:
+        """The priors' log constants that the transform lacks. Adds their slopes to `weights`.
+
+        These are finite differences, since the incomplete gamma and beta functions have no
+        derivative by their shapes in closed form.
+        """
         joint, total = self._space.joint, np.zeros(len(weights))
-        for name in self._left_out:
-            total += (density := joint.conditional_logpdf(name, values))
-            for moved in {name, *joint.priors[name].named.values()}:
-                step = -_DIFFERENCE * values[moved]
-                nearby = joint.conditional_logpdf(name, {**values, moved: values[moved] + step})
-                weights[:, self._position[moved]] += (nearby - density) / step
+        for name in self._space.unnormalised:
+            total += (constant := joint.log_constant(name, values))
+            for setting in dict.fromkeys(joint.priors[name].named.values()) if slopes else ():
+                step = -_DIFFERENCE * values[setting]
+                nearby = joint.log_constant(name, {**values, setting: values[setting] + step})
+                weights[:, self._position[setting]] += (nearby - constant) / step
         return total

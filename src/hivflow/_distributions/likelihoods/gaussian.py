@@ -17,7 +17,7 @@ from hivflow._distributions.likelihoods.base import (
     no_share,
     within,
 )
-from hivflow._distributions.precision import effective_n, own_variance
+from hivflow._distributions.precision import effective_n, row_variance
 from hivflow._observations.rows import Observation
 from hivflow._types import Floats
 
@@ -98,7 +98,7 @@ class _GaussianNoise(Noise):
         slopes = scale.slope(self.observed)
         self._log_slope = np.log(slopes)
         self._variance = np.array(
-            [own_variance(row, scale.forward, s) for row, s in zip(rows, slopes, strict=True)]
+            [row_variance(row, scale.forward, s) for row, s in zip(rows, slopes, strict=True)]
         )
 
     def with_slopes(

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
-from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -17,8 +16,8 @@ _State = TypeVar("_State")
 SECONDS_BETWEEN_SAVES = 3.0
 
 
-def checkpoint_path(checkpoints: Path, index: int) -> Path:
-    return checkpoints / f"ensemble-{index}.npz"
+def checkpoint_path(checkpoints: Path, index: int | None) -> Path:
+    return checkpoints / ("joint.npz" if index is None else f"ensemble-{index}.npz")
 
 
 @dataclass
@@ -48,9 +47,9 @@ class Checkpoint:
                 np.savez(file, key=self.key, **dict(_flatten(state, "state")))
         self._last_save = time.monotonic()
 
-    def save_if_due(self, state: object) -> None:
-        if time.monotonic() - self._last_save >= SECONDS_BETWEEN_SAVES:
-            self.save(state)
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() - self._last_save >= SECONDS_BETWEEN_SAVES
 
 
 def _flatten(value: Any, name: str) -> Iterator[tuple[str, Any]]:
@@ -67,12 +66,11 @@ def _flatten(value: Any, name: str) -> Iterator[tuple[str, Any]]:
 
 
 def _rebuild(kind: Any, name: str, saved: Mapping[str, Any]) -> Any:
-    if isinstance(kind, UnionType):
-        kind = next(each for each in get_args(kind) if each.__name__ == saved[name].item())
-    if isinstance(kind, type) and is_dataclass(kind):
-        parts = get_type_hints(kind).items()
-        return kind(**{key: _rebuild(hint, f"{name}.{key}", saved) for key, hint in parts})
-    value = saved[name]
-    if get_origin(kind) is list:
+    value, base = saved[name], get_origin(kind) or kind
+    if isinstance(base, type) and is_dataclass(base):
+        [found] = [each for each in (base, *base.__subclasses__()) if each.__name__ == value.item()]
+        parts = get_type_hints(found).items()
+        return found(**{key: _rebuild(hint, f"{name}.{key}", saved) for key, hint in parts})
+    if base is list:
         return [_rebuild(get_args(kind)[0], f"{name}.{index}", saved) for index in range(value)]
     return value if value.ndim else value.item()

@@ -24,7 +24,7 @@ class Diagnostics:
 
     @classmethod
     def of(cls, quantities: Mapping[str, Floats]) -> "Diagnostics":
-        """For quantities over (chain, draw)."""
+        """The diagnostics of quantities whose draws are over (chain, draw)."""
         from arviz_stats.base import array_stats  # slow to import, and the report needs none of it
 
         values = np.array(list(quantities.values()))
@@ -41,7 +41,7 @@ class Diagnostics:
         return float(np.nan_to_num(min(self.ess_bulk.min(), self.ess_tail.min())))
 
     def share_done(self, target_ess: int, walkers: int) -> float:
-        """Of the draws that the criteria need. R-hat's excess falls as one over their number."""
+        """The share of the needed draws that is there. R-hat's excess falls as 1 / draws."""
         by_rhat = (RHAT_LIMIT - 1) / max(np.nan_to_num(self.rhat.max(), nan=2) - 1, 1e-9)
         by_ess = self.least_ess / max(target_ess, LEAST_ESS_PER_WALKER * walkers)
         return float(np.clip(min(by_rhat, by_ess), 1e-3, 1))

@@ -1,4 +1,4 @@
-"""A Student t mixture, fitted by expectation-maximisation, as a Metropolis-Hastings proposal."""
+"""A Student t mixture, fitted by expectation-maximisation, for the moves to propose from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -54,39 +54,29 @@ class Mixture:
         chosen = random.choice(len(self.weights), count, p=self.weights)
         freedom = self.freedom[chosen]
         spread = np.sqrt(freedom / random.chisquare(freedom))
-        return np.asarray(self.means[chosen] + self._noise(chosen, spread, random))
+        return np.asarray(self.means[chosen] + self.noise(chosen, spread, random))
 
-    def jump(self, points: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
-        """Proposals of the independence sampler, and the log Hastings ratios."""
-        proposed = self.draw(len(points), random)
-        return proposed, self.locate(points)[0] - self.locate(proposed)[0]
+    def nearest(self, points: Floats) -> Integers:
+        """The component that is closest to each point, by the Mahalanobis distance."""
+        if len(self.means) == 1:
+            return np.zeros(len(points), dtype=int)
+        return np.asarray(self.locate(points)[2].argmin(axis=0))
 
-    def slide(
-        self, points: Floats, random: np.random.RandomState, stride: float
-    ) -> tuple[Floats, Floats]:
-        """Nearby draws that follow the local shape, and the log Hastings ratios.
+    def normal_offsets(self, count: int, random: np.random.Generator) -> tuple[Integers, Floats]:
+        """Draws with normal tails in place of Student's: the components, and offsets from them."""
+        chosen = random.choice(len(self.weights), count, p=self.weights)
+        return chosen, np.array(
+            [self.factors[k] @ random.standard_normal(self.means.shape[1]) for k in chosen]
+        )
 
-        Each point draws its component and its t scale given where it is, then takes an
-        autoregressive step within that Gaussian. The step is reversible with respect to the
-        mixture, so its ratio is that of an independent draw.
-        """
-        density, memberships, distances = self.locate(points)
-        below = memberships.cumsum(axis=0)[:-1] < random.random_sample(len(points))
-        chosen = below.sum(axis=0)
-        freedom, means = self.freedom[chosen], self.means[chosen]
-        distance = distances[chosen, np.arange(len(points))]
-        spread = np.sqrt((freedom + distance) / random.chisquare(freedom + points.shape[1]))
-        kept = np.sqrt(1 - stride**2) * (points - means)
-        proposed = means + kept + self._noise(chosen, stride * spread, random)
-        return proposed, density - self.locate(proposed)[0]
-
-    def _noise(self, chosen: Integers, spread: Floats, random: np.random.RandomState) -> Floats:
+    def noise(self, chosen: Integers, spread: Floats, random: np.random.RandomState) -> Floats:
+        """Normal offsets with the shapes of the `chosen` components, each times its `spread`."""
         normal = random.standard_normal((len(chosen), self.means.shape[1])) * spread[:, None]
         return np.asarray(np.einsum("nij,nj->ni", self.factors[chosen], normal))
 
 
 def _by_dimension(points: Floats) -> Floats:
-    """A copy, since NumPy would otherwise loop over the few dimensions innermost."""
+    """The points transposed in memory, or NumPy would loop over the few dimensions innermost."""
     return np.ascontiguousarray(points.T)
 
 
@@ -105,8 +95,7 @@ def fit_mixture(points: Floats, memberships: Floats | None = None, iterations: i
     memberships = _regroup(points, everything if memberships is None else memberships, wanted)
     for _ in range(iterations):
         memberships = _maximise(points, memberships).locate(points)[1]
-    whole = _maximise(points, everything)
-    broad = Mixture(whole.weights, whole.means, whole.factors, whole.freedom)
+    broad = _maximise(points, everything)
     return blend([_maximise(points, memberships), broad], [1 - _BROAD_WEIGHT, _BROAD_WEIGHT])
 
 

@@ -16,11 +16,11 @@ class Pace:
         self._words, self._goal = "", 0.0
 
     def expect(self, words: str, done: float, goal: float) -> None:
-        """After a check, which says how much more is needed."""
+        """Take a check's `words` on how far the fit is, and its estimate of the work in all."""
         self._words, self._goal, self._since = f", {words}", goal, (time.monotonic(), done)
 
-    def note(self, phase: str, done: float, least: float = 0.0) -> None:
-        """Before the first check, only the `least` amount of work is known."""
+    def note(self, phase: str, done: float, due: float) -> None:
+        """Log the progress. Before the first check, only the work `due` for that is known."""
         now, (then, before) = time.monotonic(), self._since
         if phase != self._phase:
             self._phase, self._since, self._said = phase, (now, done), now
@@ -28,6 +28,7 @@ class Pace:
         elif now - self._said > _SECONDS_BETWEEN_LINES:
             self._said, left = now, ""
             if done > before:
-                seconds = (now - then) * max((least or self._goal) - done, 1) / (done - before)
-                left = f"{self._words}, {'at least' if least else 'about'} {duration(seconds)} left"
+                seconds = (now - then) * max(max(due, self._goal) - done, 1) / (done - before)
+                hedge = "about" if self._goal else "at least"
+                left = f"{self._words}, {hedge} {duration(seconds)} left"
             _log.info("Progress: %s%s", phase, left)

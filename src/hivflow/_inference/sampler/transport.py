@@ -62,7 +62,7 @@ class TransportMap:
     def _linear_parts(
         self, standard: Floats, near: Floats, rows: slice | int
     ) -> tuple[Floats, Floats]:
-        """Of the mean and of the log spread, given the first coordinates."""
+        """The linear parts of the mean and of the log spread, given the first coordinates."""
         linear, spread = (each[rows, : 1 + len(near)] for each in (self.linear, self.log_spread))
         stretch = (spread[..., 1:] @ near).clip(-_MOST_SPREAD, _MOST_SPREAD)
         return linear[..., :1] + linear[..., 1:] @ standard, spread[..., :1] + stretch
@@ -83,7 +83,7 @@ def fit_transport_map(points: Floats) -> TransportMap:
         of_plain = _LeastSquares(plain, gram[: index + 1, : index + 1])
         mean, spread, fitness = _regress(column, of_plain, of_plain)
         if bends and (index + 1) * (index + 2) // 2 * _POINTS_PER_TERM <= count:
-            rich = _using(tuple(range(index)), dimension)
+            rich = _terms_within(tuple(range(index)), dimension)
             of_rich = _LeastSquares(terms[:, rich], gram[np.ix_(rich, rich)])
             curved = _regress(column, of_rich, of_plain)
             if curved[2] - fitness > _LEAST_GAIN * (len(rich) - index - 1):
@@ -101,7 +101,7 @@ def _terms(standard: Floats) -> Floats:
 
 
 @lru_cache(maxsize=4096)
-def _using(coordinates: tuple[int, ...], dimension: int) -> Integers:
+def _terms_within(coordinates: tuple[int, ...], dimension: int) -> Integers:
     """The positions of the terms that involve no other coordinates."""
     allowed = np.isin(np.arange(dimension), coordinates)
     first, second = np.tril_indices(dimension)
@@ -109,13 +109,13 @@ def _using(coordinates: tuple[int, ...], dimension: int) -> Integers:
 
 
 def _order(standard: Floats) -> Integers:
-    """Last comes the coordinate that the products of the others explain best, and so on."""
+    """An order of the coordinates. Last is the one that products of the others explain best."""
     dimension, terms = standard.shape[1], _terms(standard)
     gram = terms.T @ terms + 1e-9 * len(terms) * np.eye(terms.shape[1])
 
     def left_by_curves(coordinate: int) -> float:
-        """Its residual sum of squares given all terms, as a share of that given the linear ones."""
-        used = _using(tuple(other for other in open_ if other != coordinate), dimension)
+        """The share of a coordinate's linear residual that the products leave unexplained."""
+        used = _terms_within(tuple(other for other in open_ if other != coordinate), dimension)
         used = np.append(used, coordinate + 1)
         squares = np.linalg.cholesky(gram.take(used, 0).take(used, 1))[-1] ** 2
         return float(squares[-1] / squares[len(open_) :].sum())
@@ -156,6 +156,6 @@ def _regress(
 
 
 def _median(values: Floats) -> float:
-    """NumPy's own selects several ranks at once, for which it has no fast method."""
+    """A faster median: NumPy's selects several ranks at once, for which it has no fast method."""
     parted = np.partition(values, middle := len(values) // 2)
     return float(parted[middle] + parted[: (len(values) + 1) // 2].max()) / 2

@@ -1,7 +1,7 @@
 """Jumps along a curved ridge, which a trajectory with one metric follows only slowly.
 
-The ridge shows as a few directions that the metric leaves too long. Within those, the transport
-map and mixture of a small fit propose, while all other directions stay as they are.
+The ridge shows as a few directions that the metric leaves too long. Within those an
+independence sampler proposes, while all other directions stay as they are.
 """
 
 import math
@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hivflow._inference.sampler.hamiltonian import Position, Smooth
-from hivflow._inference.sampler.moves import Moves
+from hivflow._inference.sampler.approximation import Approximation
+from hivflow._inference.sampler.moves.trajectory import Position
+from hivflow._inference.sampler.target import Smooth
 from hivflow._types import Floats
 
 _MOST_DIRECTIONS = 4
 _JUMPS = 6  # before a trajectory, and again after it
-_EMPHASIS, _MOST_SURPRISE = 0.5, 5.0
+_EMPHASIS = 0.5  # the power of the importance weights in the refit
 _LONG = 2.5  # a variance under the metric, over the largest that chance would give
 
 
@@ -23,38 +24,33 @@ _LONG = 2.5  # a variance under the metric, over the largest that chance would g
 class Ridge:
     projection: Floats  # (dimension, direction)
     lift: Floats  # (direction, dimension)
-    moves: Moves
+    approximation: Approximation  # within those directions
 
     @classmethod
     def among(cls, points: Floats, factor: Floats, random: np.random.Generator) -> list["Ridge"]:
-        """One, or none. `factor` is that of the metric."""
+        """The ridge that the points lie along, if any. `factor` is that of the metric."""
         whitening, (count, dimension) = np.linalg.inv(factor), points.shape
         variances, axes = np.linalg.eigh(np.cov(whitening @ points.T))
         if not (long := (variances > _LONG * (1 + math.sqrt(dimension / count)) ** 2).sum()):
             return []
         axes = axes[:, -min(max(long, 2), _MOST_DIRECTIONS) :]
         projection = whitening.T @ axes
-        # An independence sampler sticks where its proposal is too thin, so those places get more.
         places = points @ projection
-        density = Moves.fitted_to(places).locate(places)[0]
-        weights = np.exp(_EMPHASIS * np.minimum(np.median(density) - density, _MOST_SURPRISE))
+        weights = np.exp(_EMPHASIS * Approximation.fitted_to(places).neglect(places, 0.0))
         places = random.choice(places, 2 * count, p=weights / weights.sum())
-        moves = Moves.fitted_to(places + 0.02 * random.standard_normal(places.shape))
-        return [cls(projection, (factor @ axes).T, moves)]
+        places += 0.02 * random.standard_normal(places.shape)
+        return [cls(projection, (factor @ axes).T, Approximation.fitted_to(places))]
 
     def jumps(self, smooth: Smooth, start: Position, random: np.random.Generator) -> Position:
-        """Several in turn. None depends on where the last one led, so all are tried at once."""
+        """Make several jumps in turn. Their proposals are independent, and solved in one batch."""
         count, place = len(start.points), start.points @ self.projection
-        straight = self.moves.mixture.draw(
-            _JUMPS * count, np.random.RandomState(random.bit_generator)
-        )
-        places = np.vstack([place, self.moves.transport.bend(straight)[0]]).reshape(
-            -1, *place.shape
-        )
-        points = start.points + (places - place) @ self.lift
+        mixture, transport = self.approximation.mixture, self.approximation.transport
+        straight = mixture.draw(_JUMPS * count, np.random.RandomState(random.bit_generator))
+        places = np.vstack([place, transport.bend(straight)[0]])
+        proposal = self.approximation.locate(places)[0].reshape(-1, count)
+        points = start.points + (places.reshape(-1, *place.shape) - place) @ self.lift
         density, _ = smooth(points[1:].reshape(_JUMPS * count, -1))
         density = np.append(start.density, density).reshape(-1, count)
-        proposal = self.moves.locate(places.reshape(-1, place.shape[1]))[0].reshape(-1, count)
         held, walkers = np.zeros(count, dtype=int), np.arange(count)
         with np.errstate(invalid="ignore"):
             weights = density - proposal

@@ -11,12 +11,12 @@ from scipy import stats
 
 import hivflow
 from hivflow._inference.fit import fit
-from hivflow._inference.sampler import checkpoints, pace, run
-from hivflow._inference.sampler.guided import peaks_of
-from hivflow._inference.sampler.hamiltonian import Position
-from hivflow._inference.sampler.moves import Tally
-from hivflow._inference.sampler.ridge import Ridge
+from hivflow._inference.sampler import checkpoints, hamiltonian, pace
+from hivflow._inference.sampler.moves.ridge import Ridge
+from hivflow._inference.sampler.moves.trajectory import Position
 from hivflow._inference.sampler.run import Sampler
+from hivflow._inference.sampler.search import Starts
+from hivflow._inference.sampler.target import Tally
 from hivflow._study.sampler import SamplerSettings
 
 SETTINGS = SamplerSettings()
@@ -26,13 +26,13 @@ def flat(sample):
     return sample.points.reshape(-1, sample.points.shape[-1])
 
 
-@pytest.mark.parametrize("off", [0, 0.4], ids=["exact", "a wrong stand-in"])
+@pytest.mark.parametrize("off", [0, 0.4], ids=["exact", "a wrong surrogate"])
 def test_forty_correlated_values_are_sampled_without_bias(off):
     target = Correlated(40, off)
     sample = Sampler(target, SETTINGS, seed=1).sample()
     standard = target.standardise(flat(sample))
     assert not sample.shortfalls
-    assert sample.run.ensembles[0].sampling.gradients
+    assert sample.run.ensembles[0].walkers.sampling.gradients
     np.testing.assert_allclose(standard.mean(axis=0), 0, atol=0.07)
     np.testing.assert_allclose(standard.std(axis=0), 1, atol=0.05)
 
@@ -103,14 +103,14 @@ def test_split_threaded_and_resumed_runs_equal_an_unbroken_one(tmp_path, monkeyp
 
 
 def test_draws_that_meet_the_target_are_never_discarded(monkeypatch):
-    monkeypatch.setattr(run, "_FIRST_GUIDED_PATIENCE", 1)
+    monkeypatch.setattr(hamiltonian, "_PATIENCE", 1)
     monkeypatch.setattr("hivflow._inference.sampler.diagnostics.LEAST_ESS_PER_WALKER", 10**6)
     sample = Sampler(Correlated(16), SamplerSettings(max_steps=100), 1).sample()
     assert sample.shortfalls
     assert sample.run.restarts == 0
 
 
-@pytest.mark.parametrize("steps", [2, 20], ids=["tempered", "guided"])
+@pytest.mark.parametrize("steps", [2, 20], ids=["tempered", "hamiltonian"])
 def test_a_fit_at_its_time_limit_keeps_unconverged_draws_and_can_go_on(tmp_path, steps):
     hurried, _ = clinics_study(0, steps, sampler={"target_ess": 400, "max_minutes": 1e-9})
     stopped = fit(hurried, tmp_path)
@@ -166,7 +166,7 @@ def test_the_command_draws_a_figure_and_calls_it_rough(cli, tmp_path, monkeypatc
 
 
 def padded(write, flows, rows, **priors):
-    """A study with enough other values, which nothing informs, to be guided by gradients."""
+    """A study with enough other values, which nothing informs, to be sampled by gradients."""
     text = "dimensions: {k: [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p]}\n"
     text += (
         "parameters: {speed: 1, others: {over: k, value: 1}}\ncompartments: {E: 1, Y: 0, Z: 0}\n"
@@ -217,4 +217,4 @@ class UnstableAtItsPeak(Correlated):
 
 
 def test_the_search_refines_a_grid_that_fails_at_the_peak():
-    assert peaks_of(UnstableAtItsPeak(16), 1, Tally())[1] > 50
+    assert Starts.drawn(UnstableAtItsPeak(16), 1, Tally()).modes_on_a_grid()[1] > 50
