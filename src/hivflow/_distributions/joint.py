@@ -36,7 +36,7 @@ class Joint:
         values = dict(known or {})
         for name in (name for name in self.order if name in levels):
             if (prior := self.priors[name]).named:
-                values[name] = _Conditional(prior, values).ppf(levels[name])
+                values[name] = _ConditionalPrior(prior, values).ppf(levels[name])
             else:
                 values[name] = quantiles(prior, levels[name])
         return values
@@ -46,31 +46,33 @@ class Joint:
 
     def normal_scores(self, values: Values) -> Floats:
         """The values as scores, (draw, parameter), that the prior makes independent and normal."""
-        laws = (self.fixed.get(n) or _Conditional(self.priors[n], values) for n in self.order)
+        laws = (self.fixed.get(n) or _ConditionalPrior(self.priors[n], values) for n in self.order)
         scores = [
             law.normal_score(values[name]) for name, law in zip(self.order, laws, strict=True)
         ]
         return np.column_stack(scores)
 
     def log_densities(self, values: Values) -> dict[str, Floats]:
-        laws = {n: self.fixed.get(n) or _Conditional(self.priors[n], values) for n in self.order}
+        laws = {
+            n: self.fixed.get(n) or _ConditionalPrior(self.priors[n], values) for n in self.order
+        }
         # A value that has rounded to a bound is taken just inside it.
         ends = {name: np.nextafter(p.support, p.support[::-1]) for name, p in self.priors.items()}
         return {name: law.logpdf(np.clip(values[name], *ends[name])) for name, law in laws.items()}
 
     def log_constant(self, name: str, values: Values) -> Floats:
         """The log normalising constant of a prior with fitted settings, at their values."""
-        return _Conditional(self.priors[name], values).log_constant
+        return _ConditionalPrior(self.priors[name], values).log_constant
 
 
-class _Conditional:
+class _ConditionalPrior:
     """A prior with a value of each setting for each draw."""
 
     def __init__(self, prior: Prior, values: Values) -> None:
         self._prior = prior.given(values)
         # SciPy takes longer to set up a distribution than the sampler takes over a step.
         is_normal = prior.dist in {"normal", "lognormal"}
-        self._law = _Normal(self._prior) if is_normal else self._prior.law()
+        self._law = _QuickNormal(self._prior) if is_normal else self._prior.law()
         with np.errstate(all="ignore"):
             self._start, self._end = map(self._law.cdf, prior.support)
 
@@ -90,7 +92,9 @@ class _Conditional:
         return np.asarray(scipy.special.ndtri(np.clip(levels, 1e-16, 1 - 1e-16)))
 
 
-class _Normal:
+class _QuickNormal:
+    """The two methods of SciPy's frozen normal or lognormal that a conditional prior needs."""
+
     def __init__(self, prior: Any) -> None:
         self._is_log = prior.dist == "lognormal"
         self._centre, self._spread = prior.normal_form()

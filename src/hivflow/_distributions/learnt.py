@@ -16,7 +16,7 @@ _VERDICTS = {"informed": (INFORMED, 2.0), "partly informed": (0.1, 0.3)}
 
 
 def normal_scores(prior: Floats, posterior: Floats) -> Floats:
-    """Of the `posterior` draws, by their ranks among the `prior` ones."""
+    """The normal scores of the `posterior` draws, by their ranks among the `prior` ones."""
     known = np.sort(prior[np.isfinite(prior)])
     quantile = NormalDist().inv_cdf  # SciPy's takes longer to import than this takes to run
     levels = [quantile((rank + 0.5) / len(known)) for rank in range(len(known))]

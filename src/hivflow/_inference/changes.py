@@ -55,7 +55,7 @@ def what_changed(study: Study, posterior: xr.DataTree, earlier: xr.DataTree | No
 
 
 def changed_inputs(earlier: Mapping[Any, Any], now: Mapping[Any, Any]) -> Iterator[str]:
-    """Such as "model" and "priors.beta". Data files count by their rows, not by their names."""
+    """The inputs that changed, such as "priors.beta". Data count by rows, not by file names."""
     # Earlier releases stored the hash of the model's files alone.
     if all(earlier.get(key) != now[key] for key in ("fit_model", "fit_model_content")):
         yield "model"
@@ -95,8 +95,8 @@ def _earlier_study(study: Study, earlier: xr.DataTree, inputs: list[str]) -> Stu
     moved = study.clock.origin is not None and start != study.start
     retabled = any(name.startswith("table ") for name in inputs) or any(
         not isinstance(value, float) and value != other.set.get(name)
-        for own, other in ((settings, study.settings), (study.settings, settings))
-        for name, value in own.set.items()
+        for one, other in ((settings, study.settings), (study.settings, settings))
+        for name, value in one.set.items()
     )
     walks = [
         {n: p for n, p in each.priors.items() if isinstance(p, RandomWalk)}

@@ -25,7 +25,7 @@ _VALUES_AT_ONCE = 2_000_000
 
 
 class Effects:
-    """Those on some rows of one observable. Arrays are over (draw, row) or (draw, effect).
+    """The effects on rows of one observable. Arrays are over (draw, row) or (draw, effect).
 
     A score is an effect in units of its standard deviation.
     """
@@ -33,37 +33,37 @@ class Effects:
     def __init__(self, rows: Sequence[Observation], likelihood: Likelihood) -> None:
         self._scoring, self._scale = Scoring(rows, [likelihood] * len(rows)), likelihood.scale()
         each = [effects_of(row, likelihood) for row in rows]
-        effects = {cell.name: (cell.of, sd) for own in each for cell, sd in own}
+        effects = {cell.name: (cell.of, sd) for of_row in each for cell, sd in of_row}
         self.names = sorted(effects)
         columns = [effects[name][0] for name in self.names]
         spreads = dict(effects.values())
         self._spreads = list(spreads.values())  # of each column
         self._column_of = np.array([list(spreads).index(column) for column in columns])
         position = {name: index for index, name in enumerate(self.names)}
-        held = [position[cell.name] for own in each for cell, _ in own]
+        held = [position[cell.name] for of_row in each for cell, _ in of_row]
         starts = np.cumsum([0, *map(len, each)])
         self._design = sparse.csr_array((np.ones(len(held)), held, starts))  # (row, effect)
         self._transposed, self._is_inside = self._design.T.tocsr(), np.diff(starts) > 0
         self._is_normal = likelihood.is_normal and not any(row.censored for row in rows)
-        are_apart = all(len(own) <= 1 for own in each)
+        are_apart = all(len(of_row) <= 1 for of_row in each)
         self._crossed = None if are_apart else CrossedPrecision(self._design, columns)
 
     def applied(self, values: Values, expected: Floats, random: np.random.Generator) -> Floats:
-        """An effect that `values` lack is that of a new site."""
+        """The expected values with their effects. One that `values` lack is a new site's."""
         new = self._sds(values, len(expected)) * random.standard_normal(
             (len(expected), len(self.names))
         )
-        own = [
+        columns = [
             np.broadcast_to(values.get(n, new[:, i]), len(new)) for i, n in enumerate(self.names)
         ]
-        return self._shifted(expected, np.column_stack(own))
+        return self._shifted(expected, np.column_stack(columns))
 
     def log_likelihood(self, values: Values, expected: Floats, is_rough: bool = False) -> Floats:
-        """Of all rows together, for each draw."""
+        """The log-likelihood of all rows together, for each draw."""
         return self._integral(values, expected, _ROUGH_RULE if is_rough else _RULE)[0]
 
     def with_slopes(self, values: Values, expected: Floats) -> tuple[Floats, Floats]:
-        """The rough one, with its slope by each row's value, which is a mean over the effects."""
+        """The rough log-likelihood, and its slope by each row's value, averaged over effects."""
         total, nodes = self._integral(values, expected, _ROUGH_RULE)
         step = small_step(expected)
         slopes = np.zeros_like(expected)
@@ -101,7 +101,7 @@ class Effects:
             return each.sum(axis=1) + plain.sum(axis=1), nodes
 
     def drawn(self, values: Values, expected: Floats, random: np.random.Generator) -> Values:
-        """From their posterior, given each draw of the other parameters."""
+        """Draw the effects from their posterior, given each draw of the other parameters."""
         # The size of a batch decides which random numbers a draw gets.
         size = max(1, _VALUES_AT_ONCE // (self._design.shape[0] + len(self.names) ** 2))
         parts = (slice(first, first + size) for first in range(0, len(expected), size))
@@ -123,9 +123,9 @@ class Effects:
         for _ in range(0 if self._is_normal else _JUMPS):
             noise = random.standard_normal(mode.shape)
             offered = mode + _WIDENING * noise / root
-            own = self._height(values, expected, sds, offered) + noise**2 / 2
-            taken = np.log(random.random(mode.shape)) < own - weight
-            scores, weight = np.where(taken, offered, scores), np.where(taken, own, weight)
+            rival = self._height(values, expected, sds, offered) + noise**2 / 2
+            taken = np.log(random.random(mode.shape)) < rival - weight
+            scores, weight = np.where(taken, offered, scores), np.where(taken, rival, weight)
         return np.asarray(sds * scores)
 
     def _laplace(self, values: Values, expected: Floats, sds: Floats) -> tuple[Floats, Floats]:

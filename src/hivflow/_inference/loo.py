@@ -19,7 +19,7 @@ _SMALL_DIFFERENCE = 4.0
 
 
 def leave_one_out(predictor: Predictor, log_likelihood: Floats) -> xr.Dataset:
-    """From the pointwise log-likelihood, (chain, draw, row)."""
+    """PSIS-LOO, from the pointwise log-likelihood over (chain, draw, row)."""
     by_row = np.moveaxis(log_likelihood, -1, 0)
     elpd, pareto_k = np.transpose([_one_row(row) for row in by_row])
     within = np.array([*map(scipy.special.logsumexp, by_row)]) - np.log(by_row[0].size)

@@ -35,9 +35,9 @@ class Prediction:
             expected = np.repeat(expected, _REPLICATES_OF_ONE, axis=0)
         random = generator(predictor.study.seed, "replicates", purpose)
         replicates = np.empty_like(expected)
-        for part, own in predictor.parts(values, len(expected)):
-            expected[part] = predictor.with_effects(own, expected[part], random)
-            replicates[part] = predictor.scoring.replicate(own, expected[part], random)
+        for part, batch in predictor.parts(values, len(expected)):
+            expected[part] = predictor.with_effects(batch, expected[part], random)
+            replicates[part] = predictor.scoring.replicate(batch, expected[part], random)
         return cls(predictor, expected, replicates, failures)
 
     @classmethod
@@ -125,10 +125,10 @@ def describe_rows(predictor: Predictor) -> xr.Dataset:
 
 
 def among(rows: xr.Dataset) -> list[str]:
-    """For each row, such as "site Kanye"."""
+    """Each row's labels in words, such as "site Kanye"."""
     names = [name for name, each in rows.data_vars.items() if each.attrs.get("long_name") == LABEL]
     columns = [[label and f"{name} {label}" for label in rows[name].values] for name in names]
-    return [", ".join(filter(None, (own[i] for own in columns))) for i in range(rows.sizes["row"])]
+    return [", ".join(filter(None, (c[i] for c in columns))) for i in range(rows.sizes["row"])]
 
 
 def over_draws(data: Floats, chains: int, long_name: str) -> xr.Dataset:

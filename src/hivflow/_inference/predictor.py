@@ -59,8 +59,8 @@ class Predictor:
     ) -> Floats:
         """The model's value for each row. A draw that fails is NaN, and is added to `failures`."""
         expected = np.empty((draw_count(values), len(self.rows)))
-        for part, own in self.parts(values):
-            expected[part] = self._expected(own, rtol, failures)
+        for part, batch in self.parts(values):
+            expected[part] = self._expected(batch, rtol, failures)
         return expected
 
     def parts(self, values: Values, draws: int = 0) -> Iterator[tuple[slice, Values]]:
@@ -103,7 +103,7 @@ class Predictor:
         return expected
 
     def log_likelihood(self, values: Values, expected: Floats, is_rough: bool = False) -> Floats:
-        """Of all rows together for each draw, with any effects integrated out."""
+        """The log-likelihood of all rows for each draw, with any effects integrated out."""
         plain = expected[:, self._plain] if self._effects else expected
         total = self._plain_scoring.log_likelihood(values, plain).sum(axis=1)
         for at, effects in self._effects:
@@ -120,26 +120,26 @@ class Predictor:
         )
         by_setting = dict(slopes)
         for at, effects in self._effects:
-            own, by_row[:, at] = effects.with_slopes(values, expected[:, at])
-            total = total + own
+            of_rows, by_row[:, at] = effects.with_slopes(values, expected[:, at])
+            total = total + of_rows
             for name in {name for name, _ in self.likelihoods[at[0]].fitted_settings.values()}:
                 lower = {**values, name: values[name] * (1 - _DIFFERENCE)}
-                rise = own - effects.log_likelihood(lower, expected[:, at], is_rough=True)
+                rise = of_rows - effects.log_likelihood(lower, expected[:, at], is_rough=True)
                 by_setting[name] = by_setting.get(name, 0.0) + rise / (_DIFFERENCE * values[name])
         return total, by_row, by_setting
 
     def drawn_effects(self, values: Values, random: np.random.Generator) -> dict[str, Floats]:
-        """From their posterior, given each draw."""
+        """The effects of sites or surveys, drawn from their posterior given each draw."""
         columns: dict[str, list[Floats]] = {}
-        for _, own in self.parts(values) if self._effects else ():
-            expected = self.expected(own)
+        for _, batch in self.parts(values) if self._effects else ():
+            expected = self.expected(batch)
             for at, effects in self._effects:
-                for name, column in effects.drawn(own, expected[:, at], random).items():
+                for name, column in effects.drawn(batch, expected[:, at], random).items():
                     columns.setdefault(name, []).append(column)
         return {name: np.concatenate(parts) for name, parts in columns.items()}
 
     def with_effects(self, values: Values, expected: Floats, random: np.random.Generator) -> Floats:
-        """At each row's own site. An effect that `values` lack is drawn from its prior."""
+        """The expected values at each row's site. An effect that `values` lack is drawn anew."""
         local = expected.copy() if self._effects else expected
         for columns, effects in self._effects:
             local[:, columns] = effects.applied(values, expected[:, columns], random)

@@ -29,8 +29,8 @@ class Scoring:
     def log_likelihood(self, values: Values, expected: Floats) -> Floats:
         pointwise = np.empty(expected.shape)
         for columns, noise, setting in self._blocks:
-            own = setting_of(setting, values)
-            pointwise[:, columns] = noise.log_likelihood(expected[:, columns], own)
+            spread = setting_of(setting, values)
+            pointwise[:, columns] = noise.log_likelihood(expected[:, columns], spread)
         return pointwise
 
     def with_slopes(self, values: Values, expected: Floats) -> tuple[Floats, Floats, Values]:
@@ -38,9 +38,9 @@ class Scoring:
         total, by_row = np.zeros(len(expected)), np.empty(expected.shape)
         by_setting: dict[str, Floats] = {}
         for columns, noise, setting in self._blocks:
-            own, is_fitted = setting_of(setting, values), isinstance(setting, str)
+            spread, is_fitted = setting_of(setting, values), isinstance(setting, str)
             pointwise, by_row[:, columns], slopes = noise.with_slopes(
-                expected[:, columns], own, is_fitted
+                expected[:, columns], spread, is_fitted
             )
             total += pointwise.sum(axis=1)
             if isinstance(setting, str):
@@ -48,18 +48,18 @@ class Scoring:
         return total, by_row, by_setting
 
     def derivatives(self, values: Values, expected: Floats, scale: Scale) -> Floats:
-        """On the `scale`: the log-likelihood's slope, and how fast that falls. 0 if undefined."""
+        """The log-likelihood's slope and negated curvature on the `scale`, or 0 if undefined."""
         both = np.empty((2, *expected.shape))
         for columns, noise, setting in self._blocks:
-            own = setting_of(setting, values)
-            both[:, :, columns] = noise.derivatives(expected[:, columns], own, scale)
+            spread = setting_of(setting, values)
+            both[:, :, columns] = noise.derivatives(expected[:, columns], spread, scale)
         return np.where(np.isfinite(both).all(axis=0), both, 0.0)
 
     def replicate(self, values: Values, expected: Floats, random: np.random.Generator) -> Floats:
         data = np.empty(expected.shape)
         for columns, noise, setting in self._blocks:
-            own = setting_of(setting, values)
-            data[:, columns] = noise.replicate(expected[:, columns], own, random)
+            spread = setting_of(setting, values)
+            data[:, columns] = noise.replicate(expected[:, columns], spread, random)
         return data
 
 

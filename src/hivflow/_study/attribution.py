@@ -5,11 +5,13 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from hivflow._files.schema import OneOrMore, Section
+from hivflow._interventions.kinds import KINDS
 from hivflow._interventions.member import Member
 from hivflow._model.dimensions import LabelError
 from hivflow._model.model import Model
 from hivflow._model.schema import Labels
 from hivflow._observations.clock import Clock, Time
+from hivflow._study.keys import Context, Key
 
 
 class Attribution(Section):
@@ -35,11 +37,26 @@ class Attribution(Section):
             for name in dict.fromkeys(names)
         ]
 
+    def check(self, study: Context, key: Key) -> None:
+        for member in self.members(study.model):
+            for _, fault in KINDS[member.kind].problems(study.model, member, (), study.present):
+                key.at("groups").error(fault.replace(member.kind, "attribution"))
+        earlier = key.errors
+        study.clock.check(self, ("first", "until"), lambda *_: key.locate(), key.problems)
+        if key.errors > earlier:
+            return
+        first, last = self.period(study.clock, study.present, study.end)
+        if not study.projected_from <= first < last <= study.end:
+            key.error(
+                f"the period from {first:g} to {last:g} must run forwards within the projection, "
+                f"from {study.projected_from:g} to {study.end:g}. Change `from` or `until`."
+            )
+
 
 def group_words(model: Model, group: str) -> str:
     try:
         return model.groups.get(group) or model.strata.words(model.strata.selection(group)) or group
-    except LabelError:  # the study's checks name the fault
+    except LabelError:  # `check` names the fault
         return group
 
 

@@ -38,7 +38,7 @@ class Series:
         return replace(row, time=period[0] if period else time, period=period, when=None)
 
     def _period(self, when: When) -> tuple[float, float] | None:
-        """None stands for one unit of time from the row's own."""
+        """The period that a row covers. None means one unit of time from the row's time."""
         if when.span is None or (self._ops <= {"yearly"} and (when.is_day or not when.is_dated)):
             return None
         first, last = when.span

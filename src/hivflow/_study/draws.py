@@ -1,4 +1,4 @@
-"""The posterior draws that later stages propagate, and where their trajectories begin."""
+"""The posterior draws that later stages propagate."""
 
 from collections.abc import Mapping
 
@@ -40,7 +40,7 @@ def select_draws(
 def continued(
     study: Study, draws: Mapping[str, Floats], until: float = np.inf
 ) -> dict[str, Floats]:
-    """With the later steps of each random walk, drawn from their prior given the earlier ones."""
+    """The draws with each walk's later steps, drawn from their prior given the earlier ones."""
     priors, count = study.unknowns.until(until), draw_count(draws)
     missing = [name for name in study.unknowns.since if name in priors and name not in draws]
     if not missing:
@@ -50,7 +50,7 @@ def continued(
 
 
 def posterior_medians(study: Study, posterior: xr.DataTree) -> dict[str, Floats]:
-    """Of the model's parameters. A walk stays level after the last step that the fit has."""
+    """The medians of the model's fitted parameters. A walk stays level after its last step."""
     samples = posterior["posterior"]
     return {n: np.atleast_1d(np.median(samples[n])) for n in study.fitted if n in samples}
 

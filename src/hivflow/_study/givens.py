@@ -3,18 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from hivflow._distributions.priors import Prior
 from hivflow._distributions.truncated import quantiles
-from hivflow._errors import unknown
 from hivflow._interventions.keys import SETTINGS, TIMING
 from hivflow._interventions.member import Member
-from hivflow._model.dimensions import LabelError, split_name
-from hivflow._model.meaning import roles
-from hivflow._model.model import Model, draw_count
+from hivflow._model.model import draw_count
 from hivflow._seeds import generator
 from hivflow._study.study import Study
 from hivflow._types import Floats
@@ -45,12 +41,12 @@ class Given:
 
     @property
     def sentence(self) -> str:
-        """Of one that is drawn."""
+        """How a drawn value is described to a reader."""
         reason = getattr(self.value, "reason", "").strip().rstrip(".") or "This is assumed"
         return f"The {self.label} is drawn: {self.words}. {reason}."
 
     def draws(self, seed: int, count: int) -> Floats:
-        """Fewer are the first of more, and every job has the same."""
+        """Draws of the value. Fewer are the first of more, and every job gets the same."""
         if isinstance(self.value, int | float):
             return np.full(count, float(self.value))
         levels = generator(seed, "given", *self.identity).random(count)
@@ -61,7 +57,7 @@ Givens = dict[str, Given]  # by the name of the parameter that holds each in a t
 
 
 def of_settings(members: Iterable[Member]) -> Givens:
-    """Those that are drawn. A fact such as efficacy is one for all interventions of a kind."""
+    """The settings that are drawn. A fact such as efficacy is shared within a kind."""
     found = {}
     for member, key, prior in ((m, *each) for m in members for each in m.priors.items()):
         is_fact = key in SETTINGS and not SETTINGS[key].is_choice
@@ -92,23 +88,9 @@ def of_prices(study: Study, members: Iterable[Member]) -> Givens:
     return found
 
 
-def burdens(study: Study) -> dict[str, Any]:
-    """What the config states by compartment, under plain words for it."""
-    costs, dalys = study.settings.costs, study.settings.dalys
-    stated = {
-        "yearly cost of care": (costs and costs.care) or None,
-        "disability weight": dalys and dalys.weights,
-        "life expectancy": dalys and dalys.life_expectancy,
-    }
-    return {
-        what: value if isinstance(value, dict) else {"": value}
-        for what, value in stated.items()
-        if value is not None
-    }
-
-
 def of_burdens(study: Study) -> Givens:
-    stated = {(w, key): value for w, own in burdens(study).items() for key, value in own.items()}
+    burdens = study.settings.burdens
+    stated = {(what, key): value for what in burdens for key, value in burdens[what].items()}
     if dalys := study.settings.dalys:
         stated["disability weight on treatment", ""] = dalys.on_treatment
     return {
@@ -127,28 +109,8 @@ def of_all(study: Study, members: Sequence[Member]) -> Givens:
     return of_settings(members) | of_prices(study, members) | of_burdens(study)
 
 
-def holders(study: Study, what: str) -> dict[str, str]:
-    """For each compartment that one of the `burdens` covers, the parameter that has its value."""
-    spread = [(compartments_of(study.model, key), key) for key in burdens(study).get(what, ())]
-    spread.sort(key=lambda pair: (-len(pair[0]), pair[1]))
-    return {name: f"{what} {key}" for names, key in spread for name in names}
-
-
-def compartments_of(model: Model, key: str) -> list[str]:
-    """Of `I`, `I[late]`, or the infected in a group or stratum. Raises `LabelError`."""
-    declared = dict.fromkeys(split_name(name)[0] for name in model.compartments)
-    if split_name(key)[0] in declared:
-        return model.cells_of(key)
-    try:
-        if found := roles.in_groups(model, model.infected, [key] if key else []):
-            return found
-    except LabelError:
-        pass
-    raise LabelError(unknown("compartment", key, declared))
-
-
 def count_of(study: Study, fitted: Mapping[str, Floats], givens: Givens) -> int:
-    """Of draws. A study that fits nothing has one, unless something else is uncertain."""
+    """The number of draws. A study that fits nothing has one, unless a given is drawn."""
     is_uncertain = any(given.is_drawn for given in givens.values())
     return study.settings.draws if is_uncertain and not fitted else draw_count(fitted)
 

@@ -1,13 +1,11 @@
-"""A study's model with its `set` values, its walks, and an output for each stratum of its data."""
+"""A study's model with its `set` values, and an output for each stratum of its data."""
 
-import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hivflow._distributions.walks import RandomWalk
 from hivflow._errors import Locate, Problems, unknown
 from hivflow._model.dimensions import LabelError, split_name
 from hivflow._model.load import redeclared
@@ -19,8 +17,6 @@ from hivflow._model.strata.reading import ValueReader
 from hivflow._observations.clock import Clock
 from hivflow._observations.rows import ObservationFile
 from hivflow._study.settings import SetValues, StudySettings
-from hivflow._study.study import Study
-from hivflow._study.unknowns import step_times, with_walk
 from hivflow._tables.cells import CellError
 
 
@@ -47,10 +43,10 @@ def with_set_values(
             entry = value if isinstance(value, SetValues) else SetValues(value=value)
             with problems.collecting():
                 earlier, read = replace(known[name], place=place), partial(parse, place=place)
-                own = reader.quantity(entry, earlier, read, folder_of(entry.table or ""))
+                quantity = reader.quantity(entry, earlier, read, folder_of(entry.table or ""))
                 is_assumed = earlier.assumed and not entry.table
                 declared[name] = replace(
-                    own, assumed=is_assumed if entry.assumed is None else entry.assumed
+                    quantity, assumed=is_assumed if entry.assumed is None else entry.assumed
                 )
         else:
             numbers[name] = value
@@ -116,7 +112,7 @@ def _asked(model: Model, observable: str, labels: Mapping[str, str]) -> tuple[st
 def with_named_outputs(
     model: Model, settings: StudySettings, locate: Locate, problems: Problems
 ) -> tuple[Model, StudySettings]:
-    """With such outputs as prevalence[women] wherever the settings name one."""
+    """The model and settings with such outputs as prevalence[women], where they are named."""
     if not model.dimensions:
         return model, settings
 
@@ -141,36 +137,3 @@ def with_named_outputs(
     if not model.declared.observables:  # then these lead the report
         spelled(wanted)
     return model, settings.model_copy(update=update)
-
-
-def with_walks(
-    model: Model, study: Study, locate: Locate, only: Collection[str] | None = None
-) -> Model:
-    """With the study's random walks, as far as anything is solved. Raises `InputError`."""
-    walks = {k: p for k, p in study.settings.priors.items() if isinstance(p, RandomWalk)}
-    for name, walk in walks.items():
-        if only is not None and name not in only:
-            continue
-        place, problems = locate("priors", name), Problems()
-        study.clock.check(study.settings, ("start", "present"), locate, problems)
-        study.clock.check(walk, ["first"], partial(locate, "priors", name), problems)
-        problems.raise_errors()
-        if name != split_name(name)[0] or any(
-            k.startswith(f"{name}[") for k in study.settings.priors
-        ):
-            raise place.error(
-                "a random walk is for all strata of a parameter. Remove the brackets."
-            )
-        if name not in model.declared.parameters:
-            raise place.error(unknown("parameter", name, model.declared.parameters))
-        if not set(model.cells_of(name)) <= model.parameters.keys():
-            raise place.error(f"{name} changes over time already. Let a factor on it walk.")
-        rows = (row for file in (*study.files, *study.outside_files) for row in file.rows)
-        years = (study.clock.time(row.time) for row in rows if row.time is not None)
-        analysed = study.settings.sensitivity.at
-        end = max(study.end, -math.inf if analysed is None else analysed, *years) + 1
-        try:
-            model = with_walk(model, name, step_times(walk, study.clock, study.start, end))
-        except LabelError as error:
-            raise place.error(str(error)) from None
-    return model

@@ -18,14 +18,14 @@ _TRIAL_DRAWS = 32
 
 
 def long_run(study: Study, model: Model | None = None) -> LongRunAnalysis:
-    """Of the study's model or another, with the rates of `present`."""
+    """The long run of the study's model or of another, with the rates of `present`."""
     model = model or study.model
     start = partial(_from_start, study, model) if study.start < study.present else None
     return LongRunAnalysis(model, study.present, start)
 
 
 def draws_to_check(study: Study, priors: Mapping[str, Prior]) -> int:
-    """For many calls within these priors: none, if trajectories bear out the search's shortcut."""
+    """How many equilibria to confirm by trajectory: none, if trial draws all agree with theirs."""
     draws = Joint(priors).draw(generator(study.seed, "long run"), _TRIAL_DRAWS)
     found = long_run(study).equilibria(of_model(study.model, draws), EVERY_DRAW)
     return 0 if found.is_shortcut_sound else EVERY_DRAW

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from hivflow._errors import Place
+from hivflow._errors import Place, unknown
 from hivflow._model.dimensions import split_name
 from hivflow._model.expression import INTEGRALS, ordered, symbols
 from hivflow._model.meaning import structure
@@ -12,6 +12,7 @@ from hivflow._model.model import Model
 from hivflow._observations.clock import Clock
 from hivflow._observations.rows import Observation, ObservationFile
 from hivflow._study.counts import Series
+from hivflow._study.keys import Key
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def integrals(model: Model, observable: str) -> set[str]:
 
 
 def is_running_total(model: Model, observable: str) -> bool:
-    """By cumulative(), or as a compartment that the others only fill."""
+    """Whether an observable is a cumulative(), or a compartment that the others only fill."""
     if observable not in model.outputs:
         return False
     [value] = model.inline([model.outputs[observable].expression])
@@ -79,7 +80,7 @@ def placed(
 
 
 def _as_dated(row: Observation) -> Observation:
-    """A number that is a calendar year, in a model of days or the like."""
+    """The row with its time marked as a calendar year, for a model of days or the like."""
     if row.time is None or row.when is None or row.when.is_dated:
         return row
     first, last = row.when.span or (row.time, row.time)
@@ -95,3 +96,18 @@ def _as_increases(rows: Sequence[Observation]) -> Iterator[Observation]:
         yield replace(
             row, value=row.value - before.value, period=(before.time or 0.0, row.time or 0.0)
         )
+
+
+def check_increases(model: Model, name: str, rows: Iterable[Observation], key: Key) -> None:
+    """Whether a name under `fit_increases` is a running total whose placed rows can be fitted."""
+    totals = [split_name(each)[0] for each in model.outputs if is_running_total(model, each)]
+    if name not in totals and name not in model.declared.compartments:
+        key.error(unknown("running total", name, totals))
+    for row in (row for row in rows if split_name(row.observable)[0] == name):
+        if row.n or row.sd or row.lower is not None or row.censored:
+            message = "the uncertainty of a total says nothing of its increase"
+            key.problems.error(row.place, f"{message}. Give the value alone, and a likelihood.")
+        elif row.period and row.period[0] == row.period[1]:
+            key.problems.error(row.place, "there are two totals for this time. Keep one.")
+        elif row.value < 0:
+            key.problems.error(row.place, "this running total is below the one before. Correct it.")

@@ -20,7 +20,7 @@ def provenance(
     seed: int,
     posterior: xr.DataTree | None,
 ) -> dict[str, Any]:
-    own: Mapping[Any, Any] = {**(posterior.attrs if posterior else {}), **result.attrs}
+    attributes: Mapping[Any, Any] = {**(posterior.attrs if posterior else {}), **result.attrs}
     return {
         "hivflow_version": __version__,
         "seed": seed,
@@ -28,5 +28,5 @@ def provenance(
         "config": json.dumps(study.settings.stated() if study else {}),
         "input_hashes": json.dumps(study.file_hashes if study else {}),
         "package_versions": json.dumps(package_versions()),
-        **{key: own[key] for key in _VERDICT if key in own},
+        **{key: attributes[key] for key in _VERDICT if key in attributes},
     }

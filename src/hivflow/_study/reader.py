@@ -14,9 +14,10 @@ from hivflow._model.model import Model
 from hivflow._observations.clock import is_year
 from hivflow._observations.read import read_observations
 from hivflow._observations.rows import ObservationFile
-from hivflow._study.inputs import with_named_outputs, with_rows, with_set_values, with_walks
+from hivflow._study.inputs import with_named_outputs, with_rows, with_set_values
 from hivflow._study.settings import StudySettings
 from hivflow._study.study import Study
+from hivflow._study.walks import with_walks
 
 
 class Reader:
@@ -94,7 +95,7 @@ class Reader:
         return files
 
     def _alike(self, other: Model, study: Study, locate: Locate) -> Model:
-        """With the study's tables, walks and outputs of strata, as far as it can have them."""
+        """Another model with the study's tables, walks and outputs of strata, where they fit."""
         known, settings = other.declared.parameters, study.settings
         shared = {n: v for n, v in settings.set.items() if n in known and not isinstance(v, float)}
         problems = Problems()

@@ -1,11 +1,16 @@
 """The `sensitivity` settings of a study."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
+from hivflow import _limits
 from hivflow._distributions.priors import Prior
+from hivflow._errors import unknown
 from hivflow._files.schema import Number, OneOrMore, Section
+from hivflow._study.keys import Context, Key
+from hivflow._study.ranges import range_problem
 
 # Independent scrambles of the Sobol sequence. Their spread gives the intervals.
 SCRAMBLES = 16
@@ -77,3 +82,31 @@ class SensitivitySettings(Section):
         usual = _MOST_R0_SAMPLES if kind == "r0" else USUAL_SAMPLES
         most = power_of_two(self.max_samples or self.samples or usual)
         return min(power_of_two(self.samples or _FEWEST_SAMPLES), most), most
+
+    def check(self, study: Context, key: Key, range_keys: Mapping[str, str]) -> None:
+        """`range_keys` gives the key under `ranges` of each parameter that has one."""
+        model = study.model
+        for name, stated in (("samples", self.samples), ("max_samples", self.max_samples)):
+            if stated and (used := power_of_two(stated)) != stated:
+                key.at(name).warn(f"Sobol needs a power of two, so {used:,} are used.")
+        if self.max_samples and self.max_samples < (self.samples or 0):
+            key.at("max_samples").error("this is below `samples`. Raise it, or leave it out.")
+        for name, spread in self.ranges.items():
+            at, cells = key.at("ranges", name), [c for c in range_keys if range_keys[c] == name]
+            if not set(cells) <= model.parameters.keys():
+                at.error(unknown("parameter", name, model.factors))
+            elif spread.named:
+                at.error("a range has no fitted settings. Give numbers.")
+            elif fault := range_problem(study, dict.fromkeys(cells, spread.probable_range), {}):
+                at.error(fault)
+        for name in self.projected or ():
+            key.at("projected").knows("observable", name, model.outputs)
+        if self.at is not None and self.at < study.projected_from:
+            key.at("at").error(f"projections begin at {study.projected_from:g}. Make this later.")
+
+    def check_size(self, key: Key, factors: int, outputs: int) -> None:
+        _, most = self.sample_range("endemic")
+        runs = most // SCRAMBLES * ((1 + self.second_order) * factors + 2)
+        if runs * (factors + outputs) > _limits.SOBOL_VALUES:
+            message = f"this is too many for {factors} parameters. Use fewer samples."
+            key.at("max_samples" if self.max_samples else "samples").error(message)

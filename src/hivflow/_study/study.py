@@ -60,12 +60,12 @@ class Study:
 
     @property
     def seed(self) -> int:
-        """From the run's seed and the study's name, so that no other study affects it."""
+        """The study's seed, from the run's and its own name, so that no other study affects it."""
         return derive_seed(self.run_seed, self.name)
 
     @cached_property
     def observations(self) -> tuple[Observation, ...]:
-        """On the model's time, and sorted, so that the order of rows and files changes nothing."""
+        """The rows on the model's time, sorted so that their order in files changes nothing."""
         rows = (row for row in self._placed.rows if row.time is None or row.time <= self.until)
         known = (replace(r, is_share=self.units.get(r.observable) == "share") for r in rows)
         return tuple(sorted(known, key=_row_order))
@@ -81,7 +81,7 @@ class Study:
         return tuple(sorted(known, key=_row_order))
 
     def likelihood(self, observable: str) -> Likelihood | None:
-        """That which the config states, for all strata of the observable."""
+        """The likelihood that the config states, which is for all strata of the observable."""
         return self.settings.likelihoods.get(split_name(observable)[0])
 
     @cached_property
@@ -100,9 +100,9 @@ class Study:
 
     @cached_property
     def effects(self) -> dict[str, Cell]:
-        """Those of sites or surveys, by name."""
+        """The effects of sites or surveys, by name."""
         each = (effects_of(row, self.likelihood(row.observable)) for row in self.observations)
-        return dict(sorted({cell.name: cell for own in each for cell, _ in own}.items()))
+        return dict(sorted({cell.name: cell for of_row in each for cell, _ in of_row}.items()))
 
     def key_of(self, name: str) -> str:
         """What a fitted value is one of: a prior for many strata, a walk, or a set of effects."""
@@ -114,15 +114,13 @@ class Study:
             for column, spread in (likelihood.effects or {}).items():
                 words = f"effects by {column} on {self.model.label(observable)}"
                 if self.key_of(name) == effect_name(observable, column):
-                    own = self.effects[name].stratum[column] if name in self.effects else ""
-                    return (
-                        f"effect of {column} {own} on {self.model.label(observable)}"
-                        if own
-                        else words
-                    )
+                    if name not in self.effects:
+                        return words
+                    site = self.effects[name].stratum[column]
+                    return f"effect of {column} {site} on {self.model.label(observable)}"
                 if name == spread and name not in self.model.parameters:
                     return f"spread of the {words}"
-        users = [o for o, own in self.settings.likelihoods.items() if own.setting == name]
+        users = [o for o, each in self.settings.likelihoods.items() if each.setting == name]
         if users and name not in self.model.parameters:
             return f"extra spread of the data on {listed(map(self.model.label, users), 3)}"
         if name in self.outside_outputs and name not in self.model.outputs:
@@ -229,7 +227,7 @@ class Study:
 
     @cached_property
     def units(self) -> Mapping[str, str]:
-        """Of each output; `share` marks those between 0 and 1."""
+        """The unit of each output; `share` marks those between 0 and 1."""
         return units(self.model)
 
     @cached_property
@@ -264,7 +262,7 @@ class Study:
         return hashes | {file.path.as_posix(): file.digest for file in files}
 
     def settings_for(self, keys: Collection[str], sweep: str = "") -> dict[str, Any]:
-        """Those of the fit, these keys and one sweep. Sorted, so that their order is no input."""
+        """The settings of the fit, these keys and one sweep, sorted so that order is no input."""
         stated = self.settings.stated()
         chosen = self.fit_settings() | {key: stated[key] for key in keys if key in stated}
         declared = stated.get("interventions", {})

@@ -7,18 +7,23 @@ from hivflow._interventions.programme import Programme
 from hivflow._model.expression import Expr, apply, symbol, total
 from hivflow._model.meaning import roles
 from hivflow._model.model import Model
-from hivflow._study.givens import holders
+from hivflow._study.burdens import holders
 from hivflow._study.study import Study
 
 
+def _symbols(study: Study, what: str) -> dict[str, Expr]:
+    held = holders(study.model, study.settings.burdens, what)
+    return {name: symbol(parameter) for name, parameter in held.items()}
+
+
 def care(study: Study) -> Expr:
-    prices = holders(study, "yearly cost of care")
-    return total(symbol(price) * symbol(name) for name, price in prices.items())
+    prices = _symbols(study, "yearly cost of care")
+    return total(price * symbol(name) for name, price in prices.items())
 
 
 def disability(study: Study, members: Sequence[Member]) -> Expr:
     """Those whom a treatment reaches stay in their compartment, and take the treated's weight."""
-    weights = {name: symbol(own) for name, own in holders(study, "disability weight").items()}
+    weights = _symbols(study, "disability weight")
     for member in (member for member in members if member.kind == "treatment"):
         share, treated = Programme(member, study.present).level, "disability weight on treatment "
         for name in roles.untreated(study.model, member.groups):
@@ -28,7 +33,7 @@ def disability(study: Study, members: Sequence[Member]) -> Expr:
 
 def lost_at_death(study: Study, model: Model, discount_rate: float) -> Expr:
     """In a unit of time: the years that the dead would have lived, valued at their death."""
-    ahead = {name: symbol(own) for name, own in holders(study, "life expectancy").items()}
+    ahead = _symbols(study, "life expectancy")
     if discount_rate:
         ahead = {
             n: (1 - apply("exp", -discount_rate * e)) / discount_rate for n, e in ahead.items()

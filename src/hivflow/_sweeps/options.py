@@ -81,7 +81,7 @@ def assumptions(study: Study, costs: Costs, members: Iterable[Member]) -> str:
             + f"; {', '.join(held)}" * bool(held)
             + "."
         )
-    for key, value in givens.burdens(study).get("yearly cost of care", {}).items():
+    for key, value in study.settings.burdens.get("yearly cost of care", {}).items():
         if isinstance(value, float):
             where = f"in {key}" if key else "with HIV"
             lines.append(f"A year {where} costs {value:,g} {costs.currency}.")

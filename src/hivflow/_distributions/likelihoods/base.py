@@ -37,7 +37,7 @@ NumberOrName = Annotated[float | str, BeforeValidator(_number_or_name)]
 
 @dataclass(frozen=True)
 class Scale:
-    """On which a normal likelihood has its errors, and on which effects add."""
+    """The scale on which a normal likelihood has its errors, and on which effects add."""
 
     forward: Callable[[Floats], Floats]
     back: Callable[[Floats], Floats]
@@ -94,7 +94,7 @@ class Noise(ABC):
     def derivatives(
         self, expected: Floats, setting: Setting, scale: Scale
     ) -> tuple[Floats, Floats]:
-        """On the `scale`: the log-likelihood's slope, and how fast that falls, if it does."""
+        """The log-likelihood's slope on the `scale`, and how fast that slope falls, if it does."""
         step = _DIFFERENCE * (np.abs(self.observed) + 1e-9 if scale is PLAIN else 1.0)
         below, at, above = (
             self.log_likelihood(scale.shifted(expected, side * step), setting)
@@ -125,7 +125,7 @@ class Noise(ABC):
 
 
 def small_step(values: Floats) -> Floats:
-    """For a difference quotient. It is toward 0, so that a share stays in its range."""
+    """The step of a difference quotient. It is toward 0, so that a share stays in its range."""
     return 2e-8 * np.where(np.abs(values) < 1e-300, 1e-9, -values)
 
 

@@ -39,19 +39,19 @@ class MoveSet(ABC, Generic[_Target]):
     @staticmethod
     @abstractmethod
     def schedule(dimension: int, ess: float) -> Schedule:
-        """For an ensemble that has to supply this effective sample size."""
+        """The schedule of an ensemble that has to supply this effective sample size."""
 
     @classmethod
     @abstractmethod
     def start(cls, target: _Target, seed: int, count: int) -> tuple[Walkers, Self]:
-        """At least `count` walkers, and the untuned moves."""
+        """Draw at least `count` walkers, and return them with the untuned moves."""
 
     def temper(self, target: _Target, walkers: Walkers, count: int) -> None:
         """Raise the walkers' `power` by one stage, if `start` left it below 1."""
 
     @abstractmethod
     def tune(self, target: _Target, walkers: Walkers, rounds: int) -> bool:
-        """One round of warm-up, after so many others. Returns whether the tuning has settled."""
+        """Warm up for a round, after so many others. Returns whether the tuning has settled."""
 
     def freeze(self, target: _Target, walkers: Walkers, rounds: int) -> None:
         """Finish the tuning, after the last round of warm-up."""

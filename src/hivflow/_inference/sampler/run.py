@@ -122,7 +122,7 @@ class Sampler:
         return 2 * min(math.ceil(max(wanted, 4)), self.settings.max_steps // 24)
 
     def _checkpoint(self, index: int | None) -> Checkpoint:
-        """That of one ensemble, or else that of them all."""
+        """The checkpoint of one ensemble, or else that of the whole run."""
         settings = self.settings.model_dump_json(exclude={"max_minutes"})
         path = self.checkpoints and checkpoint_path(self.checkpoints, index)
         return Checkpoint(path, f"{self.key} {self.seed} {index} {settings}")

@@ -15,7 +15,8 @@ from hivflow._interventions.member import Member
 from hivflow._interventions.programme import in_force
 from hivflow._seeds import generator
 from hivflow._study import givens
-from hivflow._study.economics import Allocation, Costs
+from hivflow._study.allocation import Allocation
+from hivflow._study.economics import Costs
 from hivflow._sweeps.limits import Limits
 from hivflow._sweeps.prices import effort, level_at, markup
 from hivflow._sweeps.runs import Runs

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from hivflow._seeds import generator
-from hivflow._study.economics import Goal
+from hivflow._study.allocation import Goal
 from hivflow._sweeps.allocation.mixes import Mixes, Outcome, mean
 from hivflow._types import Floats, Integers
 

@@ -10,7 +10,7 @@ import xarray as xr
 from hivflow._errors import ComputationError
 from hivflow._interventions.keys import SETTINGS
 from hivflow._study import givens
-from hivflow._study.economics import Goal
+from hivflow._study.allocation import Goal
 from hivflow._study.study import Study
 from hivflow._sweeps.allocation import search
 from hivflow._sweeps.allocation.hindsight import share_of_best
