@@ -228,7 +228,7 @@ class Stretches(MoveSet):
 
     @staticmethod
     def schedule(dimension, ess):
-        return Schedule(32, 8, 1, 10**6, 0, whole_stretches=True)
+        return Schedule(32, 8, 10**6, first_draws=6, restart_below=0, whole_stretches=True)
 
     @classmethod
     def start(cls, target, seed, count):

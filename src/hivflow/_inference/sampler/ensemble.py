@@ -24,9 +24,9 @@ class Schedule:
 
     walkers: int  # that are recorded in each ensemble
     thinning: int  # steps between two records, at first
-    checks_to_target: float  # by when there are as many draws as `target_ess`
     patience: int  # steps before the ensembles may restart
-    restart_below: float  # the share of `target_ess` under which they then do
+    first_draws: float  # at the first check, as a multiple of `target_ess`
+    restart_below: float  # the share of `target_ess` under which the ensembles restart
     whole_stretches: bool  # whether a check costs so much that no stretch is cut short
 
 

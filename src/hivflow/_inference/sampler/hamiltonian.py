@@ -55,7 +55,9 @@ class HamiltonianMoves(MoveSet[SmoothTarget]):
         """Few enough walkers that each must move many times, in whole SIMD blocks."""
         walkers = 8 * math.ceil(ess / LEAST_ESS_PER_WALKER / 8)
         walkers = min(max(walkers, _FEWEST_WALKERS), _MOST_WALKERS)
-        return Schedule(walkers, 1, 2, _PATIENCE, 1 / 8, whole_stretches=False)
+        return Schedule(
+            walkers, 1, _PATIENCE, first_draws=3, restart_below=1 / 8, whole_stretches=False
+        )
 
     @classmethod
     def start(cls, target: SmoothTarget, seed: int, count: int) -> tuple[Walkers, Self]:

@@ -3,8 +3,8 @@
 import logging
 import math
 import time
-from collections.abc import Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,6 +24,7 @@ from hivflow._seeds import derive_seed
 from hivflow._study.sampler import SamplerSettings
 from hivflow._types import Floats
 
+_Map = Callable[..., Iterable[Any]]  # `map`, or that of a pool of threads
 _log = logging.getLogger(__name__)
 _MOST_RESTARTS = 4
 _MARGIN = 1.1  # on the draws that seem to be needed, since the ESS is itself an estimate
@@ -83,10 +84,10 @@ class Sampler:
         pool = ThreadPoolExecutor(threads)
         try:
             everyone = range(self.settings.ensembles)
-            run = checkpoint.load(Run) or self._first_run(everyone, pool, pace)
-            while self._catch_up(run, pool, pace, [(checkpoint, run)]):
+            run = checkpoint.load(Run) or self._first_run(everyone, pool.map, pace)
+            while self._catch_up(run, pool.map, pace, [(checkpoint, run)]):
                 sample = self._judge(run, pace)
-                if not sample.shortfalls or not self._extend(run, sample.diagnostics, pool):
+                if not sample.shortfalls or not self._extend(run, sample.diagnostics, pool.map):
                     return sample
             return self._judge(self._cut_short(run), pace, is_out_of_time=True)
         finally:
@@ -94,8 +95,7 @@ class Sampler:
 
     def run_ensemble(self, index: int) -> Ensemble:
         """Do the part of an ensemble's work that needs no other, which is up to the first check."""
-        with ThreadPoolExecutor(1) as pool:
-            return self._first_run([index], pool, Pace()).ensembles[0]
+        return self._first_run([index], map, Pace()).ensembles[0]
 
     @property
     def most_draws(self) -> int:
@@ -117,9 +117,9 @@ class Sampler:
     @property
     def _stretch(self) -> int:
         """Records between two checks. The first is after three stretches, and four are thinned."""
-        wanted = self.settings.target_ess / self._walkers / self._schedule.checks_to_target
+        wanted = self._schedule.first_draws * self.settings.target_ess / self._walkers
         # An even number, of which three at a thinning of 4 stay within the cap.
-        return 2 * min(math.ceil(max(wanted, 4)), self.settings.max_steps // 24)
+        return 2 * min(math.ceil(max(wanted / 6, 4)), self.settings.max_steps // 24)
 
     def _checkpoint(self, index: int | None) -> Checkpoint:
         """The checkpoint of one ensemble, or else that of the whole run."""
@@ -127,14 +127,14 @@ class Sampler:
         path = self.checkpoints and checkpoint_path(self.checkpoints, index)
         return Checkpoint(path, f"{self.key} {self.seed} {index} {settings}")
 
-    def _first_run(self, indices: Sequence[int], pool: Executor, pace: Pace) -> Run:
+    def _first_run(self, indices: Sequence[int], each: _Map, pace: Pace) -> Run:
         """Bring ensembles to the first check. Each has a checkpoint, since it may be a job."""
         run = Run([], self._schedule.thinning, 3 * self._stretch)
         _log.info("Progress: searching for the best fits")
-        saved = list(pool.map(self._start, indices))
+        saved = list(each(self._start, indices))
         run.ensembles += (ensemble for _, ensemble in saved)
         unfinished = [pair for pair in saved if len(pair[1].recorded) < run.records_due]
-        self._catch_up(run, pool, pace, unfinished)
+        self._catch_up(run, each, pace, unfinished)
         return run
 
     def _start(self, index: int) -> tuple[Checkpoint, Ensemble]:
@@ -145,7 +145,7 @@ class Sampler:
         return checkpoint, ensemble
 
     def _catch_up(
-        self, run: Run, pool: Executor, pace: Pace, saved: Sequence[tuple[Checkpoint, object]]
+        self, run: Run, each: _Map, pace: Pace, saved: Sequence[tuple[Checkpoint, object]]
     ) -> bool:
         """Advance the ensembles to the next check. Returns False if the time runs out first.
 
@@ -153,7 +153,7 @@ class Sampler:
         """
         while self._has_work(run):
             behind = [one for one in run.ensembles if len(one.recorded) < run.records_due]
-            list(pool.map(lambda one: one.advance(self.target, run.thinning), behind))
+            list(each(lambda one: one.advance(self.target, run.thinning), behind))
             last = min(behind, key=lambda one: (one.is_warm, one.walkers.power))
             pace.note(last.phase, run.steps, run.discarded + run.records_due * run.thinning)
             for checkpoint, state in saved:
@@ -198,24 +198,24 @@ class Sampler:
             _log.info("Progress: %s, and checking the fit", verdict)
         return Sample(points, log_posterior, diagnostics, shortfalls, run, is_out_of_time)
 
-    def _extend(self, run: Run, diagnostics: Diagnostics, pool: Executor) -> bool:
+    def _extend(self, run: Run, diagnostics: Diagnostics, each: _Map) -> bool:
         """Set up the next stretch or a restart. Returns False if that would pass the cap."""
         schedule, steps_left = self._schedule, self.settings.max_steps - run.steps
         if self._moves.biases(run.peers, run.draws):  # more such draws would only confirm the bias
             if goes_on := run.restarts < _MOST_RESTARTS and steps_left > run.records:
-                self._restart(run, diagnostics, pool)
+                self._restart(run, diagnostics, each)
             return goes_on
         is_full, held = run.records == 4 * self._stretch, run.records * run.thinning
         is_due = is_full and schedule.patience * 8**run.restarts <= held <= steps_left / 2
         # Draws that meet the target are kept, though the diagnostics may need more to vouch for it.
         is_short = diagnostics.least_ess < self.settings.target_ess * schedule.restart_below
         if is_due and (is_short or diagnostics.rhat.max() > _DISAGREEMENT):
-            self._restart(run, diagnostics, pool)
+            self._restart(run, diagnostics, each)
             return True
         if self._stretch * run.thinning * (2 if is_full else 1) > steps_left:
             return False
         draws = run.draws
-        list(pool.map(lambda one: one.moves.learn(one.walkers, draws), run.ensembles))
+        list(each(lambda one: one.moves.learn(one.walkers, draws), run.ensembles))
         if is_full:
             for ensemble in run.ensembles:
                 ensemble.thin()
@@ -227,10 +227,10 @@ class Sampler:
         run.records_due = run.records + more
         return True
 
-    def _restart(self, run: Run, diagnostics: Diagnostics, pool: Executor) -> None:
+    def _restart(self, run: Run, diagnostics: Diagnostics, each: _Map) -> None:
         """Let each ensemble reach what any has found, so that none stays in a poor mode."""
         _log.info("Progress: warming up again, with what all ensembles have found")
         run.discarded, run.restarts, peers = run.steps, run.restarts + 1, deepcopy(run.peers)
         run.disagreed |= bool(diagnostics.rhat.max() > _DISAGREEMENT)
-        list(pool.map(lambda one: one.restart(self.target, peers, run.restarts), run.ensembles))
+        list(each(lambda one: one.restart(self.target, peers, run.restarts), run.ensembles))
         run.thinning, run.records_due = math.ceil(run.thinning / 2), 3 * self._stretch

@@ -56,7 +56,14 @@ class TemperedMoves(MoveSet[Target]):
     @staticmethod
     def schedule(dimension: int, ess: float) -> Schedule:
         walkers = 16 * math.ceil(max(min(ess / 4, _POPULATION), 4 * dimension, 64) / 16)
-        return Schedule(walkers, _FIRST_THINNING, 4.5, _PATIENCE, 1.0, whole_stretches=True)
+        return Schedule(
+            walkers,
+            _FIRST_THINNING,
+            _PATIENCE,
+            first_draws=4 / 3,
+            restart_below=1,
+            whole_stretches=True,
+        )
 
     @classmethod
     def start(cls, target: Target, seed: int, count: int) -> tuple[Walkers, Self]:
