@@ -1,7 +1,7 @@
-"""The CPU time of whole runs, beside that of the last release, on that release's inputs.
+"""The CPU time of commands and whole runs, beside the last release, on that release's inputs.
 
-Name `tutorial`, `sobol` or `default` as arguments, since all together take 15 minutes.
-The two versions run at the same time, on a core each.
+Name some of `WORK` as arguments, since all together take half an hour. An argument that ends in
+.PJNZ times the check of that file's folder. The two versions run at the same time, on a core each.
 """
 
 import math
@@ -33,16 +33,67 @@ def tutorial_inputs(version, folder):
         (folder / name).write_text(content)
 
 
+def spectrum_inputs(file, version, folder):
+    environment = os.environ | {"PYTHONPATH": str(version / "src")}
+    run(sys.executable, "-m", "hivflow", "init", folder, "--from", file, env=environment)
+
+
+def single_years_inputs(_, folder):
+    """A study of 990 compartments: 66 ages, and seven stages with and without treatment."""
+    (folder / "model.yaml").write_text(SINGLE_YEARS.replace("AGES", str([*range(15, 80), "80+"])))
+    (folder / "data.csv").write_text("time,observable,value,n\n2005,prevalence,0.15,2000\n")
+    prior = "{beta: {dist: lognormal, median: 0.35, sigma: 0.5}}"
+    study = f"{{model: model.yaml, data: data.csv, start: 1985, priors: {prior}}}"
+    (folder / "config.yaml").write_text(f"studies: {{adults: {study}}}")
+
+
+SINGLE_YEARS = """
+dimensions:
+  age: AGES
+  stage: [s0, s1, s2, s3, s4, s5, s6]
+ageing: age
+parameters: {beta: 0.35, advance: 0.5, uptake: 0.05, mu: 0.015}
+compartments:
+  S: {over: age, value: 10000}
+  I: {over: [age, stage], value: 5}
+  A: {over: [age, stage], value: 0}
+infected: [I, A]
+treated: A
+definitions:
+  N: S + sum(I + A, stage)
+  force: beta * (sum(I) + 0.1 * sum(A)) / sum(N)
+flows:
+  - {to: S, at: {age: 15}, rate: 12000}
+  - {from: S, to: I, into: {stage: s0}, per_person: force, kind: infection}
+  - {from: I, along: stage, per_person: advance, kind: progression}
+  - {from: I, at: {stage: s6}, per_person: 0.6, kind: disease_death}
+  - {from: I, to: A, per_person: uptake}
+  - {from: [S, I, A], per_person: mu}
+observables:
+  prevalence: sum(I + A) / sum(N)
+"""
 RUN = "-m", "hivflow", "run", "--cores", 1
-SOBOL = """
+CHECK = "-m", "hivflow", "check"
+EACH_STUDY = """
 import hivflow, yaml
 for name in yaml.safe_load(open("config.yaml"))["studies"]:
-    hivflow.load_study("config.yaml", name).sobol()
+    hivflow.load_study("config.yaml", name).{}()
+"""
+SOLVES = """
+import hivflow, numpy
+model = hivflow.load_model("trucking_switch")
+rates = model.parameters["beta_drivers"] * numpy.random.default_rng(0).lognormal(0, 0.3, {})
+for _ in range({}):
+    model.simulate(range(51), dict(beta_drivers=rates))
 """
 # How the inputs are written, Python's arguments, the states of the kernel cache, the fewest runs.
 WORK = {
+    "check": (single_years_inputs, CHECK, ["cold"], 1),
+    "single_solves": (default_inputs, ("-c", SOLVES.format(1, 10_000)), ["warm"], 3),
+    "solves": (default_inputs, ("-c", SOLVES.format(4_096, 500)), ["warm"], 3),
+    "fits": (default_inputs, ("-c", EACH_STUDY.format("fit")), ["cold"], 1),
     "tutorial": (tutorial_inputs, RUN, ["cold", "warm"], 3),
-    "sobol": (default_inputs, ("-c", SOBOL), ["cold"], 2),
+    "sobol": (default_inputs, ("-c", EACH_STUDY.format("sobol")), ["cold"], 2),
     "default": (default_inputs, RUN, ["cold"], 1),
 }
 
@@ -60,12 +111,12 @@ def side_by_side(runs, least):
     """The mean of each. One that is done runs again, so that a slow spell falls on both."""
     timings = [[] for _ in runs]
 
-    def repeat(one_run, own):
+    def repeat(one_run, seconds):
         try:
             while min(map(len, timings)) < least:
-                own.append(one_run())
+                seconds.append(one_run())
         finally:  # or after a failure the other would never stop
-            own += [math.nan] * (least - len(own))
+            seconds += [math.nan] * (least - len(seconds))
 
     with ThreadPoolExecutor(len(runs)) as pool:
         list(pool.map(repeat, runs, timings))
@@ -73,7 +124,8 @@ def side_by_side(runs, least):
 
 
 def compare(name, versions, scratch):
-    write_inputs, arguments, states, least = WORK[name]
+    from_file = partial(spectrum_inputs, Path(name).resolve()), CHECK, ["cold"], 1
+    write_inputs, arguments, states, least = from_file if name.endswith(".PJNZ") else WORK[name]
     write_inputs(versions[0], inputs := Path(tempfile.mkdtemp(dir=scratch)))
     for state in states:
         caches = [tempfile.mkdtemp(dir=scratch) if state == "warm" else None for _ in versions]
@@ -84,7 +136,7 @@ def compare(name, versions, scratch):
         if state == "warm":
             side_by_side(runs, 1)
         before, now = side_by_side(runs, least)
-        yield [name, state, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"]
+        yield [Path(name).name, state, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"]
 
 
 def main(names):

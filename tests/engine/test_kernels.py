@@ -11,7 +11,15 @@ import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
-from hivflow._engine import Course, Reading, Status, equilibria, in_lanes, simulate_events, solve
+from hivflow._engine import (
+    DifferentiableSolve,
+    OutputAt,
+    Status,
+    equilibria,
+    in_lanes,
+    simulate_events,
+    solve,
+)
 from hivflow._engine.compile import assembly, machine_code, native
 from hivflow._engine.compile.loops import (
     DIVIDE,
@@ -82,9 +90,9 @@ def linear_systems(_):
 
 
 def gradients(model):
-    readings = [Reading("I", 2, 3), Reading("cases", 3, 4)]
+    readings = [OutputAt("I", 2, 3), OutputAt("cases", 3, 4)]
     points = in_lanes(np.column_stack([BETAS["beta"], 2 * BETAS["beta"]]))
-    values, pull = Course(model, ["beta", "binding"], readings, 0)(points, 0.5)
+    values, pull = DifferentiableSolve(model, ["beta", "binding"], readings, 0)(points, 0.5)
     assert pull(np.ones_like(values)).all()
 
 

@@ -8,7 +8,7 @@ that name as an attribute, so its modules are reached by `from hivflow._engine.s
 from hivflow._engine.compile.differentiable import Differentiable
 from hivflow._engine.compile.jacobians import jacobian_at, with_jacobian
 from hivflow._engine.compile.native import by_draw, compiled, in_lanes
-from hivflow._engine.longrun.adjoint import EndemicLevels
+from hivflow._engine.longrun.adjoint import DifferentiableEquilibrium
 from hivflow._engine.longrun.confirm import confirm_r0, contradicted_by_outbreaks
 from hivflow._engine.longrun.effective import effective_r
 from hivflow._engine.longrun.elasticity import (
@@ -38,7 +38,7 @@ from hivflow._engine.longrun.parts import generation_matrix, r0_parts
 from hivflow._engine.longrun.periodic import cycle, periods
 from hivflow._engine.longrun.search import infect
 from hivflow._engine.longrun.settle import NEUTRAL, settle
-from hivflow._engine.solve.adjoint import Course, Reading
+from hivflow._engine.solve.adjoint import DifferentiableSolve, OutputAt
 from hivflow._engine.solve.kept import shortfalls
 from hivflow._engine.solve.parallel import usable_cores
 from hivflow._engine.solve.schedule import schedule
@@ -60,14 +60,14 @@ __all__ = [
     "RTOL",
     "SAMPLE",
     "Changes",
-    "Course",
     "Differentiable",
-    "EndemicLevels",
+    "DifferentiableEquilibrium",
+    "DifferentiableSolve",
     "Equilibria",
     "Invasion",
     "LongRun",
     "LongRunAnalysis",
-    "Reading",
+    "OutputAt",
     "Reproduction",
     "Status",
     "SteadyEquations",

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivflow._engine import Reading, solve
+from hivflow._engine import OutputAt, solve
 from hivflow._model.expression import apply, replace_operations
 from hivflow._model.model import Model, Quantity
 from hivflow._observations.rows import Observation
@@ -54,12 +54,12 @@ class DatedRows:
             expected[:, columns] -= run.outputs[name][:, positions]
         return run.status
 
-    def readings(self) -> tuple[list[Reading], list[int], list[int]]:
+    def readings(self) -> tuple[list[OutputAt], list[int], list[int]]:
         """What the rows are made of: first those that are added, with the rows of each kind."""
         windows = list(self._windows)
         added, subtracted = (
             [
-                (row, Reading(name, *windows[position]))
+                (row, OutputAt(name, *windows[position]))
                 for name, pair in table.items()
                 for row, position in zip(*pair, strict=True)
             ]

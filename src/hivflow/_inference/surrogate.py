@@ -5,7 +5,13 @@ The sampler steers by it, and then accepts or rejects by the posterior itself.
 
 import numpy as np
 
-from hivflow._engine import Course, EndemicLevels, by_draw, frozen, in_lanes
+from hivflow._engine import (
+    DifferentiableEquilibrium,
+    DifferentiableSolve,
+    by_draw,
+    frozen,
+    in_lanes,
+)
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.space import ParameterSpace
 from hivflow._types import Floats
@@ -22,18 +28,20 @@ class Surrogate:
         fitted = [name for name in space.names if name in study.model.parameters]
         self._fitted = np.array([self._position[name] for name in fitted], dtype=int)
         readings, self._added, self._subtracted = dated.readings()
-        self._course = Course(dated.model, fitted, readings, study.start) if readings else None
+        self._solve = (
+            DifferentiableSolve(dated.model, fitted, readings, study.start) if readings else None
+        )
         self._endemic = [index for index, row in enumerate(predictor.rows) if row.time is None]
         names = [predictor.rows[index].observable for index in self._endemic]
         self._levels = None
         if names:
             still = frozen(study.model, study.present)
-            self._levels = EndemicLevels(still, fitted, names, predictor.long_run)
+            self._levels = DifferentiableEquilibrium(still, fitted, names, predictor.long_run)
 
     def __call__(self, points: Floats, steps: float, slopes: bool = True) -> tuple[Floats, Floats]:
         """The log density up to a constant, and its gradient, with at least so many ODE steps."""
-        longest = max(self._course.span, 1e-9) / steps if self._course else np.inf
-        size = self._course.most_draws(longest) if self._course else len(points)
+        longest = max(self._solve.span, 1e-9) / steps if self._solve else np.inf
+        size = self._solve.most_draws(longest) if self._solve else len(points)
         with np.errstate(all="ignore"):
             parts = [
                 self._at(points[i : i + size], longest, slopes) for i in range(0, len(points), size)
@@ -50,8 +58,8 @@ class Surrogate:
         columns, parameters = by_draw(mapped, draws), mapped[:, self._fitted]
         values = dict(zip(self._space.names, columns.T, strict=False))
         expected, count = np.empty((draws, len(self._predictor.rows))), len(self._added)
-        if self._course:
-            readings, pull_course = self._course(parameters, longest_step)
+        if self._solve:
+            readings, pull_solve = self._solve(parameters, longest_step)
             read = by_draw(readings, draws)
             expected[:, self._added] = read[:, :count]
             expected[:, self._subtracted] -= read[:, count:]
@@ -68,9 +76,9 @@ class Surrogate:
         for name, slope in by_setting.items():
             weights[:, self._position[name]] += slope
         on_values = in_lanes(weights)
-        if self._course:
+        if self._solve:
             signed = np.hstack([by_row[:, self._added], -by_row[:, self._subtracted]])
-            on_values[:, self._fitted] += pull_course(in_lanes(signed))
+            on_values[:, self._fitted] += pull_solve(in_lanes(signed))
         if self._levels:
             on_values[:, self._fitted] += pull_levels(in_lanes(by_row[:, self._endemic]))
         return density + prior, by_draw(self._prior.pull(lanes, on_values), draws)

@@ -15,7 +15,7 @@ from hivflow._model.model import Model
 from hivflow._types import Draws, Floats
 
 
-class EndemicLevels:
+class DifferentiableEquilibrium:
     """The `outputs` as a function of the `fitted` parameters. A final size has no gradient."""
 
     def __init__(

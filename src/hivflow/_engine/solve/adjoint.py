@@ -22,7 +22,7 @@ Pullback = Callable[[Floats], Floats]
 _VALUES_AT_ONCE = 8_000_000  # in the record of the path
 
 
-class Reading(NamedTuple):
+class OutputAt(NamedTuple):
     """An output at a time. A count in it runs from then to `end`."""
 
     output: str
@@ -49,11 +49,11 @@ def in_terms_of_fitted(model: Model, fitted: Sequence[str]) -> dict[str, Expr]:
     return known
 
 
-class Course:
+class DifferentiableSolve:
     """The `readings` by Runge-Kutta steps, as a differentiable function of the `fitted` values."""
 
     def __init__(
-        self, model: Model, fitted: Sequence[str], readings: Sequence[Reading], start: float
+        self, model: Model, fitted: Sequence[str], readings: Sequence[OutputAt], start: float
     ) -> None:
         outputs = list(dict.fromkeys(reading.output for reading in readings))
         read = readout(model, model.inline(output_expressions(model, outputs)))
