@@ -11,16 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivflow._engine.compile.batches import Batches, batched
 from hivflow._engine.compile.loops import (
     INPUTS,
+    NUMBERS,
     OUTPUTS,
     RESULTS,
+    TABLES,
     WORK,
     Call,
     Loop,
     Operations,
     Program,
     Rows,
+    is_multiplied,
 )
 from hivflow._model.curves import CURVES, Curve, Grid
 from hivflow._model.expression import Expr, ordered
@@ -31,8 +35,11 @@ _INTRINSICS = {"abs": "fabs", **{name: name for name in ("log", "sqrt", "sin", "
 _ROUNDER = 1.5 * 2**52  # added to a number, it leaves the nearest integer in the low bits
 _LOG_2 = (0.693147180369123816490, 1.90821492927058770002e-10)  # the first times k is exact
 _DEGREE = 13
-_MULTIPLIED_POWERS = range(1, 17)  # the rounding error grows with the exponent
+# Straight code is faster up to here, but takes a tenth of a millisecond a node to compile.
+MOST_STRAIGHT_NODES = 4_000
 _ARGUMENTS = f"ptr noalias %{INPUTS}, ptr noalias %{OUTPUTS}, ptr noalias %context"
+_PART = f"{_ARGUMENTS}, ptr noalias %{WORK}, ptr noalias %{RESULTS}"
+_PASSED = f"ptr %{INPUTS}, ptr %{OUTPUTS}, ptr %context, ptr %{WORK}"
 _OPERATION = """
   %a.in = getelementptr [3 x i32], ptr %table, i64 %turn, i64 0
   %b.in = getelementptr [3 x i32], ptr %table, i64 %turn, i64 1
@@ -76,34 +83,72 @@ def of_expressions(
     return Assembly(defined(emitter.body(Loop(1, reads, writes))), emitter.tables)
 
 
-def of_program(program: Program, lanes: int) -> Assembly:
-    """Each loop and each block of a subroutine is a function of its own. Products are fused."""
-    split = {each: program.blocks(each) for each in program.subroutines}
-    loops = [block for blocks, _ in split.values() for block in blocks]
-    loops += [step for step in program.steps if isinstance(step, Loop)]
-    names, emitter = {loop: f"part{i}" for i, loop in enumerate(loops)}, _Emitter(lanes, fused=True)
-    arguments = f"{_ARGUMENTS}, ptr noalias %{WORK}, ptr noalias %{RESULTS}"
-    functions = [
-        defined(repeated("turn", loop.count, emitter.body(loop)), name, arguments)
-        for loop, name in names.items()
-    ]
+def of_program(program: Program, lanes: int, fused: bool = True) -> Assembly:
+    """Each loop is a function of its own, and so is each block or shape of a subroutine."""
+    emitter, work = _Emitter(lanes, fused), program.work
     operations = repeated("turn", "%count", _OPERATION.format(v=f"<{lanes} x double>"))
-    functions += [
+    functions = [
         defined(operations, "operate", "ptr noalias %work, ptr noalias %table, i64 %count")
     ]
+
+    def part(loop: Loop) -> str:
+        name = f"part{len(functions)}"
+        functions.append(defined(repeated("turn", loop.count, emitter.body(loop)), name, _PART))
+        return name
+
+    parts = {step: [part(step)] for step in program.steps if isinstance(step, Loop)}
+    for each in program.subroutines:
+        if len(ordered(value for _, value in each.writes)) <= MOST_STRAIGHT_NODES:
+            blocks, rows = program.blocks(each)
+            parts[each] = list(map(part, blocks))
+        else:
+            batches, name = batched(each, program.work, emitter.position), f"run{len(functions)}"
+            functions += _of_batches(batches, name, emitter)
+            parts[each], rows = [name], batches.work
+        work = max(work, rows)
     lines = [from_context(WORK)]
     for index, step in enumerate(program.steps):
         if not isinstance(step, Operations):
-            row = step.results if isinstance(step, Call) else 0
+            loop, row = (step.subroutine, step.results) if isinstance(step, Call) else (step, 0)
             lines += [f"%at{index} = getelementptr double, ptr %{WORK}, i64 {row * lanes}"]
-            called = split[step.subroutine][0] if isinstance(step, Call) else [step]
-            given = f"ptr %{INPUTS}, ptr %{OUTPUTS}, ptr %context, ptr %{WORK}, ptr %at{index}"
-            lines += [f"call void @{names[loop]}({given})" for loop in called]
+            lines += [f"call void @{name}({_PASSED}, ptr %at{index})" for name in parts[loop]]
         elif count := len(step.table):
             lines += [from_context(f"at{index}", emitter.position(step.table))]
             lines += [f"call void @operate(ptr %{WORK}, ptr %at{index}, i64 {count})"]
-    work = lanes * max(rows for _, rows in split.values())
-    return Assembly("\n".join([*functions, defined("\n".join(lines))]), emitter.tables, work)
+    text = "\n".join([*functions, defined("\n".join(lines))])
+    return Assembly(text, emitter.tables, lanes * work)
+
+
+def _of_batches(batches: Batches, name: str, emitter: "_Emitter") -> list[str]:
+    """A function for each shape, and the function `name`, which calls them as its table says."""
+    arguments = f"{_PART}, ptr noalias %{NUMBERS}, ptr noalias %table, i64 %count"
+    passed = f"{_PASSED}, ptr %{RESULTS}, ptr %{NUMBERS}, ptr %table, i64 %count"
+    functions, labels, calls, widths = [], [], [], []
+    for at, shape in enumerate(batches.shapes):
+        body = repeated("turn", "%count", emitter.body(shape))
+        functions.append(defined(body, f"{name}.{at}", arguments))
+        labels.append(f"i32 {at}, label %shape{at}")
+        calls.append(f"shape{at}:\ncall void @{name}.{at}({passed})\nbr label %called")
+        widths.append(f"[{shape.writes[0][0].stride}, %shape{at}]")
+    cases = "\n".join(calls)
+    batch = f"""
+        %head = phi ptr [%first, %turn.before], [%following, %turn.end]
+        %shape = load i32, ptr %head
+        %turns.at = getelementptr i32, ptr %head, i64 1
+        %turns = load i32, ptr %turns.at
+        %count = zext i32 %turns to i64
+        %table = getelementptr i32, ptr %head, i64 2
+        switch i32 %shape, label %shape0 [{" ".join(labels[1:])}]
+        {cases}
+        called:
+        %width = phi i64 {", ".join(widths)}
+        %entries = mul i64 %width, %count
+        %following = getelementptr i32, ptr %table, i64 %entries"""
+    body = f"""
+        {from_context("first", emitter.position(batches.table))}
+        {from_context(NUMBERS, emitter.position(batches.numbers))}
+        {repeated("turn", batches.length, batch)}"""
+    return [*functions, defined(body, name, _PART)]
 
 
 def defined(body: str, name: str = ENTRY, arguments: str = _ARGUMENTS) -> str:
@@ -134,10 +179,6 @@ def from_context(name: str, table: int = -1) -> str:
     return f"{place}\n%{name} = load ptr, ptr %{name}.in"
 
 
-def _is_multiplied(exponent: Expr) -> bool:
-    return exponent.op == "number" and exponent.value in _MULTIPLIED_POWERS
-
-
 class _Emitter:
     def __init__(self, lanes: int, fused: bool) -> None:
         self._lanes = lanes
@@ -166,15 +207,22 @@ class _Emitter:
             if node.op == "number":
                 values[node] = self._constant(node.value)
             elif node.op == "symbol":
-                pointer = self._row(loop.reads[node.name])
-                values[node] = self._emit(f"load {self._type}, ptr {pointer}, align 8")
+                values[node] = self._read(loop.reads[node.name])
+            elif node.op in {"segment", "since"}:
+                index, since = self._segment(CURVES[node.args[0].value].grid, values[node.args[1]])
+                index = self._emit(f"sitofp <{self._lanes} x i64> {index} to {self._type}")
+                values[node] = index if node.op == "segment" else since
+            elif node.op in {"level", "rise"}:
+                start, index = (values[arg] for arg in node.args)
+                index = self._emit(f"fptosi {self._type} {index} to <{self._lanes} x i64>")
+                values[node] = self._load(start, "double", index)
             elif node.op in {"table", "table_slope"}:
                 key, time = node.args
                 values[node] = self._looked_up(CURVES[key.value], values[time], node.op != "table")
             elif node.op in {"between", "between_slope"}:
                 first, position = self._row(loop.reads[node.args[0].name]), values[node.args[1]]
                 values[node] = self._between(first, position, node.op != "between")
-            elif node.op == "pow" and _is_multiplied(node.args[1]):
+            elif node.op == "pow" and is_multiplied(node.args[1]):
                 values[node] = self._whole_power(values[node.args[0]], int(node.args[1].value))
             else:
                 values[node] = self._operation(node.op, *(values[arg] for arg in node.args))
@@ -185,6 +233,24 @@ class _Emitter:
             if rows in read:
                 self._store(values[value], rows)
         return "\n".join(self._lines)
+
+    def _read(self, rows: Rows) -> str:
+        if rows.array == TABLES:
+            position = self._emit(f"add i64 {self._entry(rows)}, 2")
+            place = self._emit(f"getelementptr ptr, ptr %context, i64 {position}")
+            return self._emit(f"load ptr, ptr {place}")
+        if rows.array == NUMBERS:
+            place = self._emit(f"getelementptr double, ptr %{NUMBERS}, i64 {self._entry(rows)}")
+            one = self._emit(f"load <1 x double>, ptr {place}, align 8")
+            spread = f"<1 x double> poison, <{self._lanes} x i32> zeroinitializer"
+            return self._emit(f"shufflevector <1 x double> {one}, {spread}")
+        return self._emit(f"load {self._type}, ptr {self._row(rows)}, align 8")
+
+    def _entry(self, rows: Rows) -> str:
+        """What the table of a batch lists for this turn."""
+        each = f"[{rows.stride} x i32]"
+        place = self._emit(f"getelementptr {each}, ptr %table, i64 %turn, i64 {rows.first}")
+        return self._emit(f"zext i32 {self._emit(f'load i32, ptr {place}')} to i64")
 
     def _store(self, value: str, rows: Rows) -> None:
         pointer = self._row(rows)
@@ -311,6 +377,9 @@ class _Emitter:
         )
 
     def _row(self, rows: Rows) -> str:
+        if rows.is_listed:
+            each = f"[{self._lanes} x double]"
+            return self._emit(f"getelementptr {each}, ptr %{rows.array}, i64 {self._entry(rows)}")
         first = self._emit(
             f"getelementptr double, ptr %{rows.array}, i64 {rows.first * self._lanes}"
         )

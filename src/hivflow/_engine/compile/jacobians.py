@@ -30,7 +30,7 @@ class _Forward(Native):
         self._callees = compiled(inputs, outputs).address, slopes.address
         text = defined(_forward_loop(len(inputs), len(outputs), size))
         code = Assembly(text, [each.context for each in self._callees], LANES * (len(names) + size))
-        super().__init__(code, 2, len(inputs), len(outputs) + size**2, 1)
+        super().__init__(code, len(inputs), len(outputs) + size**2, 1)
 
 
 def _forward_loop(inputs: int, outputs: int, size: int) -> str:

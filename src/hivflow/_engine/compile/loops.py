@@ -13,6 +13,9 @@ from hivflow._model.expression import Expr, ordered, substitute, symbol, symbols
 
 # The arrays: a function's two arguments, its own memory, and where a call leaves its results.
 INPUTS, OUTPUTS, WORK, RESULTS = "inputs", "outputs", "work", "results"
+# What a batch reads besides: numbers that all lanes share, and the addresses of curves' arrays.
+NUMBERS, TABLES = "numbers", "context"
+_MULTIPLIED_POWERS = range(1, 17)  # the rounding error grows with the exponent
 # LLVM's optimising passes take quadratic time on one long block of code.
 _NODES_IN_A_BLOCK = 400
 
@@ -23,6 +26,7 @@ class Rows(NamedTuple):
     array: str
     first: int
     stride: int = 0
+    is_listed: bool = False  # then the other two lead to the entry of a table that has the row
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,3 +108,8 @@ class Program:
 def _at(rows: Rows, turn: int, results: int) -> tuple[str, int]:
     row = rows.first + turn * rows.stride
     return (WORK, results + row) if rows.array == RESULTS else (rows.array, row)
+
+
+def is_multiplied(exponent: Expr) -> bool:
+    """Whether a power is computed as a product."""
+    return exponent.op == "number" and exponent.value in _MULTIPLIED_POWERS

@@ -13,14 +13,14 @@ from functools import lru_cache
 import numpy as np
 
 from hivflow._engine.compile import assembly
-from hivflow._engine.compile.loops import Operations, Program
+from hivflow._engine.compile.loops import INPUTS, OUTPUTS, Call, Loop, Operations, Program, Rows
 from hivflow._engine.compile.machine_code import cached, host, loaded, parsed
 from hivflow._model.expression import Expr, evaluate_columns, ordered, symbols
 from hivflow._types import Draws, Floats, Integers
 
 LANES = 8  # draws that one instruction works on
 # LLVM's optimising passes take quadratic time on one long block of code, above all on its stores.
-_MOST_OPTIMISED_NODES, _MOST_OPTIMISED_OUTPUTS = 8_000, 400
+_MOST_NODES_IN_ONE_BLOCK, _MOST_OUTPUTS_IN_ONE_BLOCK = 1_500, 400
 _MOST_UNROLLED_ROWS, _MOST_UNROLLED_NODES = 24, 600
 _FEWEST_COMPILED_NODES = 1_500
 _LEAST_KEPT = 10_000  # characters of assembly; less takes only milliseconds to compile
@@ -54,15 +54,13 @@ def by_draw(lanes: Floats, draws: int) -> Floats:
 class Native:
     """A compiled function from one C array of (rows, lanes) to another."""
 
-    def __init__(
-        self, code: assembly.Assembly, optimisation: int, inputs: int, outputs: int, lanes: int
-    ) -> None:
+    def __init__(self, code: assembly.Assembly, inputs: int, outputs: int, lanes: int) -> None:
         def build() -> bytes:
-            machine = host(optimisation)
+            machine = host(2)
             return bytes(machine.emit_object(parsed(code.text, machine)))
 
         is_kept = len(code.text) > _LEAST_KEPT  # the jobs of a study share much of their code
-        made = cached("model", (code.text, optimisation), build) if is_kept else build()
+        made = cached("model", code.text, build) if is_kept else build()
         self._engine, entry = loaded(made)
         self._tables, self._work = code.tables, code.work
         self._context = np.array([entry, 0, *map(address, code.tables)], dtype=np.int64)
@@ -112,10 +110,21 @@ def compiled(
 
     `fused` joins products with sums, which is faster, but a * b - a * b is then not exactly 0.
     """
-    is_small = len(ordered(outputs)) <= _MOST_OPTIMISED_NODES
-    is_small &= len(outputs) <= _MOST_OPTIMISED_OUTPUTS
+    is_small = len(ordered(outputs)) <= _MOST_NODES_IN_ONE_BLOCK
+    if is_small and len(outputs) <= _MOST_OUTPUTS_IN_ONE_BLOCK:
+        return _in_one_block(inputs, outputs, lanes, fused)
+    reads = {name: Rows(INPUTS, row) for row, name in enumerate(inputs)}
+    body = Loop(1, reads, [(Rows(OUTPUTS, row), value) for row, value in enumerate(outputs)])
+    code = assembly.of_program(Program(inputs, len(outputs), 0, [Call(body, 0)]), lanes, fused)
+    return Native(code, len(inputs), len(outputs), lanes)
+
+
+@lru_cache(maxsize=256)
+def _in_one_block(
+    inputs: tuple[str, ...], outputs: tuple[Expr, ...], lanes: int, fused: bool
+) -> Native:
     code = assembly.of_expressions(inputs, outputs, lanes, fused)
-    return Native(code, 2 if is_small else 0, len(inputs), len(outputs), lanes)
+    return Native(code, len(inputs), len(outputs), lanes)
 
 
 def compiled_program(program: Program) -> Native:
@@ -124,9 +133,9 @@ def compiled_program(program: Program) -> Native:
     tables = [step.table for step in program.steps if isinstance(step, Operations)]
     is_small = len(ordered(writes)) + sum(map(len, tables)) / 2 <= _MOST_UNROLLED_NODES
     if is_small and min(len(each.writes) for each in program.subroutines) <= _MOST_UNROLLED_ROWS:
-        return compiled(program.inputs, program.unrolled(), LANES, fused=True)
+        return _in_one_block(program.inputs, program.unrolled(), LANES, fused=True)
     code = assembly.of_program(program, LANES)
-    return Native(code, 2, len(program.inputs), program.outputs, LANES)
+    return Native(code, len(program.inputs), program.outputs, LANES)
 
 
 def columns(roots: Sequence[Expr], values: Draws, draws: int) -> Floats:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hivflow._engine.compile.differentiable import Differentiable
-from hivflow._engine.compile.native import LANES, aligned
+from hivflow._engine.compile.native import LANES, aligned, compiled_program
 from hivflow._engine.solve.kernels import adjoint as kernel
+from hivflow._engine.solve.steps.runge_kutta import RungeKutta
 from hivflow._engine.solve.system import output_expressions, readout, slopes
 from hivflow._engine.solve.time.analysis import TimeAnalysis
 from hivflow._engine.solve.time.forcing import Forcing
@@ -61,9 +62,8 @@ class DifferentiableSolve:
         changes = substitute(defined_below_zero(model, [*slopes(model), *read.integrands]), fixed)
         timing = Stops(changes, analysis := TimeAnalysis(read.states))
         self._forcing = forcing = Forcing(changes, analysis)
-        names, active, stepped = forcing.runge_kutta(read.states)
-        self._size = len(read.states)
-        self._step = Differentiable(names, stepped, active)
+        self._size, step = len(read.states), RungeKutta(read.states, forcing)
+        self._forward, self._backward = map(compiled_program, (step.forward(), step.backward()))
         initial = substitute([each.expression for each in model.compartments.values()], fixed)
         initial += [ZERO] * len(read.integrands)
         self._inputs = Differentiable(fitted, [*initial, *forcing.constants, *forcing.knots])
@@ -72,16 +72,19 @@ class DifferentiableSolve:
         later = {name for name, value in by_output.items() if symbols(value) & {*read.states_later}}
         ends = [each.end if each.output in later else each.time for each in readings]
         self._times = np.unique([*(each.time for each in readings), *ends])
-        values = []
+        rows = {name: row for row, name in enumerate((*read.states, *read.states_later))}
+        values, known = [], {}
         for each, end in zip(readings, ends, strict=True):
-            now, then = (self._state_names(read.states, time) for time in (each.time, end))
-            known = dict(zip((*read.states, *read.states_later), (*now, *then), strict=True))
-            values += substitute([by_output[each.output]], known | {"t": number(each.time)})
-        every = [s.name for time in self._times for s in self._state_names(read.states, time)]
+            moved = {"t": number(each.time)}
+            for name in symbols(by_output[each.output]) & rows.keys():
+                is_later, row = divmod(rows[name], self._size)
+                slot = int(self._times.searchsorted(end if is_later else each.time))
+                moved[name] = known[slot * self._size + row] = symbol(f"state {row} at {slot}")
+            values += substitute([by_output[each.output]], moved)
         used = symbols(*values)
-        self._used = np.flatnonzero([name in used for name in every])
+        self._used = np.array(sorted(known), dtype=int)
         self._read_directly = np.flatnonzero([name in used for name in fitted])
-        given = [*(every[index] for index in self._used), *(n for n in fitted if n in used)]
+        given = [*(known[index].name for index in self._used), *(n for n in fitted if n in used)]
         self._outputs = Differentiable(given, values)
 
         certain = evaluate([time for time in timing.breaks if not symbols(time)], {})
@@ -101,7 +104,7 @@ class DifferentiableSolve:
         path = aligned(blocks, len(grid.timed) + 1, size * LANES)
         path[:, 0] = given[:, :size].reshape(blocks, -1)
         shared = grid.timed, curves, fixed, path
-        kernel.forward(self._step.value.address, *shared)
+        kernel.forward(self._forward.address, *shared)
         states = path.reshape(blocks, -1, LANES).take(grid.used, axis=1)
         seen = np.concatenate([states, parameters[:, self._read_directly]], axis=1)
 
@@ -111,7 +114,7 @@ class DifferentiableSolve:
             on_states[:, self._used] = direct[:, : len(self._used)]
             found = np.empty((blocks, size * LANES)), np.empty_like(curves), np.zeros_like(fixed)
             by_time = on_states.reshape(blocks, len(self._times), -1)
-            kernel.backward(self._step.slope.address, *shared, grid.slots, by_time, *found)
+            kernel.backward(self._backward.address, *shared, grid.slots, by_time, *found)
             of_state, of_curves, of_constants = (
                 each.reshape(blocks, each[0].size // LANES, LANES) for each in found
             )
@@ -151,7 +154,3 @@ class DifferentiableSolve:
             grid = _Grid(timed, rows.copy(), columns, matrix[rows, knots], used, slots)
             self._grids = dict([*self._grids.items()][-3:]) | {longest_step: grid}
         return grid
-
-    @staticmethod
-    def _state_names(states: Sequence[str], time: float) -> list[Expr]:
-        return [symbol(f"{name} at {float(time)!r}") for name in states]

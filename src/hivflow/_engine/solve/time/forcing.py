@@ -19,7 +19,6 @@ from hivflow._model.expression import (
     apply,
     evaluate_columns,
     fold,
-    substitute,
     symbol,
 )
 from hivflow._types import Floats
@@ -44,33 +43,9 @@ class Forcing:
             elif part.op != "number":
                 names[part] = symbol(f"timed {len(self.timed)}")
                 self.timed.append(part)
-        self._rates, self.curves = replaced(rates, names), len(self._curves)
+        self.rates, self.curves = replaced(rates, names), len(self._curves)
         # The constants that the curves are made of.
         self.knots = list(dict.fromkeys(knot for terms in self._curves for knot in terms))
-
-    def runge_kutta(self, states: Sequence[str]) -> tuple[list[str], list[str], list[Expr]]:
-        """One Runge-Kutta step of order 4: its inputs, those with a gradient, and the new state.
-
-        The curves and the timed values come for its start, its middle and its end in turn.
-        """
-        curves, timed = (
-            [
-                {f"{kind} {i}": symbol(f"{kind} {i} at {at}") for i in range(count)}
-                for at in range(3)
-            ]
-            for kind, count in (("curve", self.curves), ("timed", len(self.timed)))
-        )
-        length, start = symbol(STEP), list(map(symbol, states))
-        slopes, end = [ZERO] * len(states), start
-        for at, reach, weight in ((0, 0, 1 / 6), (1, 0.5, 1 / 3), (1, 0.5, 1 / 3), (2, 1, 1 / 6)):
-            trial = (old + reach * length * slope for old, slope in zip(start, slopes, strict=True))
-            known = dict(zip(states, trial, strict=True)) | curves[at] | timed[at]
-            slopes = substitute(self._rates, known)
-            end = [old + weight * length * slope for old, slope in zip(end, slopes, strict=True)]
-        moving = [*states, *(each.name for stage in curves for each in stage.values())]
-        given = [*(each.name for stage in timed for each in stage.values()), STEP]
-        constants = [f"constant {index}" for index in range(len(self.constants))]
-        return [*moving, *given, *constants], [*moving, *constants], end
 
     def on_grid(self, times: Floats, step: float) -> tuple[Floats, Floats]:
         """The timed values, (time, value), and the curves' matrix, (time and curve, knot)."""
