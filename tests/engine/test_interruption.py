@@ -18,6 +18,14 @@ flows:
 """
 
 
+@pytest.fixture(autouse=True)
+def _heeding_ctrl_c():
+    """A shell starts a background job with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("is_stochastic", [True, False])
 def test_ctrl_c_halts_a_kernel_in_the_middle_of_its_work(write, monkeypatch, is_stochastic):
     module, name, place = (events, "simulate", 10) if is_stochastic else (ode, "integrate", 11)

@@ -310,6 +310,7 @@ def fit_code() -> str:
 
 
 def _row_order(row: Observation) -> tuple[str, float, str]:
-    # Without labels, as in releases whose rows had none.
-    content = astuple(replace(row, place=Place("")))[: None if row.labels else -1]
+    # Stored posteriors hold a hash of this, so later fields stay out of it while they add nothing.
+    *fields, labels, _declared = astuple(replace(row, place=Place("")))
+    content = (*fields, labels) if labels else tuple(fields)
     return row.observable, np.inf if row.time is None else row.time, repr(content)
