@@ -43,6 +43,7 @@ class Ageing:
     along: str
     otherwise: Labels
     place: Place
+    by_cohort: bool = False
 
 
 NO_SHAPE, NO_ROUTE = Shape(), Route()

@@ -199,7 +199,8 @@ class _Builder:
     def _ageing(self) -> Ageing | None:
         for layer in reversed(self._layers):
             if entry := layer.content.ageing:
-                return Ageing(entry.along, entry.otherwise, layer.document.place("ageing"))
+                place = layer.document.place("ageing")
+                return Ageing(entry.along, entry.otherwise, place, entry.cohorts)
         return None
 
     def _inherited(self, key: str) -> str:

@@ -76,6 +76,9 @@ class Flow:
     disease_kind: FlowKind = "other"  # `kind` is this only for the model's subject
     declaration: Flow | None = None  # as the file has it; None for one that an analysis adds
     stratum: Stratum = field(default_factory=dict)  # of those that its declaration runs in
+    counted_in: tuple[str, ...] = ()  # further names, each for the total of the flows that have it
+    born_with: str = ""  # for an entry, the compartment whose cohorts its people are of
+    ages_by_cohort: bool = False  # `rate` is then that of a band whose people are spread evenly
 
 
 @dataclass(frozen=True)
@@ -145,6 +148,11 @@ class Model:
     ageing: Ageing | None = None
     expansion: WrittenOut | None = None
     keeps: tuple[Keep, ...] = ()
+    cohorts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # see `with_cohorts`
+
+    @property
+    def ages_by_cohort(self) -> bool:
+        return bool(self.ageing and self.ageing.by_cohort)
 
     @property
     def declared(self) -> Model:
@@ -330,7 +338,8 @@ class Model:
         """What each name stands for that is not a parameter, a compartment or the time."""
         rates: dict[str, list[Expr]] = {}
         for flow in self.flows:
-            rates.setdefault(flow.name, []).append(flow.rate)
+            for name in (flow.name, *flow.counted_in):
+                rates.setdefault(name, []).append(flow.rate)
         observables = {
             name: observable.expression
             for name, observable in self.observables.items()

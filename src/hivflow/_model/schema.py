@@ -144,6 +144,38 @@ class AgeingEntry(Section):
     """The dimension whose labels are bands of age."""
     otherwise: Labels = {}
     """The labels that people take if their stratum does not exist in the next band."""
+    cohorts: bool = False
+    """Everybody spends exactly a band's width in it. Otherwise they leave at a steady rate."""
+
+
+class BandsEntry(Section):
+    """Bands of years, of which the last is open: 15-19, 20-24 and so on up to 80+."""
+
+    first: Annotated[int, Field(ge=0)] = Field(alias="from")
+    last: Annotated[int, Field(le=1_000)] = Field(alias="to")
+    """Where the open band begins."""
+    step: Annotated[int, Field(ge=1)] = 1
+    """The width of each band. By default they are single years."""
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.last <= self.first or (self.last - self.first) % self.step:
+            near = self.first + max(round((self.last - self.first) / self.step), 1) * self.step
+            raise ValueError(
+                f"steps of {self.step} from {self.first} do not lead to {self.last}. `to` is where "
+                f"the last, open band begins, such as {near}."
+            )
+        return self
+
+    @property
+    def labels(self) -> list[str]:
+        starts = range(self.first, self.last, self.step)
+        closed = (f"{age}-{age + self.step - 1}" if self.step > 1 else f"{age}" for age in starts)
+        return [*closed, f"{self.last}+"]
+
+
+def _listed(labels: Any) -> Any:
+    return BandsEntry.model_validate(labels).labels if isinstance(labels, dict) else labels
 
 
 def _or_bare(entry: type[Entry]) -> BeforeValidator:
@@ -171,7 +203,12 @@ class ModelFile(Section):
     """A bundled model's name, or a path from this file, to build on."""
     groups: _Groups = Field(default_factory=dict)
     """Names, or names with labels. What has `<g>` in its name is repeated for each."""
-    dimensions: dict[str, list[str]] = {}
+    dimensions: dict[
+        str,
+        Annotated[
+            list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | BandsEntry)
+        ],
+    ] = {}
     """Such as sex and age, each with its labels."""
     without: OneOrMore[Labels] | None = None
     """The strata that do not exist, such as {sex: men, risk: sex_workers}."""
@@ -179,7 +216,7 @@ class ModelFile(Section):
         Annotated[AgeingEntry, BeforeValidator(_along, json_schema_input_type=AgeingEntry | str)]
         | None
     ) = None
-    """The dimension along which people age, at one over the width of each band."""
+    """The dimension along which people age, by default at one over the width of each band."""
     parameters: dict[str, Annotated[ParameterEntry, _or_bare(ParameterEntry)]] = {}
     compartments: dict[str, Annotated[CompartmentEntry, _or_bare(CompartmentEntry)]] = {}
     """With their initial values."""

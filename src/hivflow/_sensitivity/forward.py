@@ -15,6 +15,7 @@ from hivflow._engine import (
     solve,
     steady_changes,
 )
+from hivflow._model.cohorts import with_cohorts
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import (
     INTEGRALS,
@@ -54,7 +55,7 @@ def projected_elasticities(study: Study, parameters: Mapping[str, Floats]) -> Fl
     moved = _changes_at_origin(study, parameters, changes).reshape(state.shape[1], -1)
     initial = np.hstack([np.tile(state, (count, 1)), _SCALE * moved.T])
     asked = [*names, *(_output_change(name) for name in names)]
-    extended = _with_derivatives(model, tuple(names))
+    extended = _with_derivatives(with_cohorts(model), tuple(names))
     run = solve(extended, [time], rows, asked, start=start, initial=initial, bounded=True)
     level, change = np.reshape([run.outputs[name] for name in asked], (2, -1, count, draws))
     result: Floats = np.divide(
@@ -67,7 +68,7 @@ def projected_elasticities(study: Study, parameters: Mapping[str, Floats]) -> Fl
 
 def _changes_at_origin(study: Study, parameters: Mapping[str, Floats], changes: Changes) -> Floats:
     """Shape (compartments, parameters, draws)."""
-    model = study.model
+    model = with_cohorts(study.model)
     if study.settings.project_from == "start":
         initial = [compartment.expression for compartment in model.compartments.values()]
         return change_of(initial, model.resolve(parameters), changes)
@@ -85,7 +86,11 @@ def _with_derivatives(model: Model, names: tuple[str, ...]) -> Model:
         model,
         parameters={**model.parameters, **{_change(p): Quantity(ZERO) for p in model.parameters}},
         compartments={**model.compartments, **dict.fromkeys(states, Quantity(ZERO))},
-        signed=frozenset(states),
+        signed=model.signed.union(states),
+        cohorts={
+            **model.cohorts,
+            **{_change(name): tuple(map(_change, each)) for name, each in model.cohorts.items()},
+        },
         flows=(*model.flows, *(Flow(None, *pair) for pair in zip(states, rates, strict=True))),
         observables={
             **model.observables,

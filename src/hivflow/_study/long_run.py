@@ -8,6 +8,7 @@ import numpy as np
 from hivflow._distributions.joint import Joint
 from hivflow._distributions.priors import Prior
 from hivflow._engine import EVERY_DRAW, SAMPLE, LongRunAnalysis, Status, initial_state, solve
+from hivflow._model.cohorts import with_cohorts
 from hivflow._model.model import Model
 from hivflow._seeds import generator
 from hivflow._study.draws import of_model
@@ -34,9 +35,9 @@ def draws_to_check(study: Study, priors: Mapping[str, Prior]) -> int:
 def origin(
     study: Study, model: Model, parameters: Mapping[str, Floats], checked: int = SAMPLE
 ) -> tuple[float, Floats]:
-    """The time at which projections begin, and each draw's state (draws, compartments) then."""
+    """The time at which projections begin, and each draw's state then, with any cohorts."""
     if study.settings.project_from == "start":
-        return study.start, initial_state(model, model.resolve(parameters))
+        return study.start, initial_state(with_cohorts(model), model.resolve(parameters))
     found = long_run(study, model).equilibria(parameters, checked)
     # A tally has no steady level, and counts from zero.
     return study.present, np.where(found.ok[:, None], np.nan_to_num(found.lasting), np.nan)
@@ -45,11 +46,11 @@ def origin(
 def state_at(
     study: Study, parameters: Mapping[str, Floats], time: float
 ) -> tuple[Floats, Integers]:
-    """Each draw's projected state without intervention, (draws, compartments), and its `Status`."""
+    """Each draw's projected state without intervention, with any cohorts, and its `Status`."""
     begin, state = origin(study, study.model, parameters)
     if begin >= time:
         return state, np.full(len(state), Status.OK)
-    names = list(study.model.compartments)
+    names = list(with_cohorts(study.model).compartments)
     run = solve(study.model, [time], parameters, names, start=begin, initial=state)
     return np.hstack(list(run.outputs.values())), run.status
 

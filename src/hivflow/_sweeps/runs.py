@@ -13,6 +13,7 @@ from hivflow._interventions.grid import Sweep
 from hivflow._interventions.programme import in_force
 from hivflow._interventions.transforms import Transformed
 from hivflow._model.bounds import out_of_bounds
+from hivflow._model.cohorts import places_in, with_cohorts
 from hivflow._model.model import Model
 from hivflow._study import givens
 from hivflow._study.draws import of_model, select_draws
@@ -113,8 +114,6 @@ class Runs:
         state, status = state_at(study, self.parameters, self.begin)
         first = study.start if study.settings.project_from == "start" else study.present
         outside = out_of_bounds(study.model, self.parameters, [first, study.end])
-        added = initial_state(counted, counted.resolve())[:, state.shape[1] :]
-        parts = [np.broadcast_to(part, (self.draws, part.shape[1])) for part in (state, added)]
-        return np.hstack(parts), np.where(
-            outside, Status.OUT_OF_BOUNDS, np.broadcast_to(status, self.draws)
-        )
+        whole = np.tile(initial_state(with_cohorts(counted), counted.resolve()), (self.draws, 1))
+        whole[:, places_in(counted, study.model)] = state
+        return whole, np.where(outside, Status.OUT_OF_BOUNDS, np.broadcast_to(status, self.draws))

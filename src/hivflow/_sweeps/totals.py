@@ -54,7 +54,7 @@ def with_totals(study: Study, sweep: Sweep, changed: Transformed) -> tuple[Model
         unit = _person_time(original)
         infected = head_count(roles.in_groups(original, original.infected))
         priced.append(_averted("years_with_hiv", years * infected, "years with HIV", unit))
-        missing, moves = _would_be_alive(original)
+        missing, moves = _would_be_alive(original, model)
         compartments |= dict.fromkeys(missing, Quantity(ZERO))
         flows += moves
         lost = _averted("life_years_lost", years * head_count(missing), "life-years lost", unit)
@@ -163,7 +163,7 @@ def _own_totals(study: Study) -> list[Total]:
     return totals
 
 
-def _would_be_alive(model: Model) -> tuple[list[str], list[Flow]]:
+def _would_be_alive(model: Model, changed: Model) -> tuple[list[str], list[Flow]]:
     """Compartments and flows that follow the disease's dead as if they had never been infected.
 
     Comparing the sizes of two populations would show no gain where the dead are replaced.
@@ -171,13 +171,17 @@ def _would_be_alive(model: Model) -> tuple[list[str], list[Flow]]:
     missing = {name: f"missing from {name}" for name in roles.never_infected(model)}
     deaths = {f.name: f.source for f in model.flows if f.kind == "disease_death" and f.source}
     flows = [
-        Flow(None, missing[counterpart], symbol(name) * share)
-        for name, source in deaths.items()
-        for counterpart, share in counterparts.shares(model, source).items()
+        Flow(None, missing[counterpart], part.rate * share, born_with=part.source or "")
+        for part in changed.flows
+        if part.name in deaths
+        for counterpart, share in counterparts.shares(model, deaths[part.name]).items()
         if counterpart in missing
     ]
     for flow in model.flows:
         if flow.source in missing and flow.kind == "other" and flow.target not in model.infected:
             source, target = missing[flow.source], missing.get(flow.target or "")
-            flows.append(Flow(source, target, per_person(model, flow) * symbol(source)))
+            rate = per_person(model, flow) * symbol(source)
+            flows.append(
+                Flow(source, target, rate, stratum=flow.stratum, ages_by_cohort=flow.ages_by_cohort)
+            )
     return list(missing.values()), flows

@@ -9,14 +9,15 @@ from hivflow._engine.compile.differentiable import Differentiable
 from hivflow._engine.compile.native import LANES, aligned, compiled_program
 from hivflow._engine.solve.kernels import adjoint as kernel
 from hivflow._engine.solve.steps.runge_kutta import RungeKutta
-from hivflow._engine.solve.system import output_expressions, readout, slopes
+from hivflow._engine.solve.system import output_expressions, readout
 from hivflow._engine.solve.time.analysis import TimeAnalysis
 from hivflow._engine.solve.time.forcing import Forcing
 from hivflow._engine.solve.time.stops import Stops
 from hivflow._engine.solve.trajectories import defined_below_zero
+from hivflow._model.cohorts import turns, with_cohorts
 from hivflow._model.expression import ZERO, Expr, evaluate, number, substitute, symbol, symbols
 from hivflow._model.model import Model
-from hivflow._types import Floats
+from hivflow._types import Booleans, Floats
 
 # From weights on the outputs to the gradient of their weighted sum. Arrays are in lanes.
 Pullback = Callable[[Floats], Floats]
@@ -35,6 +36,7 @@ class _Grid(NamedTuple):
     """What all draws share on a grid of one step length."""
 
     timed: Floats  # (step, value), with the step's length last
+    turns: Booleans  # whether the cohorts move up before each step
     rows: np.ndarray  # of the sparse matrix from what is given to the curves
     columns: np.ndarray
     entries: Floats
@@ -56,28 +58,29 @@ class DifferentiableSolve:
     def __init__(
         self, model: Model, fitted: Sequence[str], readings: Sequence[OutputAt], start: float
     ) -> None:
+        model = with_cohorts(model)
         outputs = list(dict.fromkeys(reading.output for reading in readings))
         read = readout(model, model.inline(output_expressions(model, outputs)))
         fixed = in_terms_of_fitted(model, fitted)
-        changes = substitute(defined_below_zero(model, [*slopes(model), *read.integrands]), fixed)
+        changes = substitute(defined_below_zero(model, read.slopes(model)), fixed)
         timing = Stops(changes, analysis := TimeAnalysis(read.states))
         self._forcing = forcing = Forcing(changes, analysis)
         self._size, step = len(read.states), RungeKutta(read.states, forcing)
         self._forward, self._backward = map(compiled_program, (step.forward(), step.backward()))
-        initial = substitute([each.expression for each in model.compartments.values()], fixed)
-        initial += [ZERO] * len(read.integrands)
+        starts = {name: each.expression for name, each in model.compartments.items()}
+        initial = substitute([starts.get(name, ZERO) for name in read.states], fixed)
         self._inputs = Differentiable(fitted, [*initial, *forcing.constants, *forcing.knots])
 
         by_output = dict(zip(outputs, substitute(read.outputs, fixed), strict=True))
         later = {name for name, value in by_output.items() if symbols(value) & {*read.states_later}}
         ends = [each.end if each.output in later else each.time for each in readings]
         self._times = np.unique([*(each.time for each in readings), *ends])
-        rows = {name: row for row, name in enumerate((*read.states, *read.states_later))}
+        rows = {name: row for row, name in enumerate((*read.seen, *read.states_later))}
         values, known = [], {}
         for each, end in zip(readings, ends, strict=True):
             moved = {"t": number(each.time)}
             for name in symbols(by_output[each.output]) & rows.keys():
-                is_later, row = divmod(rows[name], self._size)
+                is_later, row = divmod(rows[name], len(read.seen))
                 slot = int(self._times.searchsorted(end if is_later else each.time))
                 moved[name] = known[slot * self._size + row] = symbol(f"state {row} at {slot}")
             values += substitute([by_output[each.output]], moved)
@@ -88,7 +91,8 @@ class DifferentiableSolve:
         self._outputs = Differentiable(given, values)
 
         certain = evaluate([time for time in timing.breaks if not symbols(time)], {})
-        stops = np.array([start, *self._times, *timing.knots, *certain], dtype=float)
+        self._bands, self._turns = read.bands(model), turns(model, start, self._times[-1])
+        stops = np.array([start, *self._turns, *self._times, *timing.knots, *certain], dtype=float)
         self._stops = np.unique(stops[(stops >= start) & (stops <= self._times[-1])])
         self.span = float(self._stops[-1] - start)
         self._grids: dict[float, _Grid] = {}
@@ -103,7 +107,7 @@ class DifferentiableSolve:
         fixed = given[:, size : size + constants].reshape(blocks, constants * LANES).copy()
         path = aligned(blocks, len(grid.timed) + 1, size * LANES)
         path[:, 0] = given[:, :size].reshape(blocks, -1)
-        shared = grid.timed, curves, fixed, path
+        shared = grid.timed, grid.turns, self._bands, curves, fixed, path
         kernel.forward(self._forward.address, *shared)
         states = path.reshape(blocks, -1, LANES).take(grid.used, axis=1)
         seen = np.concatenate([states, parameters[:, self._read_directly]], axis=1)
@@ -151,6 +155,7 @@ class DifferentiableSolve:
             rows, knots = np.array(matrix.nonzero())
             columns = self._size + len(self._forcing.constants) + knots
             used = (seen[:, None] * self._size + np.arange(self._size)).ravel()[self._used]
-            grid = _Grid(timed, rows.copy(), columns, matrix[rows, knots], used, slots)
+            is_turn = np.isin(starts, self._turns) & (within == 0)
+            grid = _Grid(timed, is_turn, rows.copy(), columns, matrix[rows, knots], used, slots)
             self._grids = dict([*self._grids.items()][-3:]) | {longest_step: grid}
         return grid

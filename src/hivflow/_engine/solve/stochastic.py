@@ -46,9 +46,14 @@ def simulate_events(
     names = tuple(model.outputs if outputs is None else outputs)
     flow_names = {flow.name for flow in model.flows if flow.name}
     expressions = model.inline(output_expressions(model, names), keep=flow_names)
+    if model.ages_by_cohort:
+        raise InputError(
+            f"{model.name}: a stochastic run has no memory of when people entered a band, so it "
+            "cannot age them by cohort. Remove `cohorts` from `ageing`, or use `simulate`."
+        )
     read = readout(model, expressions)
     read = replace(read, outputs=tuple(model.inline(read.outputs)))
-    counters = [_count(model, integrand) for integrand in read.integrands]
+    counters = [_count(model, integrand) for integrand in read.integrands.values()]
     drifts = list(dict.fromkeys(drift for _, drift in counters if drift is not ZERO))
     equations = (*model.rates, *drifts)
 

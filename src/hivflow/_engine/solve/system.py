@@ -1,6 +1,6 @@
 """A model's differential equations."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -35,8 +35,16 @@ def slopes(model: Model) -> list[Expr]:
 
 def initial_state(model: Model, values: Mapping[str, Floats]) -> Floats:
     """The initial state over (draws, compartments), from resolved parameters."""
-    initial = [compartment.expression for compartment in model.compartments.values()]
-    return evaluate_columns(initial, values, draw_count(values))
+    distinct, columns = _initial_values(model)
+    return evaluate_columns(distinct, values, draw_count(values)).take(columns, axis=1)
+
+
+@lru_cache(maxsize=256)
+def _initial_values(model: Model) -> tuple[list[Expr], Integers]:
+    """Many strata start alike, so each expression is there once, with its index for each."""
+    indices: dict[Expr, int] = {}
+    columns = [indices.setdefault(q.expression, len(indices)) for q in model.compartments.values()]
+    return [*indices], np.array(columns, dtype=np.int64)
 
 
 def with_state(model: Model, values: Mapping[str, Floats], state: Floats) -> dict[str, Floats]:
@@ -44,7 +52,7 @@ def with_state(model: Model, values: Mapping[str, Floats], state: Floats) -> dic
     return {**values, **{name: state[..., i] for i, name in enumerate(model.compartments)}}
 
 
-def rows_of(values: Mapping[str, Floats], rows: Integers | Booleans) -> dict[str, Floats]:
+def rows_of(values: Mapping[str, Floats], rows: Integers | Booleans | slice) -> dict[str, Floats]:
     """Resolved parameters, for some of the draws."""
     return {name: column[rows] for name, column in values.items()}
 
@@ -87,20 +95,36 @@ def rewritten(model: Model, rewrite: Callable[[list[Expr]], list[Expr]]) -> Mode
 class Readout:
     """Outputs along a trajectory. Each integral in them adds a counter to the state."""
 
-    states: tuple[str, ...]  # the compartments, then the counters
-    integrands: tuple[Expr, ...]  # of the counters
-    outputs: tuple[Expr, ...]  # of `t`, `states`, `states_later` and the parameters
+    states: tuple[str, ...]  # the compartments, then the counters, then any cohorts
+    seen: tuple[str, ...]  # the first states, which are all that the outputs need
+    integrands: Mapping[str, Expr]  # of the counters
+    outputs: tuple[Expr, ...]  # of `t`, `seen`, `states_later` and the parameters
     looks_ahead: bool
 
     @property
     def states_later(self) -> tuple[str, ...]:
-        return tuple(map(_later, self.states))
+        return tuple(map(_later, self.seen))
+
+    def slopes(self, model: Model) -> list[Expr]:
+        """The time derivative of each state."""
+        changes = dict(zip(model.compartments, slopes(model), strict=True)) | {**self.integrands}
+        return [changes[name] for name in self.states]
+
+    def rows(self, names: Iterable[str]) -> Integers:
+        rows = {name: row for row, name in enumerate(self.states)}
+        return np.array([rows[name] for name in names], dtype=np.int64)
+
+    def bands(self, model: Model) -> Integers:
+        """For each compartment with cohorts: its row, that of the youngest, and their number."""
+        firsts = self.rows(names[0] for names in model.cohorts.values())
+        counts = np.array([*map(len, model.cohorts.values())], dtype=np.int64)
+        return np.column_stack([self.rows(model.cohorts), firsts, counts])
 
     def along(self, path: Floats, plan: Schedule, values: Draws) -> Floats:
         """The outputs, (output, ..., time asked), from the states, (..., plan's time, state)."""
         now, later = (np.moveaxis(path[..., at, :], -1, 0) for at in plan.reported.T)
         known = {**values, "t": plan.asked}
-        known |= zip((*self.states, *self.states_later), (*now, *later), strict=True)
+        known |= zip((*self.seen, *self.states_later), (*now, *later), strict=True)
         return np.array(np.broadcast_arrays(now[0], *evaluate(self.outputs, known))[1:])
 
 
@@ -120,9 +144,12 @@ def readout(model: Model, inlined_outputs: Sequence[Expr]) -> Readout:
     counted = fold(inlined_outputs, count)
     # Within the solver's tolerance a compartment can dip below zero, which no likelihood takes.
     clipped = {name: apply("max", symbol(name), 0) for name in model.head_counts}
+    cohorts = dict.fromkeys(name for names in model.cohorts.values() for name in names)
+    totals = (*(name for name in model.compartments if name not in cohorts), *counters.values())
     return Readout(
-        states=(*model.compartments, *counters.values()),
-        integrands=tuple(counters),
+        states=(*totals, *cohorts),
+        seen=totals if symbols(*counted).isdisjoint(cohorts) else (*totals, *cohorts),
+        integrands={name: integrand for integrand, name in counters.items()},
         outputs=tuple(substitute(counted, clipped)),
         looks_ahead=not integrals.isdisjoint(WINDOWED),
     )

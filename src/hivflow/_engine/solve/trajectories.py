@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from hivflow import _limits
 from hivflow._engine.compile.native import LANES, Native, compiled, compiled_program
 from hivflow._engine.solve.kernels import ode
 from hivflow._engine.solve.parallel import in_ranges
-from hivflow._engine.solve.schedule import schedule
+from hivflow._engine.solve.schedule import Schedule, schedule
 from hivflow._engine.solve.status import Status
 from hivflow._engine.solve.steps import dormand_prince, rosenbrock, stepping
 from hivflow._engine.solve.steps.backflow import least_rate, least_rate_beyond_error
@@ -22,12 +23,13 @@ from hivflow._engine.solve.system import (
     initial_state,
     output_expressions,
     readout,
-    slopes,
+    rows_of,
 )
 from hivflow._engine.solve.time.analysis import TimeAnalysis
 from hivflow._engine.solve.time.hoisting import hoisted
 from hivflow._engine.solve.time.stops import Stops
 from hivflow._errors import InputError
+from hivflow._model import cohorts
 from hivflow._model.bounds import out_of_bounds
 from hivflow._model.expression import (
     WINDOWED,
@@ -45,13 +47,16 @@ from hivflow._model.model import Model, draw_count
 from hivflow._types import Booleans, Draws, Floats, Integers
 
 RTOL = 1e-6
-# The methods take turns on a draw, each with a budget of steps, until one finishes: whether it is
-# the stiff one, and its budget. A large model skips the short turns, as its Jacobian takes long to
-# compile.
-_RACE = ((False, 1_000), (True, 2_000), (False, 20_000), (True, 200_000))
-_MOST_RACED_STATES = 40
+# The methods in turn, each with its budget of steps for the draws that are left. Watching for
+# stiffness slows a small model's step, so that is done only for draws that take many.
+_Method = Literal["plain", "watching", "stiff"]
+_BUDGETS: dict[_Method, int] = {"plain": 1_000, "watching": 100_000, "stiff": 200_000}
+_MOST_PLAIN_STATES = 40
+# The steps still to go that are worth a change of method. A large Jacobian takes long to compile.
+_PATIENCE, _PATIENCE_IF_LARGE = 500, 20_000
+_VALUES_AT_ONCE = 4_000_000  # of states and constants, over the draws
 _STIFF_MARGIN = 3.0  # its global error is about so much larger at the same tolerance
-_DRAWS_PER_TASK = 256 * LANES
+_STATES_PER_TASK = 256 * 40  # in each lane
 _LONG_WORK = 20_000_000  # draws times steps times states, which take about 0.3 s
 
 
@@ -77,30 +82,33 @@ class Trajectories:
 class _Equations:
     """A model's ODEs and outputs as the solver needs them, for any parameters."""
 
+    model: Model  # with its cohorts
     readout: Readout
+    rows: Integers  # of its compartments among the states
+    bands: Integers
     slopes: Sequence[Expr]
     infections: Sequence[Expr]  # the rates of those flows
-    head_counts: tuple[str, ...]
-    people: Booleans  # of the states
-    followed: Booleans  # those that are followed through troughs
+    people: Integers
+    followed: Integers  # those that are followed through troughs
     names: tuple[str, ...]  # of the step's parameters, after the troughs' latches
     constants: tuple[Expr, ...]  # their values
     stops: Stops
     frame: stepping.Frame
     observe: Native
-    _steps: dict[tuple[bool, bool], Native | None] = field(default_factory=dict)
+    _steps: dict[tuple[_Method, bool], Native | None] = field(default_factory=dict)
 
-    def step(self, is_stiff: bool, allows_for_error: bool) -> Native | None:
+    def step(self, method: _Method, allows_for_error: bool) -> Native | None:
         """One step, compiled when first needed. None if the stiff method would be too dense."""
-        if (key := (is_stiff, allows_for_error)) not in self._steps:
+        if (key := (method, allows_for_error)) not in self._steps:
             least = (
-                least_rate_beyond_error(self.infections, self.head_counts)
+                least_rate_beyond_error(self.infections, self.model.head_counts)
                 if allows_for_error
                 else least_rate(self.infections)
             )
-            method = rosenbrock.step if is_stiff else dormand_prince.step
+            explicit = partial(dormand_prince.step, watches=method == "watching")
+            write = rosenbrock.step if method == "stiff" else explicit
             try:
-                step = compiled_program(method(self.frame, self.slopes, least))
+                step = compiled_program(write(self.frame, self.slopes, least))
             except TooDenseError:
                 step = None
             self._steps.setdefault(key, step)  # another thread may be running its own by now
@@ -123,26 +131,64 @@ def solve(
 ) -> Trajectories:
     """The outputs (by default all) at `times`, which may repeat and come in any order.
 
-    The state at `start`, by default the first time, is `initial` of shape (draws, compartments),
-    by default the model's own. Cumulative outputs count from there, and counts run from each time
-    to its entry in `ends`, by default one unit later. Without `follow_troughs`, infection that has
-    all but vanished is solved faster, and may return at the wrong time. With `bounded`, a draw
-    fails if a parameter leaves its bounds.
+    The state at `start`, by default the first time, is `initial` of shape (draws, compartments of
+    `with_cohorts`), by default the model's own. Cumulative outputs count from there, and counts run
+    from each time to its entry in `ends`, by default one unit later. Without `follow_troughs`,
+    infection that has all but vanished is solved faster, and may return at the wrong time. With
+    `bounded`, a draw fails if a parameter leaves its bounds.
     """
     names = tuple(model.outputs if outputs is None else outputs)
     equations = _equations(model, names)
     plan = schedule(times, start, equations.readout.looks_ahead, ends)
-    values = resolved = model.resolve(parameters)
-    state = initial_state(model, values) if initial is None else initial
-    draws = np.broadcast_shapes(len(state), draw_count(values))[0]
-    size = len(equations.readout.states)
-    refuse_oversize(len(plan.times) * (draws * len(names) + LANES * (size + len(names))))
+    values = model.resolve(parameters)
+    draws = np.broadcast_shapes(1 if initial is None else len(initial), draw_count(values))[0]
+    seen = len(equations.readout.seen)
+    refuse_oversize(len(plan.times) * (draws * len(names) + LANES * (seen + len(names))))
+    results = np.empty((len(names), draws, len(plan.asked)))
+    status = np.empty(draws, dtype=np.int64)
+    solved = Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
+    width = len(equations.readout.states) + len(equations.names)
+    at_once = LANES * max(threads, _VALUES_AT_ONCE // (width * LANES))
+    for first in range(0, draws, at_once):
+        part = slice(first, first + at_once)
+        some = values if draws <= at_once or draw_count(values) == 1 else rows_of(values, part)
+        if initial is None:
+            state = initial_state(equations.model, some)
+        else:
+            state = initial[part] if len(initial) > 1 else initial
+        _integrate(
+            equations, plan, some, state, rtol, follow_troughs, threads, results, status, part
+        )
+    if status.any() and ends is None and plan.end > plan.asked.max():
+        again = partial(solve, start=plan.start, rtol=rtol, follow_troughs=follow_troughs)
+        _without_overhang(solved, again, model, values, initial)
+    if bounded:
+        outside = out_of_bounds(model, values, [plan.start, plan.asked.max()])
+        solved.fail(outside, Status.OUT_OF_BOUNDS)
+    return solved
 
+
+def _integrate(
+    equations: _Equations,
+    plan: Schedule,
+    values: Mapping[str, Floats],
+    state: Floats,
+    rtol: float,
+    follow_troughs: bool,
+    threads: int,
+    results: Floats,
+    statuses: Integers,
+    share: slice,
+) -> None:
+    """Fill in a `share` of the draws of `results` and `statuses`, by each method that is needed."""
+    status, read = statuses[share], equations.readout
+    draws, size = len(status), len(read.states)
     counted = np.zeros((draws, size))
-    counted[:, : state.shape[1]] = state
+    counted[:, equations.rows] = state
     hoisted_values = evaluate(equations.constants, values)
     values = {**values, **dict(zip(equations.names, hoisted_values, strict=True))}
-    stops = equations.stops.between(values, plan.start, plan.end)
+    turns = cohorts.turns(equations.model, plan.start, plan.end)
+    stops = equations.stops.between(values, plan.start, plan.end, turns)
     stops = np.broadcast_to(stops, (draws, stops.shape[1]))
     population = sum(counted.T[equations.people], np.zeros(draws))
     population[population <= 0] = 1.0
@@ -152,58 +198,52 @@ def solve(
     settings = [stops[:, 0], longest_step, rtol, population]
     latches = np.where(follow_troughs, counted.T[equations.followed] > 0, -1.0)
     constants = [np.asarray(each) for each in (*settings, *latches, *hoisted_values)]
-    results = np.empty((len(names), draws, len(plan.asked)))
-    status = np.empty(draws, dtype=np.int64)
-    sentinelled = np.append(plan.times, np.inf)
+    times, turns = np.append(plan.times, np.inf), np.append(turns, np.inf)
+    is_large = size > _MOST_PLAIN_STATES
+    per_task = LANES * max(1, _STATES_PER_TASK // max(size, 40))
 
-    def attempt(step: Native, rows: Integers | None, most_steps: int, tighter: float = 1.0) -> None:
-        """Solve the draws in `rows`, or else all, into `results` and `status`."""
-        found = results if rows is None else np.empty((len(names), len(rows), len(plan.asked)))
-        codes = status if rows is None else np.empty(len(rows), dtype=np.int64)
+    def attempt(step: Native, rows: Integers | None, most_steps: int, tighter: float) -> None:
+        """Solve the draws in `rows`, or else all."""
+        found = results if rows is None else np.empty((len(results), len(rows), len(plan.asked)))
+        codes, offset = (status, share.start) if rows is None else (np.empty_like(rows), 0)
 
         def integrate(first: int, end: int, halt: Integers) -> None:
             part = slice(first, end) if rows is None else rows[first:end]
             given = np.empty((end - first, len(constants)))
             for index, column in enumerate(constants):
                 given[:, index] = column[part] if column.size > 1 else column
-            given[:, ode.RTOL] = np.maximum(given[:, ode.RTOL] / tighter, min(rtol, 1e-12))
+            if tighter > 1:
+                given[:, ode.RTOL] = max(rtol / tighter, min(rtol, 1e-12))
             ode.integrate(
                 *(step.address, equations.observe.address),
-                *(counted[part], given, stops[part].copy()),
-                *(plan.start, sentinelled, plan.reported, most_steps + spare_steps),
-                *(first, found, codes[first:end], halt),
+                *(counted[part], given, stops[part].copy(), turns, equations.bands, len(read.seen)),
+                *(plan.start, times, plan.reported, most_steps + spare_steps),
+                _PATIENCE_IF_LARGE if is_large else _PATIENCE,
+                *(offset + first, found, codes[first:end], halt),
             )
 
         work = max(len(codes), LANES) * (most_steps + spare_steps + len(plan.times)) * size
-        in_ranges(integrate, len(codes), _DRAWS_PER_TASK, threads, work > _LONG_WORK)
+        in_ranges(integrate, len(codes), per_task, threads, work > _LONG_WORK)
         if rows is not None:
-            results[:, rows], status[rows] = found, codes
+            results[:, share.start + rows], status[rows] = found, codes
 
-    race = _RACE if size <= _MOST_RACED_STATES else _RACE[2:]
-
-    def run_race(rows: Integers | None, allows_for_error: bool) -> None:
-        for is_stiff, most_steps in race:
+    def by_each_method(rows: Integers | None, allows_for_error: bool) -> None:
+        for method, most_steps in [*_BUDGETS.items()][is_large:]:
             if rows is not None and not len(rows):
                 break
-            if step := equations.step(is_stiff, allows_for_error):
-                attempt(step, rows, most_steps, _STIFF_MARGIN if is_stiff else 1.0)
-                if not status.any():
-                    return
-                is_open = status == Status.STEP_LIMIT
-                rows = np.flatnonzero(is_open) if rows is None else rows[is_open[rows]]
+            if step := equations.step(method, allows_for_error):
+                attempt(step, rows, most_steps, _STIFF_MARGIN if method == "stiff" else 1.0)
+            elif step := equations.step("plain", allows_for_error):
+                attempt(step, rows, _BUDGETS["watching"], 1.0)
+            if not status.any():
+                return
+            is_open = status == Status.STEP_LIMIT
+            rows = np.flatnonzero(is_open) if rows is None else rows[is_open[rows]]
 
-    run_race(None, allows_for_error=False)
-    solved = Trajectories(plan.asked, dict(zip(names, results, strict=True)), status)
+    by_each_method(None, allows_for_error=False)
     if status.any():
         # To tell negative infections from the solver's error slows each step, so only suspects pay.
-        run_race(np.flatnonzero(status == Status.NEGATIVE_INFECTIONS), allows_for_error=True)
-        if ends is None and plan.end > plan.asked.max():
-            again = partial(solve, start=plan.start, rtol=rtol, follow_troughs=follow_troughs)
-            _without_overhang(solved, again, model, resolved, counted[:, : state.shape[1]])
-    if bounded:
-        outside = out_of_bounds(model, resolved, [plan.start, plan.asked.max()])
-        solved.fail(outside, Status.OUT_OF_BOUNDS)
-    return solved
+        by_each_method(np.flatnonzero(status == Status.NEGATIVE_INFECTIONS), allows_for_error=True)
 
 
 def _without_overhang(
@@ -211,15 +251,17 @@ def _without_overhang(
     again: Callable[..., Trajectories],
     model: Model,
     values: Mapping[str, Floats],
-    initial: Floats,
+    initial: Floats | None,
 ) -> None:
     """Mend the draws whose infections turn negative only in counts that run past the last time."""
     if not len(late := np.flatnonzero(solved.status == Status.NEGATIVE_INFECTIONS)):
         return
     times, names = solved.times, list(solved.outputs)
-    some = {name: np.broadcast_to(column, len(initial))[late] for name, column in values.items()}
+    draws = len(solved.status)
+    some = {name: np.broadcast_to(column, draws)[late] for name, column in values.items()}
+    state = None if initial is None else np.broadcast_to(initial, (draws, initial.shape[1]))[late]
     ends = np.minimum(times + 1, times.max())
-    shorter = again(model, times, some, names, initial=initial[late], ends=ends)
+    shorter = again(model, times, some, names, initial=state, ends=ends)
     solved.status[late] = shorter.status
     for name, output in zip(names, model.inline(output_expressions(model, names)), strict=True):
         is_cut = (ends < times + 1) & uses(output, *WINDOWED)
@@ -256,25 +298,28 @@ def defined_below_zero(model: Model, changes: Sequence[Expr]) -> list[Expr]:
 
 @lru_cache(maxsize=256)
 def _equations(model: Model, outputs: tuple[str, ...]) -> _Equations:
+    depths = troughs(model)
+    model = cohorts.with_cohorts(model)
     read = readout(model, model.inline(output_expressions(model, outputs)))
     flows = zip(model.flows, model.rates, strict=True)
     infecting = [rate for flow, rate in flows if flow.kind == "infection"]
-    rates = defined_below_zero(model, [*slopes(model), *read.integrands, *infecting])
+    rates = defined_below_zero(model, [*read.slopes(model), *infecting])
     rates, extra = hoisted(rates, analysis := TimeAnalysis(read.states))
     changes, infections = rates[: len(read.states)], rates[len(read.states) :]
     used = symbols(*rates, *read.outputs)
     constants = {name: symbol(name) for name in model.parameters if name in used} | extra
-    depths = troughs(model)
     parameters = (*map(stepping.latch, depths.followed), *constants)
-    frame = stepping.Frame(read.states, model.head_counts, depths, parameters)
-    seen = ("t", *read.states, *read.states_later, *parameters)
+    frame = stepping.Frame(read.states, model.head_counts, depths, parameters, bool(model.cohorts))
+    seen = ("t", *read.seen, *read.states_later, *parameters)
     return _Equations(
+        model=model,
         readout=read,
+        rows=read.rows(model.compartments),
+        bands=read.bands(model),
         slopes=changes,
         infections=infections,
-        head_counts=model.head_counts,
-        people=np.isin(read.states, model.head_counts),
-        followed=np.isin(read.states, depths.followed),
+        people=read.rows(model.head_counts),
+        followed=read.rows(depths.followed),
         names=tuple(constants),
         constants=tuple(constants.values()),
         stops=Stops(changes, analysis),

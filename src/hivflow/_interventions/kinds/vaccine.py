@@ -12,8 +12,9 @@ from hivflow._interventions.programme import (
 )
 from hivflow._interventions.rewriting import move, stratified, with_rates
 from hivflow._model.expression import (
+    ZERO,
     Expr,
-    total,
+    symbol,
 )
 from hivflow._model.meaning import roles
 from hivflow._model.model import Model
@@ -55,8 +56,11 @@ class Vaccine(Kind):
         ]
         waning = [move(marked, plain, programme["waning"]) for plain, marked in protected.items()]
         model = with_rates(strata.model, {flow: flow.rate * (1 - coverage) for flow in entries})
-        flows = (*model.flows, *vaccinations, *waning)
-        return replace(model, flows=flows), total(flow.rate for flow in vaccinations)
+        # By name, since cohorts change the rate of those who are vaccinated as they come of age.
+        given = programme.member.parameter("vaccinations")
+        counted = (replace(flow, counted_in=(*flow.counted_in, given)) for flow in vaccinations)
+        flows = (*model.flows, *counted, *waning)
+        return replace(model, flows=flows), symbol(given) if vaccinations else ZERO
 
     def action(self, model: Model, member: Member) -> Iterator[str]:
         protected = listed(model.summarised(roles.never_infected(model, member.groups))) or "nobody"

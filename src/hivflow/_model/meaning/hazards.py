@@ -1,11 +1,13 @@
 """The rate per person of a flow, and flows that a file has written in two halves."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from hivflow._model.derivatives import tangent
-from hivflow._model.expression import ONE, Expr, apply, fold, symbol, symbols
+from hivflow._model.expression import ONE, Expr, apply, remembered, symbol, symbols
 from hivflow._model.meaning.trials import agree, trials
 from hivflow._model.model import Flow, Model, Quantity
 
@@ -17,23 +19,39 @@ def per_person(model: Model, flow: Flow) -> Expr:
     if rate.op == "mul" and rate.args[1] is source:  # as `per_person` writes it
         return rate.args[0]
 
-    def without_factor(node: Expr, *reduced: Expr | None) -> Expr | None:
+    factors = _factors(model)
+
+    def having_factor(node: Expr) -> list[Expr]:
+        return [arg for arg in node.args if source in factors(arg)]
+
+    def without_factor(node: Expr, *reduced: Expr) -> Expr:
         if not reduced:
-            return ONE if node is source else None
-        first, last = reduced[0], reduced[-1]
-        if node.op in {"mul", "div"} and first:
-            return apply(node.op, first, node.args[1])
-        if node.op == "mul" and last:
-            return node.args[0] * last
-        if node.op in {"add", "sub", "min", "max"} and first and last:
-            return apply(node.op, first, last)
-        return None
+            return ONE
+        if node.op not in {"mul", "div"}:
+            return apply(node.op, *reduced)
+        if source in factors(node.args[0]):
+            return apply(node.op, reduced[0], node.args[1])
+        return node.args[0] * reduced[-1]
 
     # Cancelling the factor only shortens the quotient, whose value is the same.
-    if factored := fold([rate], without_factor)[0]:
-        return factored
+    if source in factors(rate):
+        return remembered(without_factor, having_factor)(rate)
     [slope] = tangent([rate], {flow.source: ONE})
     return apply("div_or_zero", rate, source) + apply("step", -source) * slope
+
+
+@lru_cache(maxsize=16)
+def _factors(model: Model) -> Callable[[Expr], frozenset[Expr]]:
+    """The compartments that can be cancelled from an expression."""
+
+    def visit(node: Expr, *inner: frozenset[Expr]) -> frozenset[Expr]:
+        if node.op in {"add", "sub", "min", "max"}:
+            return inner[0] & inner[1]
+        if node.op in {"mul", "div"}:
+            return inner[0] | inner[1] if node.op == "mul" else inner[0]
+        return frozenset([node] if node.name in model.compartments else [])
+
+    return remembered(visit)
 
 
 def joined(model: Model) -> Model:
@@ -48,7 +66,9 @@ def joined(model: Model) -> Model:
         if entry.source or not is_infected or symbols(rates[index]).isdisjoint(model.compartments):
             continue
         exits = (i for i, f in flows.items() if not f.target and f.kind != "disease_death")
-        twins = (i for i in exits if flows[i].source != entry.target)
+        twins = (
+            i for i in exits if flows[i].source != entry.target and not flows[i].ages_by_cohort
+        )
         if entry.kind == "infection":  # the infected are not infected again: this is a birth
             twins = (i for i in twins if flows[i].source not in model.infected)
         twin = next((i for i in twins if _holds(model, flows[i], rates[i], rates[index])), None)

@@ -97,6 +97,7 @@ class _Tying:
         self._marked = dict.fromkeys(f for f in model.flows if f.kind != "other" or f in shedding)
         sources = {flow.source for flow in self._marked if flow.kind != "infection"} - {None}
         summed = [flow for flow in model.flows if flow in self._marked or flow.source in sources]
+        summed = [flow for flow in summed if not flow.ages_by_cohort]  # which no file can copy
         count = min(len(summed) + 48, _MOST_TRIALS)
         self._points, self._actual = trials(model, None, count), trials(model, fitted, count)
         self._identities = Identities(model, self._points, summed)

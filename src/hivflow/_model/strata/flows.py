@@ -138,6 +138,8 @@ def ageing_flows(declared: Model, ageing: Ageing, evaluator: Evaluator) -> Itera
         )
     if declared.time_unit not in YEARS:
         raise LabelError(f"ages are in years. Give the model a `time_unit` of {', '.join(YEARS)}.")
+    if ageing.by_cohort and any(low % 1 or (high < math.inf and high % 1) for low, high in bands):
+        raise LabelError("cohorts need bands of whole years. Change them, or remove `cohorts`.")
     otherwise = {axis: chosen[0] for axis, chosen in algebra.selection(ageing.otherwise).items()}
     for name in filter(lambda name: ages(declared, name), declared.compartments):
         people = evaluator.arrays[name]
@@ -158,7 +160,8 @@ def ageing_flows(declared: Model, ageing: Ageing, evaluator: Evaluator) -> Itera
                     )
             rate = YEARS[declared.time_unit] / width * symbol(source.name)
             ends = source.name, target.name if target else None
-            yield Flow(*ends, rate, place=ageing.place, declaration=moves, stratum=stratum)
+            flow = Flow(*ends, rate, place=ageing.place, declaration=moves, stratum=stratum)
+            yield replace(flow, ages_by_cohort=True) if ageing.by_cohort else flow
 
 
 def ages(declared: Model, name: str) -> bool:

@@ -10,7 +10,7 @@ from typing import Annotated
 from hivflow._engine.compile.native import LANES, Address
 from hivflow._engine.compile.translator.calls import call, fill, subtract_eight
 from hivflow._engine.compile.translator.kernel import Kernel
-from hivflow._types import Floats, Integers
+from hivflow._types import Booleans, Floats, Integers
 
 _INPUTS = "size + width + LANES * shared + fixed"  # of a step
 
@@ -35,6 +35,32 @@ def _load(inputs: Floats, state: Floats, curves: Floats, timed: Floats) -> None:
             rest[row * LANES + lane] = value
 
 
+def _turn(state: Floats, bands: Integers) -> None:
+    """Move the cohorts up, as `ode` does for one lane."""
+    for band in range(len(bands)):
+        total, first = LANES * bands[band, 0], LANES * bands[band, 1]
+        for lane in range(LANES):
+            rest = state[total + lane]
+            for place in range(bands[band, 2] - 1, 0, -1):
+                at = first + LANES * place + lane
+                state[at] = state[at - LANES]
+                rest -= state[at]
+            state[first + lane] = rest
+
+
+def _turn_back(weights: Floats, bands: Integers) -> None:
+    """The transpose of `_turn`."""
+    for band in range(len(bands)):
+        total, first = LANES * bands[band, 0], LANES * bands[band, 1]
+        for lane in range(LANES):
+            of_rest = weights[first + lane]
+            weights[total + lane] += of_rest
+            for place in range(1, bands[band, 2]):
+                at = first + LANES * place + lane
+                weights[at - LANES] = weights[at] - of_rest
+            weights[first + LANES * (bands[band, 2] - 1) + lane] = 0.0
+
+
 @Kernel
 def add_product(
     rows: Annotated[Integers, "nonzero"],
@@ -54,6 +80,8 @@ def add_product(
 def forward(
     step: Annotated[Address, _INPUTS, "size"],
     timed: Annotated[Floats, "steps", "shared"],
+    turns: Annotated[Booleans, "steps"],
+    bands: Annotated[Integers, "banded", 3],
     curves: Annotated[Floats, "blocks", "steps", "width"],
     constants: Annotated[Floats, "blocks", "fixed"],
     path: Annotated[Floats, "blocks", "steps + 1", "size"],
@@ -64,6 +92,8 @@ def forward(
     for block in range(len(path)):
         _copy(inputs[len(inputs) - constants.shape[1] :], constants[block])
         for time in range(len(timed)):
+            if turns[time]:
+                _turn(path[block, time], bands)
             _load(inputs, path[block, time], curves[block, time], timed[time])
             call(step, inputs, path[block, time + 1])
 
@@ -72,6 +102,8 @@ def forward(
 def backward(
     slopes: Annotated[Address, f"{_INPUTS} + size", "size + width + fixed"],
     timed: Annotated[Floats, "steps", "shared"],
+    turns: Annotated[Booleans, "steps"],
+    bands: Annotated[Integers, "banded", 3],
     curves: Annotated[Floats, "blocks", "steps", "width"],
     constants: Annotated[Floats, "blocks", "fixed"],
     path: Annotated[Floats, "blocks", "steps + 1", "size"],
@@ -101,6 +133,8 @@ def backward(
                 _copy(later, outputs)
                 _copy(of_curves[block, time], outputs[size:])
                 _add(of_constants[block], outputs[size + width :])
+                if turns[time]:
+                    _turn_back(later, bands)
             if slots[time] >= 0:
                 _add(later, weights[block, slots[time]])
         _copy(of_state[block], later)

@@ -3,7 +3,7 @@
 The coefficients and the interpolant are those of Hairer, Nørsett and Wanner (1993), II.5-6.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from hivflow._engine.compile.loops import Call, Program, Step
 from hivflow._engine.solve.steps.stepping import LENGTH, OLD, SLOPES, Frame
@@ -28,19 +28,30 @@ _DENSE = (
     -1453857185 / 822651844,
     69997945 / 29380423,
 )
+_NEAR_BOUND = 2.5  # the step times the fastest rate; the method is stable up to 3.3
 
 
-def step(frame: Frame, slopes: Sequence[Expr], least_infection: Expr) -> Program:
+def step(frame: Frame, slopes: Sequence[Expr], least_infection: Expr, watches: bool) -> Program:
+    """A step that `watches` for stiffness compares its last two stages, which share their time."""
     rates, last = frame.subroutine(slopes, least_infection), len(_STAGES)
+    slots = last + frame.is_fresh
+    found = [SLOPES[slots if frame.is_fresh else 0], *SLOPES[1 : last + 1]]
     steps: list[Step] = []
+    if frame.is_fresh:
+        steps += [*frame.trial(0, 0, OLD), Call(rates, frame.slot(slots))]
+
+    def mean(weights: Iterable[float]) -> Expr:
+        return total(weight * slope for weight, slope in zip(weights, found, strict=False))
+
     for stage, (node, weights) in enumerate(zip(_NODES, _STAGES, strict=True)):
-        steps += frame.trial(node, stage, OLD + _advance(weights))
+        steps += frame.trial(node, slots, OLD + LENGTH * mean(weights))
         steps.append(Call(rates, frame.slot(stage + 1)))
-    change = _advance(_STAGES[-1])
-    bend = LENGTH * SLOPES[0] - change
-    terms = change, bend, change - LENGTH * SLOPES[last] - bend, _advance(_DENSE)
-    return frame.program(steps, terms, _advance(_ERROR), SLOPES[last], last, frame.slot(last + 1))
-
-
-def _advance(weights: Sequence[float]) -> Expr:
-    return LENGTH * total(weight * slope for weight, slope in zip(weights, SLOPES, strict=False))
+    change = LENGTH * mean(_STAGES[-1])
+    bend = LENGTH * found[0] - change
+    terms = change, bend, change - LENGTH * found[last] - bend, LENGTH * mean(_DENSE)
+    apart = mean(a - b for a, b in zip(_STAGES[-1], (*_STAGES[-2], 0), strict=True))
+    stretch = LENGTH * (found[last] - found[last - 1]), _NEAR_BOUND * LENGTH * apart
+    return frame.program(
+        *(steps, terms, LENGTH * mean(_ERROR), found[last], slots, frame.slot(slots + 1)),
+        stretch=stretch if watches else None,
+    )

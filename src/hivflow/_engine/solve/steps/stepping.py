@@ -42,6 +42,7 @@ _TOTALS = {  # over the states, each with the value that it begins with
     "the cases after": 0.0,
     "the latch": -1.0,
     "the growth": 0.0,
+    "the stiffness": 0.0,  # above 0 if stability limits the step
     "the least infection": 0.0,  # of the flows, at the last trial state
 }
 # The symbols of whichever state a loop is at.
@@ -57,7 +58,8 @@ class Frame:
 
     Each state that `troughs` follows has a `latch`, and these come first among the `parameters`.
     A latch turns from 0 to 1 once its state has been sizeable, and at -1 is off. The work rows are
-    the totals and the time, the trial state, and slots of as many rows as there are states.
+    the totals and the time, the trial state, and slots of as many rows as there are states. A step
+    that `is_fresh` does not take its first slope from the one before, so a stop may move the state.
     """
 
     def __init__(
@@ -66,8 +68,9 @@ class Frame:
         head_counts: Sequence[str],
         troughs: Troughs,
         parameters: Sequence[str],
+        is_fresh: bool = False,
     ) -> None:
-        self.states, self.size = states, len(states)
+        self.states, self.size, self.is_fresh = states, len(states), is_fresh
         self._head_counts, self._troughs, self._parameters = head_counts, troughs, parameters
         terms = (f"term {index}" for index in range(4 * self.size))
         moving = (*_CONTROLS, *states, *(f"slope of {name}" for name in states), *terms)
@@ -122,11 +125,13 @@ class Frame:
         slots: int,
         work: int,
         damps: bool = False,
+        stretch: tuple[Expr, Expr] | None = None,
     ) -> Program:
         """A whole step: its `stages`, which leave the new state as the trial one, and their test.
 
         The interpolant's `terms`, the `error` and the new `slope` are those of any one state.
         A method that `damps` a fast growth must see each doubling, however few the cases are.
+        Stability limits the step if the first of `stretch` has a larger norm than the second.
         """
         size, totals, troughs = self.size, self._totals, self._troughs
         steps = [Loop(1, {}, [(totals[n], number(v)) for n, v in _TOTALS.items()]), *stages]
@@ -149,7 +154,7 @@ class Frame:
                     Rows(OUTPUTS, row, 1),
                 )
             judged = dict(zip(_TERMS, terms, strict=True))
-            judged |= _judged(troughs, is_followed, is_summed, error)
+            judged |= _judged(troughs, is_followed, is_summed, error, stretch)
             if damps and is_summed:
                 judged["the growth"] = symbol("the growth") + slope
             steps.append(
@@ -166,9 +171,8 @@ class Frame:
                 *[(totals["the lowest"], smallest([symbol("the lowest"), state]))] * is_count,
             ]
             closing.append(Loop(count, reads, writes))
-        controls = [
-            (Rows(OUTPUTS, row), value) for row, value in enumerate(_controls(troughs, damps))
-        ]
+        values = _controls(troughs, damps, bool(stretch), self.is_fresh)
+        controls = [(Rows(OUTPUTS, row), value) for row, value in enumerate(values)]
         controls += [
             (Rows(OUTPUTS, self._settings + i), symbol(n)) for i, n in enumerate(_SETTINGS)
         ]
@@ -178,7 +182,13 @@ class Frame:
         )
 
 
-def _judged(troughs: Troughs, is_followed: bool, is_summed: bool, error: Expr) -> dict[str, Expr]:
+def _judged(
+    troughs: Troughs,
+    is_followed: bool,
+    is_summed: bool,
+    error: Expr,
+    stretch: tuple[Expr, Expr] | None,
+) -> dict[str, Expr]:
     """What one state adds to the totals, with its latch and its new value."""
     _, _, rtol, population = map(symbol, _SETTINGS)
     before, after, floor = _abs(OLD), _abs(NEW), SMALLEST_SHARE * population
@@ -193,7 +203,11 @@ def _judged(troughs: Troughs, is_followed: bool, is_summed: bool, error: Expr) -
         found["the cases before"] = symbol("the cases before") + OLD
         found["the cases after"] = symbol("the cases after") + NEW
         found["the latch"] = largest([symbol("the latch"), _LATCH])
-    error = _abs(error) / (rtol * (floor + largest([before, after])))
+    scale = floor + largest([before, after])
+    if stretch:
+        found["the stiffness"] = symbol("the stiffness") + (stretch[0] / scale) ** 2
+        found["the stiffness"] -= (stretch[1] / scale) ** 2
+    error = _abs(error) / (rtol * scale)
     return found | {"the error": largest([symbol("the error"), error])}
 
 
@@ -201,18 +215,21 @@ def latch(state: str) -> str:
     return f"latch of {state}"
 
 
-def _controls(troughs: Troughs, damps: bool) -> tuple[Expr, Expr, Expr]:
+def _controls(
+    troughs: Troughs, damps: bool, watches: bool, is_fresh: bool
+) -> tuple[Expr, Expr, Expr]:
     """The time after the step, the next step's length, and the signal."""
     time, length, _ = map(symbol, _CONTROLS)
     stop, longest, _, population = map(symbol, _SETTINGS)
-    _, error, lowest, before, after, latched, growth, infection = map(symbol, _TOTALS)
+    _, error, lowest, before, after, latched, growth, stiffness, infection = map(symbol, _TOTALS)
     lost = troughs.lost * population
     # Lost infection has returned if it grew by multiplying. Imported cases make a far greater leap.
     returned = _all(latched - 1, lost - before, after - lost, 1e3 * before - after)
     end = if_nonnegative(length - (stop - time), stop, time + length)
     now = if_nonnegative(1 - error, end, time)
     proposal = length * if_nonnegative(error, _growth(error), _LEAST_GROWTH)  # also if NaN
-    restart = if_nonnegative(apply("max", now - stop, -length), ode.RESTART, ode.CARRY_ON)
+    usual = if_nonnegative(-stiffness, ode.CARRY_ON, ode.AT_BOUND) if watches else ode.CARRY_ON
+    restart = if_nonnegative(apply("max", now - stop, -length), ode.RESTART, usual)
     restart = if_nonnegative(returned, Status.UNDERFLOW, restart)
     accepted = if_nonnegative(lowest + NEGATIVE_SHARE * population, restart, Status.NEGATIVE)
     backwards = -infection - _BACKWARDS_SHARE * (population + after)
@@ -222,6 +239,8 @@ def _controls(troughs: Troughs, damps: bool) -> tuple[Expr, Expr, Expr]:
         doubling = apply("max", before / growth, _SHORTEST_DOUBLING)
         longest = if_nonnegative(-growth, longest, apply("min", longest, doubling))
     following = smallest([proposal, longest, stop - now])
+    if is_fresh:  # the step after a stop goes on at the same pace
+        following = if_nonnegative(now - stop, proposal, following)
     return now, following, if_nonnegative(1 - error, accepted, rejected)
 
 

@@ -57,10 +57,13 @@ class Stops:
         with np.errstate(divide="ignore"):
             return np.fmax(self.longest_step(span), _SHARE_OF_TIME_SCALE / steepest)
 
-    def between(self, values: Mapping[str, Floats], start: float, end: float) -> Floats:
-        """Each draw's stops between `start` and `end` in order, filled up with `end`."""
+    def between(
+        self, values: Mapping[str, Floats], start: float, end: float, others: Floats | None = None
+    ) -> Floats:
+        """Each draw's stops and the `others` between `start` and `end`, filled up with `end`."""
         draws = draw_count(values) if symbols(*self.breaks) else 1
-        knots = self.knots[(self.knots > start) & (self.knots < end)]
+        knots = np.union1d(self.knots, others) if others is not None and len(others) else self.knots
+        knots = knots[(knots > start) & (knots < end)]
         if not self.breaks:
             return np.append(knots, end)[None]
         breaks = evaluate_columns(self.breaks, values, draws)
