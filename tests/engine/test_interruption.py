@@ -28,7 +28,7 @@ def _heeding_ctrl_c():
 
 @pytest.mark.parametrize("is_stochastic", [True, False])
 def test_ctrl_c_halts_a_kernel_in_the_middle_of_its_work(write, monkeypatch, is_stochastic):
-    module, name, place = (events, "simulate", 10) if is_stochastic else (ode, "integrate", 11)
+    module, name, place = (events, "simulate", 10) if is_stochastic else (ode, "integrate", 15)
     kernel, statuses = getattr(module, name), []
 
     def interrupted(*arguments):

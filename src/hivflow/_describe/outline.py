@@ -45,7 +45,9 @@ def strata_sentences(model: Model) -> Iterator[str]:
         yield f"By {name}" + f" ({listed(having)})" * bool(having) + f": {listed(labels, 12)}."
     if absent := [_text(labels) for labels in declared.without]:
         yield f"Nobody is in {listed(absent)}."
-    if declared.ageing:
+    if declared.ages_by_cohort:
+        yield "People age by cohort, and so spend exactly a band's width in it."
+    elif declared.ageing:
         yield "People age out of each band at one over its width."
     for flow in declared.flows:
         if flow.route.keep:

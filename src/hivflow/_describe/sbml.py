@@ -27,6 +27,11 @@ _CONTAINER = "the population"
 
 
 def sbml(model: Model) -> str:
+    if model.ageing and model.ageing.by_cohort:
+        raise model.ageing.place.error(
+            "the SBML export has no cohorts, so its people would age at a constant rate. "
+            "To export that model, remove `cohorts`."
+        )
     return _Writer(model).document()
 
 

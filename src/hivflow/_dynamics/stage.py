@@ -28,6 +28,8 @@ _TIMES, _STARTS = 201, 32
 
 def dynamics(study: Study, posterior: xr.DataTree) -> xr.DataTree:
     """A group is left out if it does not apply to the model, or if it fails and a note says so."""
+    if lack := study.lack_of_long_run():
+        return xr.DataTree(xr.Dataset(attrs={"time": study.present, "notes": lack}))
     medians = {name: float(value[0]) for name, value in posterior_medians(study, posterior).items()}
     model = study.model.with_values(medians)
     analysis = long_run(study, model)

@@ -33,7 +33,7 @@ from hivflow._engine.longrun.equilibrium import (
 from hivflow._engine.longrun.follow import is_spent
 from hivflow._engine.longrun.invasion import Invasion
 from hivflow._engine.longrun.limit import if_growing
-from hivflow._engine.longrun.next_generation import linearisation
+from hivflow._engine.longrun.next_generation import MOST_DENSE_INFECTED, linearisation
 from hivflow._engine.longrun.parts import generation_matrix, r0_parts
 from hivflow._engine.longrun.periodic import cycle, periods
 from hivflow._engine.longrun.search import infect
@@ -56,6 +56,7 @@ from hivflow._engine.solve.trajectories import RTOL, Trajectories, solve
 
 __all__ = [
     "EVERY_DRAW",
+    "MOST_DENSE_INFECTED",
     "NEUTRAL",
     "RTOL",
     "SAMPLE",

@@ -19,7 +19,7 @@ from hivflow._inference.convergence import (
     sampling_groups,
     sampling_report,
 )
-from hivflow._inference.posterior import Posterior, with_r0
+from hivflow._inference.posterior import Posterior, has_cheap_r0, with_r0
 from hivflow._inference.predictor import Values
 from hivflow._inference.sampler.run import Sampler
 from hivflow._inference.summary import labels, summarise, variable
@@ -31,6 +31,7 @@ from hivflow._study.study import Study, fit_code
 
 _log = logging.getLogger(__name__)
 _MOST_REJECTED = 0.99  # of the draws of the priors
+_MOST_COSTLY_R0 = 400  # draws of the priors, which only show what the data have changed
 _COPIES = 5  # arrays over (draw, row) that the checks hold at once
 _UNSAMPLED = {
     "prior": "There are no data: these are independent draws from the priors.",
@@ -55,7 +56,8 @@ def fit(study: Study, checkpoints: Path | None = None, threads: int = 1) -> xr.D
     with posterior.computing():
         sampler = _sampler(posterior, checkpoints)
         drawn, warnings = _prior_draws(posterior)
-        prior = with_r0(study, continued(study, drawn, study.present))
+        most = _MOST_COSTLY_R0 if needs_sampler(study) and not has_cheap_r0(study) else None
+        prior = with_r0(study, continued(study, drawn, study.present), most)
         if needs_sampler(study):
             sample = sampler.sample(threads)
             chains, points = len(sample.points), sample.points.reshape(-1, posterior.dimension)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hivflow._engine import Status, remedy
+from hivflow._engine import MOST_DENSE_INFECTED, Status, remedy
 from hivflow._errors import ComputationError
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.sampler.diagnostics import varies
@@ -19,7 +19,7 @@ from hivflow._inference.surrogate import Surrogate
 from hivflow._model.model import draw_count
 from hivflow._seeds import generator
 from hivflow._study.draws import of_model
-from hivflow._study.long_run import long_run
+from hivflow._study.long_run import has_r0, long_run
 from hivflow._study.study import Study
 from hivflow._types import Floats
 from hivflow._wording import listed
@@ -55,7 +55,8 @@ class Posterior:
         return Surrogate(self.space, self.predictor)
 
     def watched(self, points: Floats) -> dict[str, Floats]:
-        values = with_r0(self.study, self.space.values(points))
+        values = self.space.values(points)
+        values = with_r0(self.study, values) if has_cheap_r0(self.study) else dict(values)
         if "r0" in values and (np.isnan(values["r0"]).any() or not varies(values["r0"])):
             del values["r0"]
         return values
@@ -107,9 +108,15 @@ class Posterior:
         )
 
 
-def with_r0(study: Study, values: Values) -> dict[str, Floats]:
-    """The values, and R0 if the model has one."""
-    if not study.model.infected:
+def has_cheap_r0(study: Study) -> bool:
+    """Whether it is worth finding at every check of convergence, and for every prior draw."""
+    return len(study.model.infected) <= MOST_DENSE_INFECTED
+
+
+def with_r0(study: Study, values: Values, most: int | None = None) -> dict[str, Floats]:
+    """The values, and R0 if the study has one. It is NaN after the first `most` draws."""
+    if not has_r0(study):
         return dict(values)
-    numbers = long_run(study).r0(of_model(study.model, values))
-    return {**values, "r0": np.broadcast_to(numbers, draw_count(values))}
+    numbers, some = np.full(draw_count(values), np.nan), {n: v[:most] for n, v in values.items()}
+    numbers[:most] = long_run(study).r0(of_model(study.model, some))
+    return {**values, "r0": numbers}

@@ -78,10 +78,10 @@ def _levels(study: Study, values: Values) -> dict[str, Mapping[str, Floats]]:
     parameters = of_model(study.model, values)
     dated = {row.time is not None for row in study.observations}
     levels: dict[str, Mapping[str, Floats]] = {}
-    if dated != {True} and study.model.infected:
+    if dated != {True} and study.model.infected and study.has_long_run:
         levels["endemic"] = long_run(study).equilibria(parameters).levels()
     if True in dated or not levels:
-        run = solve(study.model, [study.present], parameters, start=study.start)
+        run = solve(study.model, [study.present], parameters, study.reported(), start=study.start)
         levels["present"] = {name: path[:, 0] for name, path in run.outputs.items()}
     return levels
 

@@ -26,6 +26,16 @@ from hivflow._types import Floats, Integers
 _FEWEST_IN_A_BAND = 4
 # Entrants are spread evenly over a band that holds far less than this share of everybody.
 _EMPTY = 1e-5
+NO_LONG_RUN = (
+    "R0, R and the long run are withheld, because people age by cohort. They would be those of "
+    "ageing at a constant rate, which can be far from the truth."
+)
+
+
+def refuse_cohorts(model: Model) -> None:
+    """Raise unless the model's rates alone say how long people stay, as the long run needs."""
+    if model.ageing and model.ageing.by_cohort:
+        raise model.ageing.place.error(f"{NO_LONG_RUN} To see those, remove `cohorts`.")
 
 
 def turns(model: Model, start: float, end: float) -> Floats:

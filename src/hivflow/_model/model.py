@@ -55,6 +55,9 @@ class Quantity:
     place: Place = _DERIVED
     shape: Shape = NO_SHAPE
     cell: Cell | None = None  # the parts into which an intervention splits a compartment share it
+    narrowed: tuple[
+        str, ...
+    ] = ()  # the dimensions of which an output that was asked for has a part
 
 
 @dataclass(frozen=True, eq=False)
@@ -297,7 +300,9 @@ class Model:
         words = [self.label(base), self.dimensions.words(narrow)]
         name = cell_name(base, self.dimensions.spelled(narrow) or ["all"])
         cell = self.declared.cell(base)
-        return name, replace(found, description=", ".join(filter(None, words)), cell=cell)
+        return name, replace(
+            found, description=", ".join(filter(None, words)), cell=cell, narrowed=tuple(narrow)
+        )
 
     def with_outputs(self, names: Iterable[str]) -> tuple[Model, list[str]]:
         """The model with such outputs as prevalence[women, 15-49], and their names in it."""

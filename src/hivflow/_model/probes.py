@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
+from hivflow import _limits
 from hivflow._errors import Place
 from hivflow._model.expression import (
     INTEGRALS,
@@ -15,10 +17,11 @@ from hivflow._model.expression import (
     replace_operations,
     uses,
 )
-from hivflow._model.model import Model
+from hivflow._model.meaning.hazards import is_proportional
+from hivflow._model.model import Flow, Model
 from hivflow._types import Floats
 
-_TRIALS = 32
+_TRIALS, _STATES_AT_ONCE = 32, 500
 _SHARE_UNITS = {"share", "fraction", "proportion", "probability"}
 
 
@@ -58,12 +61,11 @@ def value_problems(
 
 def doubtful_flows(model: Model, time: float = 0.0) -> Iterator[tuple[Place, str]]:
     """Flows that are allowed, but are more often a slip than meant."""
-    names, rates = list(model.compartments), [flow.rate for flow in model.flows]
+    rates = [flow.rate for flow in model.flows]
     initial = [compartment.expression for compartment in model.compartments.values()]
     states = _trial_shares(model) * evaluate_columns(initial, model.resolve(), 1).sum()
     usual = _evaluate(model, rates, {}, time, states)
-    # Each compartment in turn is emptied, in the first trial state.
-    emptied = _evaluate(model, rates, {}, time, states[0] * (1 - np.eye(len(names))))
+    unstopped = _unstopped(model, states[0], time)
     dips = {when: _evaluate(model, rates, {}, when, states) for when in _dips(model)}
     for index, flow in enumerate(model.flows):
         if later := [
@@ -72,12 +74,25 @@ def doubtful_flows(model: Model, time: float = 0.0) -> Iterator[tuple[Place, str
             yield flow.place, f"a table makes this rate negative at {later[0]:g}. Check the table."
         elif (usual[:, index] < 0).all():
             yield flow.place, "this rate is negative. `from` and `to` give the direction already."
-        elif flow.source and emptied[names.index(flow.source), index] > 0:
+        elif flow in unstopped:
             yield (
                 flow.place,
                 f"people leave {flow.source} even when it is empty. A rate is in people per unit "
                 f"of time, so one per person needs * {flow.source}.",
             )
+
+
+def _unstopped(model: Model, state: Floats, time: float) -> set[Flow]:
+    """The flows that go on if their source alone is emptied in this state."""
+    flows = [flow for flow in model.flows if flow.source and not is_proportional(model, flow)]
+    columns, found = {name: index for index, name in enumerate(model.compartments)}, set[Flow]()
+    for first in range(0, len(flows), _STATES_AT_ONCE):
+        some = flows[first : first + _STATES_AT_ONCE]
+        states = np.tile(state, (len(some), 1))
+        states[range(len(some)), [columns[flow.source or ""] for flow in some]] = 0.0
+        rates = _evaluate(model, [flow.rate for flow in some], {}, time, states).diagonal()
+        found.update(compress(some, rates > 0))
+    return found
 
 
 def _dips(model: Model) -> list[float]:
@@ -96,7 +111,7 @@ def units(model: Model) -> dict[str, str]:
     initial = evaluate_columns([c.expression for c in model.compartments.values()], values, 1)[0]
     is_normalised = np.isclose(initial.sum(), 1) and initial.max() < 1
     population = initial.sum() if is_normalised or initial.sum() > 1 else 1_000.0
-    shares = np.vstack([np.eye(len(initial)), _trial_shares(model)])
+    shares = np.vstack([_extremes(model), _trial_shares(model)])
     expressions = [output.expression for output in model.outputs.values()]
     found = _evaluate(model, expressions, {}, 0.0, population * shares)
     is_share = np.isclose(found.min(axis=0), 0) & np.isclose(found.max(axis=0), 1)
@@ -109,6 +124,20 @@ def units(model: Model) -> dict[str, str]:
         else output.unit or (f"1/{model.time_unit}" if name in counts else "")
         for (name, output), share in zip(model.outputs.items(), is_share, strict=True)
     }
+
+
+def _extremes(model: Model) -> Floats:
+    """Everybody in one compartment. Of very many, in those of one name, or of one label."""
+    if len(model.compartments) <= _limits.DENSE_COMPARTMENTS:
+        return np.eye(len(model.compartments))
+    members: dict[object, list[int]] = {}
+    for column, cell in enumerate(map(model.cell, model.compartments)):
+        for key in (cell.of, *cell.labels.items()):
+            members.setdefault(key, []).append(column)
+    shares = np.zeros((len(members), len(model.compartments)))
+    for row, columns in zip(shares, members.values(), strict=True):
+        row[columns] = 1 / len(columns)
+    return shares
 
 
 def _trial_shares(model: Model) -> Floats:

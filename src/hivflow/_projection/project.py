@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import xarray as xr
 from hivflow._engine import (
     LongRun,
     Status,
+    Trajectories,
     confirm_r0,
     effective_r,
     names,
@@ -94,14 +95,12 @@ def _lacks_end(course: Floats) -> bool:
 def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr.Dataset:
     begin, state = origin(study, model, parameters)
     times = time_grid(begin, study.present, study.end)
-    solved = solve(model, times, parameters, initial=state, bounded=True)
+    solved = solve(model, times, parameters, study.reported(model), initial=state, bounded=True)
     if not solved.ok.any():
         raise ComputationError(
             f"{model.name}: no draw could be projected ({tally(Status, solved.status)}). "
             f"{remedy(solved.status)} With `project_from: endemic`, the model needs a steady state."
         )
-    found = long_run(study, model).equilibria(blanked(model, parameters, study.present))
-    confirm_r0(found)
     unit = units(model)
 
     def described(name: str) -> dict[str, str]:
@@ -114,8 +113,6 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
             "draw": np.arange(len(state)),
             "time": ("time", times, {"long_name": "time", "units": model.time_unit}),
             "status": ("draw", names(Status, solved.status)),
-            "long_run": ("draw", names(LongRun, found.status)),
-            "growth_rate": ("draw", found.growth, {"units": f"1/{model.time_unit}"}),
         },
         attrs={
             "model": model.name,
@@ -123,7 +120,6 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
             "present": study.present,
             "project_from": study.settings.project_from,
             "rates_vary": int("t" in symbols(*model.rates)),
-            "periodic": int(found.forced.any()),
             "failed_draws": int((~solved.ok).sum()),
         },
     )
@@ -140,22 +136,47 @@ def _project(study: Study, model: Model, parameters: Mapping[str, Floats]) -> xr
     if warnings:
         dataset.attrs["warnings"] = "\n".join(warnings)
     variables: dict[str, Any] = {}
-    for name, level in found.levels().items():
-        variables[f"endemic_{name}"] = ("draw", level, described(name))
-    if model.infected:
-        states = np.stack([solved.outputs[name] for name in model.compartments], axis=-1)
-        over_time = effective_r(model, parameters, times, states)
-        variables["r0"] = ("draw", found.r0, {"units": "1", "long_name": "R0"})
-        dataset.attrs["r0_at_defaults"] = long_run(study, model).r0()[0]
-        variables["r_effective"] = (("draw", "time"), over_time, {"units": "1", "long_name": "R"})
-        now = states[:, times == study.present][:, 0]
-        dataset.attrs |= _sizes(model, parameters, study.present, now, found.disease_free.state)
-        dataset.coords["bistable"] = ("draw", found.bistable)
-        dataset.coords["invasion_number"] = ("draw", found.invasion.of_cases)
-        dataset.coords["imported"] = ("draw", found.imported)
-        dataset.coords["steady_population"] = ("draw", found.disease_free.steady)
+    if lack := study.lack_of_long_run(model):
+        dataset.attrs |= {"periodic": 0, "long_run_withheld": lack}
+    else:
+        variables |= _long_run(study, model, parameters, solved, dataset, described)
     for name in study.fitted:
         variables[name] = ("draw", parameters[name], {"units": model.parameters[name].unit})
     for name, values in solved.outputs.items():
         variables[name] = (("draw", "time"), values, described(name))
     return dataset.assign(variables)
+
+
+def _long_run(
+    study: Study,
+    model: Model,
+    parameters: Mapping[str, Floats],
+    solved: Trajectories,
+    dataset: xr.Dataset,
+    described: Callable[[str], dict[str, str]],
+) -> dict[str, Any]:
+    """R0, R and the endemic levels. What says how to read them is added to the `dataset`."""
+    found = long_run(study, model).equilibria(blanked(model, parameters, study.present))
+    confirm_r0(found)
+    dataset.coords["long_run"] = "draw", names(LongRun, found.status)
+    dataset.coords["growth_rate"] = "draw", found.growth, {"units": f"1/{model.time_unit}"}
+    dataset.attrs["periodic"] = int(found.forced.any())
+    variables: dict[str, Any] = {
+        f"endemic_{name}": ("draw", level, described(name))
+        for name, level in found.levels().items()
+    }
+    if not model.infected:
+        return variables
+    times = solved.times
+    states = np.stack([solved.outputs[name] for name in model.compartments], axis=-1)
+    over_time = effective_r(model, parameters, times, states)
+    variables["r0"] = ("draw", found.r0, {"units": "1", "long_name": "R0"})
+    dataset.attrs["r0_at_defaults"] = long_run(study, model).r0()[0]
+    variables["r_effective"] = (("draw", "time"), over_time, {"units": "1", "long_name": "R"})
+    now = states[:, times == study.present][:, 0]
+    dataset.attrs |= _sizes(model, parameters, study.present, now, found.disease_free.state)
+    dataset.coords["bistable"] = ("draw", found.bistable)
+    dataset.coords["invasion_number"] = ("draw", found.invasion.of_cases)
+    dataset.coords["imported"] = ("draw", found.imported)
+    dataset.coords["steady_population"] = ("draw", found.disease_free.steady)
+    return variables

@@ -139,6 +139,11 @@ class Results:
 
     @property
     def r0(self) -> Estimate:
+        """Unknown without the long run, which all that is said of it rests on."""
+        return self.fitted_r0 if self.study.has_long_run else Estimate.of(np.nan)
+
+    @property
+    def fitted_r0(self) -> Estimate:
         return Estimate.of(self["posterior/posterior"].get("r0", np.nan))
 
     @property
@@ -157,7 +162,9 @@ class Results:
     @property
     def burns_out(self) -> bool:
         """Whether this is an outbreak that ends by itself, so that nothing needs eliminating."""
-        return bool((self.projection["long_run"] == "burnt_out").mean() > 0.5)
+        return self.study.has_long_run and bool(
+            (self.projection["long_run"] == "burnt_out").mean() > 0.5
+        )
 
     @property
     def success(self) -> tuple[str, str]:

@@ -25,7 +25,8 @@ def local(study: Study, posterior: xr.DataTree) -> xr.Dataset:
     draws = of_model(model, select_draws(study, posterior, study.settings.draws))
     medians, factors = posterior_medians(study, posterior), study.factors(model.parameters)
     size = max(1, _BATCH_VALUES // max(1, len(model.parameters) * len(factors)))
-    is_sound = (
+    size = max(1, min(size, outputs.most_rows(model) // max(1, len(factors))))
+    is_sound = not study.has_long_run or (
         long_run(study).equilibria({n: c[:SAMPLE] for n, c in draws.items()}).is_shortcut_sound
     )
     checked = 0 if is_sound else EVERY_DRAW
@@ -66,9 +67,11 @@ def _elasticities(study: Study, parameters: Mapping[str, Floats], checked: int) 
     """Shape (draws, outputs, parameters)."""
     model = study.model
     factors = study.factors(model.parameters)
-    found = elasticities(long_run(study).equilibria(parameters, checked), factors=factors)
-    steady = np.stack([found.r0, *found.levels.values()], axis=1)
-    result = np.concatenate([steady, projected_elasticities(study, parameters)], axis=1)
+    result = projected_elasticities(study, parameters)
+    if study.has_long_run:
+        found = elasticities(long_run(study).equilibria(parameters, checked), factors=factors)
+        steady = np.stack([found.r0, *found.levels.values()], axis=1)
+        result = np.concatenate([steady, result], axis=1)
     dates = set(_dates(model))
     result[..., np.array([not dates.isdisjoint(own) for own in factors.values()], bool)] = np.nan
     return result

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from hivflow._engine import SAMPLE, solve, steady_outputs
-from hivflow._model.model import draw_count
+from hivflow._model.cohorts import with_cohorts
+from hivflow._model.model import Model, draw_count
 from hivflow._study.long_run import long_run, origin
 from hivflow._study.sensitivity import KINDS, OutputKind
 from hivflow._study.study import Study
@@ -16,7 +17,7 @@ from hivflow._wording import listed
 RTOL = 1e-8
 # Variation below these is the solvers' rounding, which would get indices like any other.
 _RELATIVE_NOISE, _ABSOLUTE_NOISE = 1e-6, 1e-10
-_ROWS_AT_ONCE = 16_384
+_ROWS_AT_ONCE, _VALUES_AT_ONCE = 16_384, 16_384_000
 _REASONS = {
     "undefined": "No value is defined for",
     "failed_draws": "Some model runs gave no value, so nothing is ranked, for",
@@ -32,6 +33,11 @@ def projected(study: Study) -> tuple[list[str], float]:
     return list(dict.fromkeys(names)), study.end if settings.at is None else settings.at
 
 
+def available(study: Study, kinds: Sequence[OutputKind]) -> Sequence[OutputKind]:
+    """Those of the kinds of output that the study has."""
+    return kinds if study.has_long_run else [kind for kind in kinds if kind == "projected"]
+
+
 def observables(study: Study, kind: OutputKind) -> Sequence[str]:
     """Those that a kind of output has a value of."""
     if kind == "projected":
@@ -41,7 +47,7 @@ def observables(study: Study, kind: OutputKind) -> Sequence[str]:
 
 def labels(study: Study, kinds: Sequence[OutputKind] = KINDS) -> dict[str, str]:
     """The outputs in order, with words for each."""
-    model, time = study.model, projected(study)[1]
+    model, time, kinds = study.model, projected(study)[1], available(study, kinds)
     when = {"endemic": "the long run", "projected": f"{model.time_unit} {time:.5g}"}
     return ({"r0": "R0"} if "r0" in kinds else {}) | {
         f"{kind}_{name}": f"{model.label(name)} in {when[kind]}"
@@ -62,6 +68,11 @@ def batches(parameters: Mapping[str, Floats], size: int) -> Iterator[dict[str, F
         yield {name: column[first : first + size] for name, column in parameters.items()}
 
 
+def most_rows(model: Model) -> int:
+    """How many runs to start at once, which bounds the memory of their states."""
+    return min(_ROWS_AT_ONCE, _VALUES_AT_ONCE // len(with_cohorts(model).compartments))
+
+
 def evaluate_outputs(
     study: Study,
     parameters: Mapping[str, Floats],
@@ -69,7 +80,7 @@ def evaluate_outputs(
     checked: int = SAMPLE,
 ) -> Floats:
     """Shape (draws, outputs). So many long runs of each batch are `checked` by simulation."""
-    parts = batches(parameters, _ROWS_AT_ONCE)
+    parts, kinds = batches(parameters, most_rows(study.model)), available(study, kinds)
     return np.vstack([_evaluate(study, batch, kinds, checked) for batch in parts])
 
 
@@ -126,7 +137,9 @@ def frame(
         for name, reason in _REASONS.items()
         if (status == name).any() and parameters
     ]
-    if not study.model.infected:
+    if lack := study.lack_of_long_run():
+        reasons.append(lack)
+    elif not study.model.infected:
         reasons.append("The model does not say who is infected, so it has no R0.")
     if not parameters:
         reasons.append("No parameter of the model varies, so there is nothing to rank.")

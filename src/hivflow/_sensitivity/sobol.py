@@ -16,7 +16,7 @@ from hivflow._sensitivity import outputs, planning
 from hivflow._sensitivity.pooling import Pooled
 from hivflow._sensitivity.scramble import Design, analyse_scramble
 from hivflow._sensitivity.sobol_dataset import sobol_dataset, without_inputs
-from hivflow._study.sensitivity import SCRAMBLES, OutputKind
+from hivflow._study.sensitivity import KINDS, SCRAMBLES, OutputKind
 from hivflow._study.study import Study
 
 
@@ -57,7 +57,8 @@ def merge_sobol(study: Study, chunks: Iterable[xr.Dataset]) -> xr.Dataset:
 
 
 def _kinds(study: Study) -> list[OutputKind]:
-    return [kind for kind in study.settings.sensitivity.kinds if outputs.labels(study, [kind])]
+    wanted = study.settings.sensitivity.kinds if study.has_long_run else KINDS
+    return [kind for kind in wanted if outputs.labels(study, [kind])]
 
 
 def _completed(pooled: Pooled) -> Pooled:

@@ -2,8 +2,10 @@
 
 import math
 
+from hivflow import _limits
 from hivflow._errors import Locate, Problems
 from hivflow._model.bounds import breach_words, breaches, has_moving_bounds
+from hivflow._model.cohorts import NO_LONG_RUN
 from hivflow._model.probes import doubtful_flows
 from hivflow._model.time_units import YEARS
 from hivflow._observations.clock import is_year
@@ -33,6 +35,8 @@ def check_study(study: Study, locate: Locate, problems: Problems) -> None:
     for name in settings.fit_increases or ():
         check_increases(model, name, study.observations, key.at("fit_increases"))
     _check_times(study, key)
+    _check_long_run(study, key)
+    _check_ageing(study, problems)
     earlier = key.errors
     check_priors(context, settings, study.unknowns, key)
     if key.errors == earlier:
@@ -114,4 +118,43 @@ def _check_times(study: Study, key: Key) -> None:
     if not min(dated, default=math.inf) <= after < max(dated, default=after):
         key.at("holdout_after").error(
             "this leaves no dated observation on one side. Choose a time within the data."
+        )
+
+
+def _check_long_run(study: Study, key: Key) -> None:
+    """What rests on the long run needs one."""
+    settings, models = study.settings, (study.model, *study.alternatives.values())
+    size = max(len(model.compartments) for model in models)
+    if settings.long_run and any(model.ages_by_cohort for model in models):
+        key.at("long_run").error(f"{NO_LONG_RUN} Remove this key.")
+    elif settings.long_run and size > (most := _limits.LONG_RUN_COMPARTMENTS):
+        message = f"equilibria are found for up to {most:,} compartments, and there are {size:,}."
+        key.at("long_run").error(f"{message} Remove this key, or merge strata.")
+    rows = (*study.observations, *study.outside_rows)
+    endemic = next((row for row in rows if row.time is None), None)
+    if endemic and (lack := study.lack_of_long_run()):
+        key.problems.error(endemic.place, f"this is an endemic level. {lack} Give the row a time.")
+    elif settings.project_from == "endemic" and (lack := max(map(study.lack_of_long_run, models))):
+        key.at("project_from").error(f"there is no endemic state. {lack} Project from `start`.")
+    if lack := study.lack_of_long_run():
+        if settings.halve:
+            key.at("halve").error(f"these are endemic levels. {lack} Remove this key.")
+        if settings.sensitivity.projected == []:
+            key.at("sensitivity", "projected").error(f"nothing is left to analyse. {lack}")
+
+
+def _check_ageing(study: Study, problems: Problems) -> None:
+    """Data by age tell of birth cohorts, which a constant rate of ageing smears."""
+    if not (ageing := study.model.ageing) or ageing.by_cohort:
+        return
+    outputs, along = study.model.outputs, ageing.along
+    observed = (outputs[row.observable] for row in study.observations if row.observable in outputs)
+    if any(
+        along in (*each.narrowed, *(each.cell.stratum if each.cell else ())) for each in observed
+    ):
+        problems.warn(
+            ageing.place,
+            f'the study "{study.name}" fits data by {along}, but people leave each band at a '
+            "constant rate. That smears birth cohorts, and can nearly double prevalence in the "
+            f"youngest band. To follow them, write `ageing: {{along: {along}, cohorts: true}}`.",
         )

@@ -25,6 +25,13 @@ def long_run(study: Study, model: Model | None = None) -> LongRunAnalysis:
     return LongRunAnalysis(model, study.present, start)
 
 
+def has_r0(study: Study) -> bool:
+    """A model that is too large for the rest of the long run has R0 if that is cheap."""
+    if not study.model.infected or study.model.ages_by_cohort or study.settings.long_run is False:
+        return False
+    return study.has_long_run or long_run(study).has_sparse_r0
+
+
 def draws_to_check(study: Study, priors: Mapping[str, Prior]) -> int:
     """How many equilibria to confirm by trajectory: none, if trial draws all agree with theirs."""
     draws = Joint(priors).draw(generator(study.seed, "long run"), _TRIAL_DRAWS)

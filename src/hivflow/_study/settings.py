@@ -63,6 +63,11 @@ class StudySettings(InterventionKeys):
 
     The latter is the default if all data are endemic and no `start` is given.
     """
+    long_run: bool | None = None
+    """Whether to find R0, the equilibria and all that rests on them.
+
+    By default they are found, but for a model of over 1,000 compartments only R0 is.
+    """
     draws: Annotated[int, Field(ge=10, le=100_000)] = 1_000
     """How many posterior draws are propagated."""
     compare: OneOrMore[str] = []

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from hivflow import _limits
 from hivflow._distributions.priors import Prior
 from hivflow._errors import Place
 from hivflow._files.layout import Layout
 from hivflow._fingerprint import code_fingerprint, fingerprint
 from hivflow._interventions.grid import Sweep
 from hivflow._model.cautions import cautions
+from hivflow._model.cohorts import NO_LONG_RUN
 from hivflow._model.dimensions import Cell
 from hivflow._model.model import Model, Quantity
 from hivflow._model.probes import units
@@ -39,6 +41,7 @@ _FIT_KEYS = {
     "fit_increases",
     "sampler",
     "present",
+    "long_run",
 }
 _PRIOR_DRAWS = 4_000
 _EVALUATIONS_PER_CHUNK = 250_000
@@ -230,6 +233,32 @@ class Study:
     def units(self) -> Mapping[str, str]:
         """The unit of each output; `share` marks those between 0 and 1."""
         return units(self.model)
+
+    def lack_of_long_run(self, model: Model | None = None) -> str:
+        """Why there is no long run in the study's model or in another, if there is none."""
+        model, wanted = model or self.model, self.settings.long_run
+        if wanted is False:
+            return "R0, R and the long run are left out, as the study has `long_run: false`."
+        if model.ages_by_cohort:
+            return NO_LONG_RUN
+        if wanted is None and len(model.compartments) > _limits.DENSE_COMPARTMENTS:
+            return (
+                f"R and the long run are left out, because with {len(model.compartments):,} "
+                "compartments they would take hours or days. `long_run: true` asks for them."
+            )
+        return ""
+
+    @property
+    def has_long_run(self) -> bool:
+        return not self.lack_of_long_run()
+
+    def reported(self, model: Model | None = None) -> list[str]:
+        """The outputs that results hold. Very many compartments are there only as their totals."""
+        model = model or self.model
+        if len(model.compartments) <= _limits.DENSE_COMPARTMENTS or self.settings.long_run:
+            return list(model.outputs)
+        named = {*self.headline, *(row.observable for row in self.observations)}
+        return [name for name in model.outputs if name in named or name not in model.compartments]
 
     @cached_property
     def headline(self) -> tuple[str, ...]:

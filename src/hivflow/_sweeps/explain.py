@@ -45,7 +45,7 @@ def reservations_of(study: Study, sweep: Sweep, outcome: Applied) -> Iterator[st
     if outcome.withheld:
         yield f"The results are withheld. {outcome.withheld}"
         return
-    if outcome.long_run_withheld:
+    if outcome.long_run_withheld and study.has_long_run:
         yield f"R, the long-run levels and the thresholds are withheld. {outcome.long_run_withheld}"
     yield from filter(None, (each.note for each in outcome.kept))
     for name, cause in outcome.outputs.items():

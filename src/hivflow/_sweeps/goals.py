@@ -27,6 +27,10 @@ class Ending:
     is_over: Callable[[Equilibria], Booleans] | None = None
 
 
+def has_goals(study: Study) -> bool:
+    return bool(study.model.infected) and study.has_long_run
+
+
 def goals(study: Study) -> dict[str, Halving | Ending]:
     """By name. A population that grows or shrinks has two more, for the share who are infected."""
     halved = (name for name in study.settings.halve if name != "cases")

@@ -63,12 +63,13 @@ class Outcomes:
 
     def baseline(self) -> dict[str, xr.Variable]:
         """What happens without the interventions."""
-        found = self._baseline
-        confirm_unchanged(self.study, found, self.runs.parameters)
-        variables = {
-            f"baseline_{name}": _described("draw", values, f"{words}, baseline", units)
-            for name, (values, words, units) in self._levels(found).items()
-        }
+        variables = {}
+        if self.study.has_long_run:
+            confirm_unchanged(self.study, self._baseline, self.runs.parameters)
+            for name, (values, words, units) in self._levels(self._baseline).items():
+                variables[f"baseline_{name}"] = _described(
+                    "draw", values, f"{words}, baseline", units
+                )
         for total in self.runs.totals.values():
             if total.baseline:
                 values = self._untouched.outputs[total.output][:, -1]
@@ -84,17 +85,22 @@ class Outcomes:
     def at(self, settings: Settings) -> dict[str, xr.Variable]:
         """Over (point, draw), or for the course of an observable (point, quantile, time)."""
         rows = self._within_limits(self._rows(settings))
-        found = self._controlled.equilibria(rows)
-        confirm_r0(found, _CONFIRMED_ROWS)
         run = self._run(rows)
 
         def paired(values: Any, words: str, units: str = "1", **more: str) -> xr.Variable:
             return _described(("point", "draw"), values.reshape(-1, self.draws), words, units, more)
 
-        variables = {
-            name: paired(values, words, units, baseline=f"baseline_{name}")
-            for name, (values, words, units) in self._levels(found).items()
-        }
+        variables = {}
+        if self.study.has_long_run:
+            found = self._controlled.equilibria(rows)
+            confirm_r0(found, _CONFIRMED_ROWS)
+            for name, (values, words, units) in self._levels(found).items():
+                variables[name] = paired(values, words, units, baseline=f"baseline_{name}")
+            if self.study.model.infected:
+                gone = found.eliminated.astype(np.int8)
+                variables["eliminated"] = paired(gone, "infection is eliminated")
+            ends, words = found.status.astype(np.int8), "where the epidemic ends up"
+            variables["long_run"] = paired(ends, words, flag_meanings=_meanings(LongRun))
         for total in self.runs.totals.values():
             # A view would keep the whole trajectories in memory.
             values = run.outputs[total.output][:, -1].reshape(-1, self.draws).copy()
@@ -105,16 +111,10 @@ class Outcomes:
                 values -= without.outputs[total.output][:, -1].reshape(-1, self.draws)
             more = {"baseline": total.baseline, "topic": total.topic}
             variables[total.name] = paired(values, total.long_name, total.units, **more)
-        if self.study.model.infected:
-            gone = found.eliminated.astype(np.int8)
-            variables["eliminated"] = paired(gone, "infection is eliminated")
         # Nothing is averted against a baseline that failed.
         status = np.where(run.ok, np.resize(self._untouched.status, len(run.ok)), run.status)
-        for name, codes, kind, words in (
-            ("status", status, Status, "how the trajectory ended"),
-            ("long_run", found.status, LongRun, "where the epidemic ends up"),
-        ):
-            variables[name] = paired(codes.astype(np.int8), words, flag_meanings=_meanings(kind))
+        words = "how the trajectory ended"
+        variables["status"] = paired(status.astype(np.int8), words, flag_meanings=_meanings(Status))
         variables |= self._courses(run)
         for name in self._withheld(variables):
             variables[name].values = np.full(variables[name].shape, np.nan)

@@ -19,6 +19,7 @@ from hivflow._study.attribution import group_words
 from hivflow._study.study import Study
 from hivflow._sweeps.applied import applied
 from hivflow._sweeps.explain import reservations
+from hivflow._sweeps.goals import has_goals
 from hivflow._sweeps.limits import LARGEST_FACTOR
 from hivflow._sweeps.outcomes import quantiles
 from hivflow._sweeps.thresholds import FASTEST_RATE, ranked
@@ -28,7 +29,7 @@ from hivflow._wording import capital, listed, moment
 def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
     grid = [axis.name for axis in sweep.axes if axis.is_dimension]
     outcome, contradicted = applied(study, sweep.name), []
-    if study.model.infected:
+    if has_goals(study):
         doubted = results["contradicted"].any(grid[1:])
         contradicted = results["goal"].values[doubted.values].tolist()
         results = results.drop_vars("contradicted")
@@ -60,7 +61,11 @@ def summarised(study: Study, sweep: Sweep, results: xr.Dataset) -> xr.Dataset:
         logging.getLogger(__name__).warning("%s", line)
     results.attrs["warnings"] = "\n".join(warnings)
     notes = [*warnings, *dict.fromkeys(_notes_on_model(study, sweep))]
-    notes += () if outcome.withheld else _notes_on_results(study, sweep, results)
+    notes += (
+        ()
+        if outcome.withheld or not study.has_long_run
+        else _notes_on_results(study, sweep, results)
+    )
     results.attrs["notes"] = "\n".join(notes)
     return results
 
@@ -108,7 +113,9 @@ def _reach(study: Study, member: Member) -> str:
 
 def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
     model = study.model
-    if not model.infected:
+    if lack := study.lack_of_long_run():
+        yield f"{lack} So there are no thresholds."
+    elif not model.infected:
         yield "The model does not say who is infected, so there is no R, case count or threshold."
     if all(flow.kind != "disease_death" for flow in model.flows):
         yield "The model marks no deaths from the disease, so none can be averted."
@@ -120,7 +127,7 @@ def _notes_on_model(study: Study, sweep: Sweep) -> Iterator[str]:
     for member in sweep.members:
         if member.priors.keys() & {member.level, "start", "ramp_up", "end"}:
             yield "A level or a time that is drawn is shown by its median."
-        if member.end is not None:
+        if member.end is not None and study.has_long_run:
             yield (
                 f"{member.title} stops in {member.end:g} and has no lasting effect: R, long-run "
                 "levels, elimination and thresholds are what keeping it up for good would give."
@@ -141,6 +148,8 @@ def _on_failures(study: Study, sweep: Sweep, results: xr.Dataset) -> Iterator[st
         advice = remedy(codes[codes != Status.NOT_FINITE] if changes else codes)
         cause += f" {advice}".rstrip()
         yield f"{failed:,} of {draws:,} draws could not be solved at some of the settings.{cause}"
+    if not study.has_long_run:
+        return
     for what, is_lacking in (
         ("R0", results["r0"].isnull() & bool(study.model.infected)),
         ("long run", results["long_run"] == LongRun.NOT_FOUND),

@@ -14,7 +14,7 @@ from hivflow._interventions.grid import Axis, Sweep
 from hivflow._model.model import Model
 from hivflow._study import givens
 from hivflow._study.study import Study
-from hivflow._sweeps.goals import goals
+from hivflow._sweeps.goals import goals, has_goals
 from hivflow._sweeps.outcomes import QUANTILES, Outcomes
 from hivflow._sweeps.summary import summarised
 from hivflow._types import Floats, Integers
@@ -35,7 +35,7 @@ def sweep_chunk(study: Study, posterior: xr.DataTree, name: str, index: int) -> 
     sweep = study.sweep(name)
     outcomes = Outcomes(study, sweep, posterior)
     runs, draws = outcomes.runs, outcomes.draws
-    lines = sweep.size // len(sweep.lever.values) if study.model.infected else 0
+    lines = sweep.size // len(sweep.lever.values) if has_goals(study) else 0
     batches = [("point", points) for points in _batches(sweep.size, draws)]
     batches += [("line", points) for points in _batches(lines, draws)]
     count = study.chunk_count(name)
@@ -111,11 +111,11 @@ def _on_grid(study: Study, sweep: Sweep, whole: dict[Hashable, xr.Variable]) -> 
     spans: dict[Hashable, Sequence[Axis]] = {"point": grid, "line": grid[1:]}
     model = study.model
     coords = {axis.name: _coordinate(axis, model) for axis in sweep.axes} | {
-        "draw": xr.Variable("draw", np.arange(whole["r0"].sizes["draw"])),
+        "draw": xr.Variable("draw", np.arange(whole["status"].sizes["draw"])),
         "quantile": xr.Variable("quantile", list(QUANTILES)),
         "time": xr.Variable("time", whole.pop("time").values, {"units": model.time_unit}),
     }
-    if model.infected:
+    if has_goals(study):
         coords["goal"] = xr.Variable("goal", np.array(list(goals(study)), object))
     variables = {}
     for key in sorted(map(str, whole)):

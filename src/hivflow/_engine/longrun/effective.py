@@ -7,6 +7,7 @@ import numpy as np
 from hivflow._engine.longrun.next_generation import Linearisation, assembled, radii
 from hivflow._engine.longrun.steering import Steering
 from hivflow._engine.solve.system import with_state
+from hivflow._model.cohorts import refuse_cohorts
 from hivflow._model.derivatives import jacobian
 from hivflow._model.expression import Expr, substitute, symbol, symbols
 from hivflow._model.meaning import structure
@@ -22,6 +23,7 @@ def effective_r(model: Model, values: Draws, times: Floats, states: Floats) -> F
     It is the cases that one case would cause if all rates per case stayed as they are then
     (Fraser 2007), and so is 1 wherever the infection keeps itself at a steady level.
     """
+    refuse_cohorts(model)
     draws, count = states.shape[:2]
     resolved = model.resolve(values)
     known = {

@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hivflow._engine.longrun.next_generation import linearisation
+from hivflow._engine.longrun.next_generation import iterative, linearisation
 from hivflow._engine.longrun.symmetries import (
     Blocks,
     conserved_totals,
@@ -19,6 +19,7 @@ from hivflow._engine.longrun.symmetries import (
     scale_free_blocks,
 )
 from hivflow._engine.solve.system import slopes, with_state
+from hivflow._model.cohorts import refuse_cohorts
 from hivflow._model.diseases import about
 from hivflow._model.expression import (
     ZERO,
@@ -31,7 +32,7 @@ from hivflow._model.expression import (
     symbols,
 )
 from hivflow._model.meaning import structure
-from hivflow._model.meaning.counterparts import clearing
+from hivflow._model.meaning.counterparts import destinations
 from hivflow._model.model import Flow, Model
 from hivflow._types import Booleans, Floats, Integers
 
@@ -168,18 +169,17 @@ class SteadyEquations:
     def _without(self, subject: Model, staying: Collection[str]) -> "SteadyEquations":
         """Without the `infected` of `subject`, whose people start at their counterparts."""
         model, absent = self.counts, frozenset(subject.infected)
-        counterparts, stays = clearing(subject).copy(), structure.mask(model, staying)
-        counterparts[stays] = np.eye(len(counterparts))[stays]
-        initial = [compartment.expression for compartment in model.compartments.values()]
+        arriving: dict[str, list[Expr]] = {name: [] for name in model.compartments}
+        for name, places in (destinations(subject) | {n: {n: 1.0} for n in staying}).items():
+            for place, share in places.items():
+                arriving[place].append(model.compartments[name].expression * share)
         rates = substitute(model.rates, dict.fromkeys(absent, ZERO))
         flows = (replace(flow, rate=rate) for flow, rate in zip(model.flows, rates, strict=True))
         healthy = replace(
             model,
             compartments={
-                name: replace(start, expression=_weighted(initial, weights))
-                for (name, start), weights in zip(
-                    model.compartments.items(), counterparts.T, strict=True
-                )
+                name: replace(start, expression=pairwise_total(arriving[name]))
+                for name, start in model.compartments.items()
             },
             flows=tuple(flow for flow in flows if absent.isdisjoint((flow.source, flow.target))),
             infected=(),
@@ -193,7 +193,7 @@ class SteadyEquations:
 def without_inert_stages(model: Model) -> Model:
     """The model with absorbing stages that do not transmit no longer among its `infected`."""
     inert = structure.absorbing(model).intersection(model.infected)
-    inert = inert and inert.difference(linearisation(model).compartments)
+    inert = inert and inert.difference((iterative(model) or linearisation(model)).compartments)
     infected = tuple(name for name in model.infected if name not in inert)
     return replace(model, infected=infected) if inert and infected else model
 
@@ -201,6 +201,7 @@ def without_inert_stages(model: Model) -> Model:
 @lru_cache(maxsize=256)
 def in_counts(model: Model, varied: frozenset[str] = frozenset()) -> SteadyEquations:
     """The steady equations of a time-independent model, as it is written."""
+    refuse_cohorts(model)
     return SteadyEquations(without_inert_stages(model), varied, endless_tallies(model))
 
 

@@ -6,16 +6,19 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from hivflow import _limits
 from hivflow._engine.longrun import periodic
 from hivflow._engine.longrun.equations import SteadyEquations, endless_tallies, steady_equations
 from hivflow._engine.longrun.follow import Ends
 from hivflow._engine.longrun.growth import Outcome, Regime
 from hivflow._engine.longrun.history import Past, from_any_state, leaves_a_mark, starts
 from hivflow._engine.longrun.invasion import Invasion, invasion
+from hivflow._engine.longrun.next_generation import iterative
 from hivflow._engine.longrun.search import own_start
 from hivflow._engine.longrun.symmetries import Blocks
 from hivflow._engine.solve.status import LongRun
 from hivflow._engine.solve.system import frozen, output_expressions, rows_of, with_state
+from hivflow._errors import InputError
 from hivflow._model.expression import (
     UNDEFINED,
     WINDOWED,
@@ -138,11 +141,24 @@ class LongRunAnalysis:
         equations, values = self._prepared(parameters)
         return self._invasion(equations, equations.disease_free, values).of_cases
 
+    @property
+    def has_sparse_r0(self) -> bool:
+        """Whether R0 is found without a dense matrix over the infected, or very many others."""
+        model = self.model
+        if len(model.compartments) - len(model.infected) > _limits.DENSE_COMPARTMENTS:
+            return False
+        return not (periodic.is_periodic(model) or model.diseases) and bool(iterative(self._frozen))
+
     def reproduction(self, parameters: Draws | None = None) -> Reproduction:
         return Reproduction(*self._invasions(*self._prepared(parameters)))
 
     def equilibria(self, parameters: Draws | None = None, checked: int = SAMPLE) -> Equilibria:
         """The long run of each draw, of which so many are `checked` against their trajectories."""
+        if (size := len(self.model.compartments)) > _limits.LONG_RUN_COMPARTMENTS:
+            raise InputError(
+                f"{self.model.name}: equilibria are found for up to "
+                f"{_limits.LONG_RUN_COMPARTMENTS:,} compartments, not {size:,}. Merge strata."
+            )
         equations, values = self._prepared(parameters)
         clear, entry = self._invasions(equations, values)
         cycle, past = self._cycle(values), self.start if self._has_state(values) else None

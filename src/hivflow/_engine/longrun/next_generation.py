@@ -12,6 +12,7 @@ import numpy as np
 
 from hivflow._engine.compile.jacobians import Entries, dense
 from hivflow._engine.longrun.generations import generations, perron, spectral_radius
+from hivflow._engine.longrun.iterative import Generations
 from hivflow._engine.longrun.steering import Settings, Steering
 from hivflow._engine.solve.system import with_state
 from hivflow._model.derivatives import jacobian
@@ -26,6 +27,7 @@ from hivflow._types import Booleans, Floats
 # A trace of infection is this share of its population, and at most this many people.
 _TRACE_SHARE, _TRACE_PEOPLE = 1e-7, 1e-3
 _MOST_GENERATIONS = 200
+MOST_DENSE_INFECTED = 200  # compartments; beyond, R0 costs more than a solve in any way
 _ELSEWHERE = 1e-8  # the cases that begin in a group which the leading one does not reach
 
 
@@ -246,4 +248,15 @@ def r0_at(model: Model, values: Mapping[str, Floats], state: Floats) -> Floats:
     """The reproduction number in a time-independent model's `state` without infection."""
     if not model.infected:
         return np.full(len(state), np.nan)
-    return radii(linearisation(model), with_state(model, values, state), len(state))
+    known = with_state(model, values, state)
+    if operator := iterative(model):
+        return np.where(_run_backwards(model, known), np.nan, operator.radii(known, len(state)))
+    return radii(linearisation(model), known, len(state))
+
+
+@lru_cache(maxsize=16)
+def iterative(model: Model) -> Generations | None:
+    """The way to R0 without dense matrices, if the model is large and F and V are no limits."""
+    if len(model.infected) <= MOST_DENSE_INFECTED or model.keeps or _is_singular(model):
+        return None
+    return Generations(model, _to_first_order(model))

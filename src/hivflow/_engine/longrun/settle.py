@@ -1,7 +1,7 @@
 """Steady states by implicit steps that lengthen into Newton's method, and their stability."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -12,13 +12,14 @@ from hivflow._engine.longrun.equations import SteadyEquations
 from hivflow._engine.longrun.symmetries import gross_flows
 from hivflow._engine.solve.kernels import steady as kernel
 from hivflow._engine.solve.linear import solved
-from hivflow._engine.solve.system import slopes
+from hivflow._engine.solve.system import rows_of, slopes
 from hivflow._model.expression import Expr, apply, evaluate_columns, symbol
 from hivflow._types import Booleans, Floats, Integers
 
 NEUTRAL = 1e-11  # of the largest eigenvalue: a real part that is smaller is rounding
 _DUST = 1e-18  # of the population: what the iteration leaves in a compartment that empties
 _JACOBIAN_VALUES_AT_ONCE = 1_000_000
+_FEWEST_COMPARED = 50  # unknowns, from which it pays to see whether all draws have one problem
 _FEWEST_SQUARINGS, _MOST_SQUARINGS = 3, 12
 
 
@@ -48,6 +49,9 @@ def settle(equations: SteadyEquations, values: Mapping[str, Floats], guess: Floa
     absent = dict.fromkeys(equations.absent, 0.0)
     constants = evaluate_columns(parameters, {**values, **absent}, draws)
     states = np.ascontiguousarray(guess[:, free])
+    if size > _FEWEST_COMPARED and draws > 1 and not np.ptp(np.hstack([constants, guess]), 0).any():
+        one = settle(equations, rows_of(values, slice(1)), guess[:1])
+        return Settled(*(np.repeat(each, draws, axis=0) for each in astuple(one)))
     was_empty, outcome = states == 0, np.empty(draws, dtype=np.int64)
     leading = np.full(draws, np.nan, dtype=complex)
     batch = max(1, _JACOBIAN_VALUES_AT_ONCE // max(1, size**2))

@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from hivflow import _limits
 from hivflow._engine.solve.system import slopes
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import ZERO, Expr, apply, evaluate, evaluate_columns, symbol
@@ -35,7 +36,10 @@ def conserved_totals(
     """The weighted sums of `names` that no flow changes, (total, name), and each one's pivot.
 
     A pivot is a compartment, uninfected if possible, of weight 1 in its total and 0 in the others.
+    Among very many compartments, only the sizes of whole populations are tried.
     """
+    if len(names) > _limits.DENSE_COMPARTMENTS:
+        return _conserved_populations(model, names, varied)
     count = 2 * len(names) + _SPARE_TRIALS
     known = _random_points(model, varied, count, decades=(-1, 8))
     net, gross = (
@@ -58,6 +62,21 @@ def conserved_totals(
         totals[row] = leading
     totals = np.where(np.abs(totals) < 1e-9, 0.0, totals) / units * units[pivots, None]
     return np.where(np.abs(totals - totals.round()) < 1e-9, totals.round(), totals), pivots
+
+
+def _conserved_populations(
+    model: Model, names: Sequence[str], varied: Collection[str]
+) -> tuple[Floats, Integers]:
+    known = _random_points(model, varied, _SPARE_TRIALS, decades=(-1, 8))
+    net, gross = (
+        evaluate_columns([each[name] for name in names], known, _SPARE_TRIALS)
+        for each in (dict(zip(model.compartments, slopes(model), strict=True)), gross_flows(model))
+    )
+    leaders = np.array(structure.components(model, dict.fromkeys(names)))
+    members = (np.unique(leaders)[:, None] == leaders).astype(float)
+    totals = members[(np.abs(net @ members.T) <= _ROUNDING * gross @ members.T).all(axis=0)]
+    is_infected = np.isin(names, model.infected)
+    return totals, (totals * (2 - is_infected)).argmax(axis=1)
 
 
 def scale_free_blocks(model: Model, varied: Collection[str]) -> Blocks:
@@ -94,7 +113,9 @@ def living_populations(model: Model) -> Blocks:
     """The sets of compartments between which flows move people, without the tallies."""
     living = [name for name in model.compartments if name not in structure.tallies(model)]
     found: dict[int, list[str]] = {}
-    for name, leader in zip(living, structure.components(model, living), strict=True):
+    for name, leader in zip(
+        living, structure.components(model, dict.fromkeys(living)), strict=True
+    ):
         found.setdefault(leader, []).append(name)
     return tuple(map(tuple, found.values()))
 

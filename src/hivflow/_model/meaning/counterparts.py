@@ -3,6 +3,7 @@
 The cured return there, and so does everybody in the search for the disease-free state.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import TypeVar
@@ -38,17 +39,26 @@ def shares(model: Model, name: str) -> dict[str, Expr]:
 
 
 @lru_cache(maxsize=256)
+def destinations(model: Model) -> dict[str, dict[str, float]]:
+    """Where each compartment's people start without infection, in counterparts that have some."""
+    former, found = structure.formerly_infected(model), {}
+    for name in model.compartments:
+        found[name] = {} if name in former else {name: 1.0}
+        if places := uninfected(model).get(name):
+            filled = _narrowed([*places], lambda h: model.compartments[h].expression is not ZERO)
+            found[name] = {
+                place: 1 / len(filled) for place in filled if place not in refilled(model)
+            }
+    return found
+
+
+@lru_cache(maxsize=256)
 def clearing(model: Model) -> Floats:
-    """The matrix that sends all who were ever infected to counterparts that start with people."""
-    matrix: Floats = np.diag(~structure.mask(model, structure.formerly_infected(model))).astype(
-        float
-    )
-    for row, name in enumerate(model.compartments):
-        if found := uninfected(model).get(name):
-            found = tuple(
-                _narrowed([*found], lambda h: model.compartments[h].expression is not ZERO)
-            )
-            matrix[row] = structure.mask(model, {*found} - refilled(model)) / len(found)
+    """The `destinations` as a matrix, from the rows to the columns."""
+    columns = {name: column for column, name in enumerate(model.compartments)}
+    matrix = np.zeros((len(columns), len(columns)))
+    for row, places in zip(matrix, destinations(model).values(), strict=True):
+        row[[columns[name] for name in places]] = [*places.values()]
     return matrix
 
 
@@ -57,12 +67,16 @@ def refilled(model: Model) -> frozenset[str]:
     """Those at risk whose number never changes, since each who is infected is replaced at once."""
     at_risk = {flow.source for flow in model.flows if flow.kind == "infection" and flow.source}
     never = {*model.compartments} - structure.formerly_infected(model) - structure.tallies(model)
-    flows = list(zip(model.flows, model.rates, strict=True))
+    rates, touching = dict(zip(model.flows, model.rates, strict=True)), defaultdict(list)
+    for flow in model.flows:
+        touching[flow.source].append(flow)
+        touching[flow.target].append(flow)
     found: set[str] = set()
     for names in (*({name} for name in at_risk), *map(set, structure.populations(model))):
         if (names := names & never) & at_risk:
-            entering = total(r for f, r in flows if f.target in names and f.source not in names)
-            leaving = total(r for f, r in flows if f.source in names and f.target not in names)
+            flows = [flow for name in sorted(names) for flow in touching[name]]
+            entering = total(rates[flow] for flow in flows if flow.source not in names)
+            leaving = total(rates[flow] for flow in flows if flow.target not in names)
             if trials(model).equal(entering, leaving) and not trials(model).equal(leaving, ZERO):
                 found |= names
     return frozenset(found)

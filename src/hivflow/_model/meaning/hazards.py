@@ -40,6 +40,11 @@ def per_person(model: Model, flow: Flow) -> Expr:
     return apply("div_or_zero", rate, source) + apply("step", -source) * slope
 
 
+def is_proportional(model: Model, flow: Flow) -> bool:
+    """Whether the rate is written with its source as a factor."""
+    return symbol(flow.source or "") in _factors(model)(model.inline([flow.rate])[0])
+
+
 @lru_cache(maxsize=16)
 def _factors(model: Model) -> Callable[[Expr], frozenset[Expr]]:
     """The compartments that can be cancelled from an expression."""

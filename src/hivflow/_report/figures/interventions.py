@@ -48,7 +48,7 @@ def _course(panel: Axes, course: xr.DataArray, label: str, has_band: bool, **lin
 
 def has_map(sweep: SweepResult) -> bool:
     """Whether R depends on two of the swept settings. Waning after a cure does not move it."""
-    if sweep.second is None or sweep.data.sizes[sweep.grid[0]] < 2:
+    if sweep.second is None or sweep.data.sizes[sweep.grid[0]] < 2 or "r0" not in sweep.data:
         return False
     r0 = sweep.at("r0", sweep.held(sweep.grid[0], sweep.second))
     return bool((r0.max(sweep.second) > 1.001 * r0.min(sweep.second)).any())

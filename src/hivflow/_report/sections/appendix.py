@@ -165,6 +165,8 @@ def write_diagnostics(results: Results, page: Writer) -> None:
 
 
 def write_dynamics(results: Results, page: Writer) -> None:
+    if not results.study.has_long_run:
+        return
     page.section("Dynamics at the median values")
     root = results.trees["dynamics"].attrs
     direction = root["direction"]

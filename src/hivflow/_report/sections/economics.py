@@ -1,5 +1,6 @@
 """What the epidemic costs the economy."""
 
+from hivflow._engine import steady_outputs
 from hivflow._report.figures.projections import courses
 from hivflow._report.results import Results
 from hivflow._report.sections.projections import (
@@ -19,7 +20,7 @@ def _outputs(results: Results) -> list[str]:
 
 def _levels(results: Results) -> list[str]:
     """The economic outputs that are no running totals."""
-    return [name for name in _outputs(results) if f"endemic_{name}" in results.projection]
+    return [name for name in _outputs(results) if name in steady_outputs(results.study.model)]
 
 
 def economic_effects(results: Results) -> list[str]:

@@ -86,13 +86,14 @@ def course_sentence(results: Results, output: str) -> str:
 def level_rows(results: Results, outputs: list[str]) -> tuple[list[str], list[list[Cell]]]:
     """A table of the outputs now, at the horizon and in the long run."""
     times = (results.study.present, results.study.end)
-    header = ["What", *(capital(results.when(time)) for time in times), results.long_run]
+    lasts = results.study.has_long_run
+    header = ["What", *(capital(results.when(time)) for time in times), *[results.long_run] * lasts]
     return header, [
         [
             with_unit(results.label(name), results.unit(name))
             + ", mostly assumed"
             * (name in results.study.headline and not results.is_informed(name)),
-            *(results.level(name, t) for t in (*times, None)),
+            *(results.level(name, t) for t in (*times, *[None] * lasts)),
         ]
         for name in outputs
     ]
@@ -111,6 +112,9 @@ def write_projections(results: Results, page: Writer) -> None:
             "R0 is the number of people whom one case infects where nobody else is infected, "
             f"with {rates}. R is that number in the population as it is at each time.",
         )
+    elif lack := study.lack_of_long_run():
+        then = f" {results.at(study.present)}" if results.frozen_rates else ""
+        page.text(f"R0{then} is {results.fitted_r0}." * results.fitted_r0.known, lack, tone="note")
     else:
         page.text(
             "R0 could not be computed for this model."
@@ -141,7 +145,7 @@ def write_projections(results: Results, page: Writer) -> None:
     page.table(
         "levels",
         "Every output of the model.",
-        *level_rows(results, [*study.model.outputs]),
+        *level_rows(results, study.reported()),
         folded=True,
     )
     _write_structures(results, page)
@@ -156,6 +160,8 @@ def _write_reservations(projection: xr.Dataset, page: Writer) -> None:
             f"{failed:,} of {draws:,} draws could not be solved ({causes}) and are left out.",
             tone="warning",
         )
+    if "long_run" not in projection.coords:
+        return
     for status, meaning in _NO_ENDEMIC_LEVEL.items():
         if count := int((projection["long_run"] == status).sum()):
             page.text(f"In {count:,} of {draws:,} draws {meaning}.", tone="note")
