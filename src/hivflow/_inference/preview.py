@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from hivflow._engine import solve
+from hivflow._engine import rows_of, solve
 from hivflow._errors import InputError
 from hivflow._inference.fit import needs_sampler
 from hivflow._inference.posterior import Posterior, with_r0
@@ -37,20 +37,21 @@ def preview(study: Study) -> xr.Dataset:
         modes = Starts.drawn(posterior, study.seed, Tally()).modes()
         chosen, offsets = modes.normal_offsets(_DRAWS, generator(study.seed, "preview"))
         drawn, heights = modes.means[chosen] + offsets, Density(posterior)(modes.means)[0]
-        possible = posterior.log_likelihood(drawn) > -np.inf
-        points = np.vstack([modes.means[heights.argmax()], drawn[possible]])
+        points = np.vstack([modes.means[heights.argmax()], drawn])
         return _dataset(posterior, points, len(modes.weights))
 
 
 def _dataset(posterior: Posterior, points: Floats, modes: int) -> xr.Dataset:
-    """The first of the `points` is the peak."""
+    """The first of the `points` is the peak. Others that the data rule out are dropped."""
     study, predictor = posterior.study, posterior.predictor
     values = posterior.space.values(points)
-    named = with_r0(study, values)
     expected = predictor.expected(values)
+    log_likelihood = predictor.log_likelihood(values, expected)
+    kept = (log_likelihood > -np.inf) | (np.arange(len(points)) == 0)
+    values, expected, log_likelihood = rows_of(values, kept), expected[kept], log_likelihood[kept]
+    named = with_r0(study, values)
     moments, courses = _courses(study, values)
     rows = describe_rows(predictor)
-    log_likelihood = predictor.log_likelihood(values, expected)
     descriptions = [labels(study, name)[0] for name in named]
     return (
         rows.assign(

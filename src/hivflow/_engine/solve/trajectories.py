@@ -309,7 +309,9 @@ def _equations(model: Model, outputs: tuple[str, ...]) -> _Equations:
     used = symbols(*rates, *read.outputs)
     constants = {name: symbol(name) for name in model.parameters if name in used} | extra
     parameters = (*map(stepping.latch, depths.followed), *constants)
-    frame = stepping.Frame(read.states, model.head_counts, depths, parameters, bool(model.cohorts))
+    frame = stepping.Frame(
+        read.states, model.head_counts, depths, parameters, len(read.seen), bool(model.cohorts)
+    )
     seen = ("t", *read.seen, *read.states_later, *parameters)
     return _Equations(
         model=model,

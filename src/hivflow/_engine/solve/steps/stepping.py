@@ -13,6 +13,7 @@ from hivflow._engine.solve.status import Status
 from hivflow._engine.solve.steps.troughs import Troughs
 from hivflow._engine.solve.time.stops import just_inside
 from hivflow._model.expression import (
+    ZERO,
     Expr,
     apply,
     if_nonnegative,
@@ -40,6 +41,7 @@ _TOTALS = {  # over the states, each with the value that it begins with
     "the lowest": 1e300,
     "the cases before": 0.0,
     "the cases after": 0.0,
+    "the mean of cases": 0.0,
     "the latch": -1.0,
     "the growth": 0.0,
     "the stiffness": 0.0,  # above 0 if stability limits the step
@@ -58,8 +60,12 @@ class Frame:
 
     Each state that `troughs` follows has a `latch`, and these come first among the `parameters`.
     A latch turns from 0 to 1 once its state has been sizeable, and at -1 is off. The work rows are
-    the totals and the time, the trial state, and slots of as many rows as there are states. A step
-    that `is_fresh` does not take its first slope from the one before, so a stop may move the state.
+    the totals and the time, the trial state, and slots of as many rows as there are states. Only
+    the first states, which are `shown`, get an interpolant.
+
+    With cohorts a step `is_fresh`: it does not take its first slope from the step before, so a stop
+    may move the state. Each new cohort fills its late stages from nothing, which no relative error
+    could follow cheaply. So errors are then relative to the mean compartment at the least.
     """
 
     def __init__(
@@ -68,8 +74,10 @@ class Frame:
         head_counts: Sequence[str],
         troughs: Troughs,
         parameters: Sequence[str],
-        is_fresh: bool = False,
+        shown: int,
+        is_fresh: bool,
     ) -> None:
+        self._shown = shown
         self.states, self.size, self.is_fresh = states, len(states), is_fresh
         self._head_counts, self._troughs, self._parameters = head_counts, troughs, parameters
         terms = (f"term {index}" for index in range(4 * self.size))
@@ -136,10 +144,17 @@ class Frame:
         size, totals, troughs = self.size, self._totals, self._troughs
         steps = [Loop(1, {}, [(totals[n], number(v)) for n, v in _TOTALS.items()]), *stages]
         followed, summed, counted = map(set, (troughs.followed, troughs.summed, self._head_counts))
-        kinds = [(name in followed, name in summed, name in counted) for name in self.states]
-        closing = []
-        for (is_followed, is_summed, is_count), run in groupby(range(size), kinds.__getitem__):
-            first, count = (indices := list(run))[0], len(indices)
+        kinds = [
+            (name in followed, name in summed, name in counted, row < self._shown)
+            for row, name in enumerate(self.states)
+        ]
+        runs = [(kind, [*rows]) for kind, rows in groupby(range(size), kinds.__getitem__)]
+        closing, mean = [], symbol("the mean of cases")
+        for rows in (rows for (_, is_summed, *_), rows in runs if is_summed and self.is_fresh):
+            added = [(totals[mean.name], mean + _abs(OLD) * (1 / len(summed)))]
+            steps.append(Loop(len(rows), self.of_states(rows[0], 0), added))
+        for (is_followed, is_summed, is_count, _), rows in runs:
+            first, count = rows[0], len(rows)
             reads = self.of_states(first, slots)
             places = {
                 name: Rows(OUTPUTS, ode.STATE + 2 * size + 4 * first + i, 4)
@@ -153,8 +168,10 @@ class Frame:
                     Rows(INPUTS, row, 1),
                     Rows(OUTPUTS, row, 1),
                 )
-            judged = dict(zip(_TERMS, terms, strict=True))
-            judged |= _judged(troughs, is_followed, is_summed, error, stretch)
+            judged = dict(zip(_TERMS, terms, strict=True)) if first < self._shown else {}
+            margin = (mean if is_followed else ZERO) if is_count else symbol(_SETTINGS[3]) / size
+            margin = margin if self.is_fresh else ZERO
+            judged |= _judged(troughs, is_followed, is_summed, error, margin, stretch)
             if damps and is_summed:
                 judged["the growth"] = symbol("the growth") + slope
             steps.append(
@@ -162,12 +179,10 @@ class Frame:
             )
             accepted = 1 - symbol("the error")
             state = if_nonnegative(accepted, NEW, OLD)
+            carried = Rows(OUTPUTS, ode.STATE + size + first, 1)
             writes = [
                 (Rows(OUTPUTS, ode.STATE + first, 1), state),
-                (
-                    Rows(OUTPUTS, ode.STATE + size + first, 1),
-                    if_nonnegative(accepted, slope, SLOPES[0]),
-                ),
+                *[(carried, if_nonnegative(accepted, slope, SLOPES[0]))] * (not self.is_fresh),
                 *[(totals["the lowest"], smallest([symbol("the lowest"), state]))] * is_count,
             ]
             closing.append(Loop(count, reads, writes))
@@ -187,6 +202,7 @@ def _judged(
     is_followed: bool,
     is_summed: bool,
     error: Expr,
+    margin: Expr,
     stretch: tuple[Expr, Expr] | None,
 ) -> dict[str, Expr]:
     """What one state adds to the totals, with its latch and its new value."""
@@ -203,7 +219,7 @@ def _judged(
         found["the cases before"] = symbol("the cases before") + OLD
         found["the cases after"] = symbol("the cases after") + NEW
         found["the latch"] = largest([symbol("the latch"), _LATCH])
-    scale = floor + largest([before, after])
+    scale = floor + margin + largest([before, after])
     if stretch:
         found["the stiffness"] = symbol("the stiffness") + (stretch[0] / scale) ** 2
         found["the stiffness"] -= (stretch[1] / scale) ** 2
@@ -221,7 +237,7 @@ def _controls(
     """The time after the step, the next step's length, and the signal."""
     time, length, _ = map(symbol, _CONTROLS)
     stop, longest, _, population = map(symbol, _SETTINGS)
-    _, error, lowest, before, after, latched, growth, stiffness, infection = map(symbol, _TOTALS)
+    _, error, lowest, before, after, _, latched, growth, stiffness, infection = map(symbol, _TOTALS)
     lost = troughs.lost * population
     # Lost infection has returned if it grew by multiplying. Imported cases make a far greater leap.
     returned = _all(latched - 1, lost - before, after - lost, 1e3 * before - after)
