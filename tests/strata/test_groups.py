@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import hivflow
 from hivflow._errors import InputError
 from hivflow._interventions.transforms import transformed
-from hivflow._sweeps.explain import actions, reservations
+from hivflow._sweeps.explain import actions
 
 TEMPLATES = """
 groups: [men, women]
@@ -44,6 +44,11 @@ def written_out(declaration):
     return text.replace("late_<g>", "<g>1").replace("late_<other>", "<other>1")
 
 
+def in_two_groups(declaration):
+    text = TEMPLATES.replace("late_<g>: 0", f"late_<g>: {declaration}")
+    return text.replace("late_<g>", "<g>_x_men").replace("late_<other>", "<other>_x_men")
+
+
 def averted_by_scipy():
     def infections(left):
         def change(_, state):
@@ -61,12 +66,13 @@ def averted_by_scipy():
     [
         TEMPLATES,
         TEMPLATES.replace("late_<g>", "I_<g>_late").replace("late_<other>", "I_<other>_late"),
-        TEMPLATES.replace("late_<g>", "<g>_x_men").replace("late_<other>", "<other>_x_men"),
+        in_two_groups("{value: 0, group: <g>}"),
         TEMPLATES.replace("late_<g>: 0", "late_men: 0, late_women: 0"),
         written_out("{value: 0, group: women}"),
+        written_out("{value: 0, group: women}") + "observables: {women1: women1}",
         ARRAYS,
     ],
-    ids=["ending", "middle", "another's ending", "written out", "stated", "dimension"],
+    ids=["ending", "middle", "another's ending", "written out", "stated", "restated", "dimension"],
 )
 def test_an_intervention_reaches_a_group_however_it_is_written(swept, text):
     found = swept(model=text, horizon=20, interventions=TREATMENT)
@@ -74,10 +80,45 @@ def test_an_intervention_reaches_a_group_however_it_is_written(swept, text):
 
 
 def test_a_compartment_that_only_one_group_enters_is_pointed_out(study):
-    made = study(written_out(0), interventions=TREATMENT)
-    assert "give it `group: women`" in " ".join(reservations(made, made.sweep("treatment")))
+    to_and_fro = (
+        "  - {from: women1, to: A, per_person: 1}\n  - {from: A, to: women1, per_person: 1}\n"
+    )
+    made = study(written_out("0, A: 0") + to_and_fro)
+    said = [words.partition(" enter")[0] for _, words in made.cautions]
+    assert "A is in no group, though only those of women" in said
+    assert "women1 is in no group, though only those of women" in said
     with pytest.raises(InputError, match=r'line 3.*unknown group "woman"'):
         study(written_out("{value: 0, group: woman}"))
+
+
+def test_of_two_groups_in_a_name_the_last_counts_and_the_author_is_asked(study):
+    made = study(in_two_groups(0))
+    assert made.model.group_of("women_x_men") == "men"
+    assert any("is taken to be of men and not of women" in words for _, words in made.cautions)
+
+
+def test_a_config_may_use_brackets_for_a_model_of_templates(study):
+    walk = {"dist": "random_walk", "every": 10, "sigma": 0.1}
+    walk["start"] = {"dist": "lognormal", "median": 0.4, "sigma": 0.3}
+    made = study(
+        TEMPLATES, set={"b[men]": {"value": 0.8}}, priors={"b[women]": walk}, headline="I[men]"
+    )
+    assert made.model.resolve()["b_men"] == 0.8
+    assert made.headline == ("I_men",)
+    assert made.fitted[0] == "b_women[0]"
+    with pytest.raises(InputError, match="this is b_men again"):
+        study(TEMPLATES, set={"b[men]": 0.8, "b_men": 0.2})
+
+
+def test_models_that_write_groups_differently_are_not_compared(study, write):
+    with pytest.raises(InputError, match="writes b_men in another way"):
+        study(TEMPLATES, compare=str(write("arrays.yaml", ARRAYS)))
+
+
+def test_a_group_called_all_leaves_the_total_in_the_indicators(write):
+    made = hivflow.Study(model=write("m.yaml", TEMPLATES.replace("women", "all")), horizon=2)
+    cases = made.indicators(made.fit()).living_with_hiv.isel(year=0, statistic=0)
+    assert cases.to_series().to_dict() == {"all": 20, "men": 10, "all (one stratum)": 10}
 
 
 @pytest.mark.parametrize("text", [TEMPLATES, ARRAYS], ids=["templates", "dimension"])

@@ -82,7 +82,7 @@ class DatedRows:
         positions.append(self._windows.setdefault(window, len(self._windows)))
 
     def _output(self, row: Observation) -> str:
-        """Over a period other than a year, yearly() is the mean for one unit of time."""
+        """The output for a row. Over a period other than a year, yearly() is a mean rate."""
         model, name = self.model, row.observable
         if not row.period or is_one_year(model, row.period):
             return name

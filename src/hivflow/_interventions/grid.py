@@ -48,7 +48,7 @@ class Sweep:
 
     @property
     def parameters(self) -> list[str]:
-        """Of every setting, swept or drawn."""
+        """The names of the parameters for all settings, swept or drawn."""
         return [m.parameter(key) for m in self.members for key in {**m.values, **m.priors}]
 
     @property

@@ -44,7 +44,7 @@ def settings_of(member: Member) -> dict[str, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Opposition:
-    """Of one intervention, at full strength, to a model's kept levels at each of some times."""
+    """How an intervention at full strength works against a model's kept levels, at some times."""
 
     model: Model
     member: Member
@@ -240,7 +240,7 @@ class Opposition:
         times: Floats | None = None,
         held: Mapping[str, float] | None = None,
     ) -> Floats:
-        """At random states, over (expression, setting, time, trial). The first setting is none."""
+        """Values at random states, over (expression, setting, time, trial). Setting 0 is off."""
         times = self.times if times is None else times
         settings = {
             name: levels[:, None, None] for name, levels in settings_of(self.member).items()
@@ -257,7 +257,7 @@ def _ends(flow: Flow) -> set[str | None]:
 
 
 def _signs(before: Floats, after: Floats) -> Floats:
-    """Of the differences, or 0 where those are rounding or undefined."""
+    """The sign of each change, or 0 where the change is rounding or undefined."""
     with np.errstate(all="ignore"):
         is_real = np.abs(after - before) > TOLERANCE * (np.abs(before) + np.abs(after))
         return np.where(is_real, np.sign(after - before), 0.0)

@@ -36,7 +36,7 @@ class Programme:
 
     @property
     def strength(self) -> Expr:
-        """From 0 to 1, at each time."""
+        """How far the programme has been rolled out at each time, from 0 to 1."""
         member = self.member
         if self.present is None:
             return ONE

@@ -39,7 +39,7 @@ class Transformed:
 def transformed(
     model: Model, sweep: Sweep, present: float | None = None, fitted: tuple[str, ...] = ()
 ) -> Transformed:
-    """Without `present` all is at full strength at all times, as the long run needs it.
+    """The model under a sweep. Without `present` it is always at full strength, for the long run.
 
     Raises `Withheld` if the model does not settle what the interventions would do.
     """
@@ -80,7 +80,7 @@ def _with_settings(model: Model, sweep: Sweep) -> Model:
 
 
 def _finished(model: Model, links: Tied) -> Model:
-    """With the `screened` symbols defined, and each rate per person over a whole compartment."""
+    """The model with definitions for the `screened` symbols and each flow's rate per person."""
     whole, observables = links.whole, dict(model.observables)
     cases = {screened(n): observables.pop(f"{screened(n)} so far") for n in whole.infected}
     model = replace(model, observables=observables, definitions={**model.definitions, **cases})

@@ -62,7 +62,7 @@ def has_moving_bounds(model: Model) -> bool:
 
 
 def breach_words(model: Model, name: str) -> str:
-    """For values that are fixed, and break the bounds of the parameter of this name."""
+    """The error for fixed values that break the bounds of the parameter of this name."""
     return (
         f"{bounds_words(model, name)}, and with these values it does not. Change those that it "
         "comes from, or its bounds."

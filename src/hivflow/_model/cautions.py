@@ -26,6 +26,7 @@ def cautions(model: Model) -> Iterator[tuple[Place, str]]:
     yield from remaining_guards(model)
     yield from imbalances(model)
     yield from mixed_diseases(model)
+    yield from _doubtful_groups(model)
     for keep in {keep.place: keep for keep in model.keeps}.values():
         level, aim = model.inline([symbol(keep.level), symbol(keep.aim)])
         counts_cases = all(node.op in {"add", "symbol"} for node in ordered([level]))
@@ -55,6 +56,24 @@ def cautions(model: Model) -> Iterator[tuple[Place, str]]:
                 "not count it as infection. If it is, at birth too, add `kind: infection`. "
                 "If it is not, add `kind: other`.",
             )
+
+
+def _doubtful_groups(model: Model) -> Iterator[tuple[Place, str]]:
+    """A compartment's group decides who is reached, and whose cases, infections and costs count."""
+    declared = model.declared.compartments
+    for name, group in roles.strays(model).items():
+        yield (
+            declared[name].place,
+            f"{name} is in no group, though only those of {group} enter it. Interventions, figures "
+            f"and costs for {group} leave it out. If it is theirs, give it `group: {group}`.",
+        )
+    cells = {each.place: each.cell for each in declared.values() if each.cell and each.cell.rival}
+    for place, cell in cells.items():
+        yield (
+            place,
+            f"{cell.of} has two groups in its name, and is taken to be of {cell.group} and not of "
+            f"{cell.rival}. Say which its people are of, as in `group: <g>`.",
+        )
 
 
 def mixed_units(model: Model) -> Iterator[tuple[Place, str]]:

@@ -31,6 +31,7 @@ class Cell(NamedTuple):
     stratum: Stratum = {}
     group: str = ""
     template: str = ""  # the declared name for all groups, such as I_<g>
+    rival: str = ""  # another group in its name, unless the file says which is meant
 
     @property
     def name(self) -> str:

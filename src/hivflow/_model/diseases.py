@@ -48,7 +48,7 @@ def about(model: Model, *names: str) -> Model:
 
 
 def _diseases_of(flow: Flow, model: Model) -> tuple[str, ...]:
-    """Those that a flow transmits, advances or kills by."""
+    """The diseases that a flow transmits, advances or kills by."""
     before, after = (
         [name for name, members in model.diseases.items() if end in members]
         for end in (flow.source, flow.target)

@@ -59,12 +59,17 @@ class Groups:
         return fill(text, binding)
 
     def cell(self, template: str, binding: Binding) -> Cell:
-        """A name that is written out, such as S_drivers, is of the group that ends it."""
-        if marks := [mark for mark in ("<g>", "<h>") if mark in template and mark in binding]:
-            return Cell(fill(template, binding), group=binding[marks[0]], template=template)
-        endings = (group for group in self.labels if template.endswith(f"_{group}"))
-        group = max(endings, key=len, default="")
-        return Cell(template, group=group, template=group and f"{template[: -len(group)]}<g>")
+        """A name is of the group that ends it, or else of the one that fills its placeholder."""
+        name, marks = fill(template, binding), [m for m in ("<g>", "<h>") if m in template]
+        filled = [binding[mark] for mark in marks if mark in binding]
+        if template.endswith(("_<g>", "_<h>")) and filled:
+            group = binding[template[-3:]]
+        else:
+            endings = (group for group in self.labels if name.endswith(f"_{group}"))
+            group = max(endings, key=len, default=next(iter(filled), ""))
+        template = template if filled else group and f"{name[: -len(group)]}<g>"
+        rival = next((other for other in filled if other != group), "")
+        return Cell(name, group=group, template=template, rival=rival)
 
     def words(self, text: str, binding: Binding) -> str:
         return fill(text, {mark: self.labels[group] for mark, group in binding.items()})

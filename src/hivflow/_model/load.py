@@ -224,15 +224,19 @@ class _Builder:
                         )
                     if binding or not quantity.cell:
                         quantity = replace(quantity, cell=self._groups.cell(key, binding))
-                    quantities[name] = self._in_stated_group(quantity, entries.get(name, entry))
+                    stated = entries.get(name, entry)
+                    quantities[name] = self._in_stated_group(quantity, stated, binding)
         return quantities
 
-    def _in_stated_group(self, quantity: Quantity, entry: Entry) -> Quantity:
+    def _in_stated_group(self, quantity: Quantity, entry: Entry, binding: Binding) -> Quantity:
         if not (isinstance(entry, OutputEntry) and entry.group and quantity.cell):
             return quantity
-        if entry.group not in self._groups.labels:
-            self._problems.error(quantity.place, unknown("group", entry.group, self._groups.labels))
-        return replace(quantity, cell=quantity.cell._replace(group=entry.group))
+        if (group := fill(entry.group, binding)) not in self._groups.labels:
+            self._problems.error(quantity.place, unknown("group", group, self._groups.labels))
+        elif GROUP in quantity.shape.over:
+            message = "this is over all groups, and so is not of one. Remove `group`."
+            self._problems.error(quantity.place, message)
+        return replace(quantity, cell=quantity.cell._replace(group=group, rival=""))
 
     def _quantity(
         self, entry: Entry, binding: Binding, place: Place, earlier: Quantity | None, layer: _Layer

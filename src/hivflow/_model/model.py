@@ -166,7 +166,8 @@ class Model:
             for flow in self.flows
             if flow.name and flow.declaration and flow.declaration.name
         }
-        for section in self.sections.values():
+        # An observable may restate a compartment or a parameter, which keeps its own cell.
+        for section in reversed(self.sections.values()):
             found |= {name: quantity.cell for name, quantity in section.items() if quantity.cell}
         return found
 
@@ -228,7 +229,7 @@ class Model:
         raise LabelError(f"{name} does not exist. Name another stratum.")
 
     def summarised(self, names: Iterable[str]) -> list[str]:
-        """For display, with one name such as I or I[women] for all strata that it takes in."""
+        """The names for display, with one such as I or I[women] for all strata that it takes in."""
         families: dict[str, dict[str, None]] = {}
         for name in names:
             families.setdefault(self.cell(name).of, {})[name] = None
@@ -364,7 +365,7 @@ class Model:
 
     @cached_property
     def rate_parameters(self) -> list[str]:
-        """Those on which a flow's rate depends."""
+        """The parameters on which some flow's rate depends."""
         used = symbols(*self.rates)
         for name in reversed(self.parameter_order):
             if name in used:

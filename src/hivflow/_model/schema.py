@@ -82,7 +82,7 @@ class ParameterEntry(Entry):
 
 class OutputEntry(Entry):
     group: str | None = None
-    """Which of the `groups` it is of. By default the one for <g>, or that ends its name."""
+    """Which of the `groups` it is of. By default the one that ends its name, or else <g>."""
 
 
 class CompartmentEntry(OutputEntry):
@@ -201,7 +201,7 @@ class ModelFile(Section):
 
     @property
     def names(self) -> list[str]:
-        """Of all that it declares, but for dimensions."""
+        """The names that the file declares, other than those of its dimensions."""
         sections = (self.parameters, self.compartments, self.definitions, self.observables)
         declared = [*(name for each in sections for name in each), *(f.name for f in self.flows)]
         return declared + [GROUP] * bool(self.groups)

@@ -68,7 +68,11 @@ class People:
         others = [axis for axis in shared if axis in {GROUP, "subpopulation"}]
         for axis in dict.fromkeys([*sexes[:1], *ages[:1]] or others[:1]):
             labels = strata[axis]
-            found[axis] = {ALL: labels, **dict(self._adults(axis)), **{a: (a,) for a in labels}}
+            found[axis] = {
+                ALL: labels,
+                **dict(self._adults(axis)),
+                **{_row(a): (a,) for a in labels},
+            }
         return found
 
     def totals(self, selection: Selection) -> dict[str, Expr]:
@@ -119,3 +123,8 @@ class People:
         edges = [edge for band in inside.values() for edge in band]
         if 1 < len(inside) < len(self.model.strata[axis]) and (edges[0], edges[-1]) == _ADULTS:
             yield "15-49", tuple(inside)
+
+
+def _row(label: str) -> str:
+    """A stratum's row, which must not take the place of the total."""
+    return f"{label} (one stratum)" if label == ALL else label

@@ -4,6 +4,7 @@ import math
 
 from hivflow._errors import Locate, Problems
 from hivflow._model.bounds import breach_words, breaches, has_moving_bounds
+from hivflow._model.dimensions import split_name
 from hivflow._model.probes import doubtful_flows
 from hivflow._model.time_units import YEARS
 from hivflow._observations.clock import is_year
@@ -76,7 +77,13 @@ def _check_names(study: Study, key: Key) -> None:
     for name in study.settings.headline:
         key.at("headline", name).knows("observable", name, study.model.outputs)
     for name, other in study.alternatives.items():
-        if missing := ", ".join(each for each in study.fitted if each not in other.parameters):
+        values = (each for each in study.model.parameters if each not in other.parameters)
+        if alike := next((each for each in values if other.parsed(each) != split_name(each)), ""):
+            key.at("compare").error(
+                f"{name} writes {alike} in another way, so they would not share its value. Use "
+                "<g> in both models, or `over: group` in both."
+            )
+        elif missing := ", ".join(each for each in study.fitted if each not in other.parameters):
             message = f"{name} lacks the fitted {missing}. Compare models that share them."
             key.at("compare").error(message)
 

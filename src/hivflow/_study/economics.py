@@ -10,7 +10,7 @@ from hivflow._files.schema import Number, Section
 from hivflow._interventions.grid import Sweep
 from hivflow._interventions.keys import Amount, Share
 from hivflow._interventions.member import Member
-from hivflow._model.dimensions import split_name
+from hivflow._model.model import Model
 from hivflow._study.burdens import ByCompartment
 from hivflow._study.keys import Key
 
@@ -38,7 +38,9 @@ class Costs(Section):
     """Set this to false only for costs that come from a source."""
     source: str = ""
 
-    def check(self, key: Key, sweeps: Sequence[Sweep], allocated: Sequence[Member]) -> None:
+    def check(
+        self, model: Model, key: Key, sweeps: Sequence[Sweep], allocated: Sequence[Member]
+    ) -> None:
         swept = [member for sweep in sweeps for member in sweep.members]
         members, prices = [*swept, *allocated], key.at("unit_costs")
         check_members(self.unit_costs, members, prices)
@@ -54,8 +56,8 @@ class Costs(Section):
                 key.at("saturation", name).error("a `change` has no coverage. Remove this.")
             elif most > 1 and any(m.name == name and m.level == "coverage" for m in members):
                 key.at("saturation", name).error("this is a coverage. Write 80% as 0.8.")
-        cared_for = {split_name(n)[0] for n in self.care} if isinstance(self.care, dict) else ()
-        for member in (m for m in swept if m.pays_for and split_name(m.pays_for)[0] in cared_for):
+        cared_for = {model.parsed(n)[0] for n in self.care} if isinstance(self.care, dict) else ()
+        for member in (m for m in swept if m.pays_for and model.parsed(m.pays_for)[0] in cared_for):
             key.at("care").warn(
                 f"{member.name} pays for {member.pays_for}, which `care` prices too, so its net "
                 "cost counts both. Make sure that they are for different things."
@@ -68,7 +70,7 @@ class Costs(Section):
 
 
 def check_members(stated: Mapping[str, object], members: Sequence[Member], key: Key) -> None:
-    """Each stated name must be that of an intervention, or of its part in one group."""
+    """Check that each stated name is that of an intervention, or of its part in one group."""
     names = sorted({name for member in members for name in (member.name, member.origin)})
     for name in sorted(stated):
         key.at(name).knows("intervention", name, names)

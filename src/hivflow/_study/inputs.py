@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hivflow._errors import Locate, Problems, unknown
-from hivflow._model.dimensions import LabelError
+from hivflow._model.dimensions import LabelError, split_name
 from hivflow._model.load import redeclared
 from hivflow._model.model import Model, Quantity
 from hivflow._model.parser import parse
@@ -43,10 +43,10 @@ def with_set_values(
                 continue
             entry = value if isinstance(value, SetValues) else SetValues(value=value)
             with problems.collecting():
-                earlier, read = replace(known[name], place=place), partial(parse, place=place)
+                earlier, read = replace(known[base], place=place), partial(parse, place=place)
                 quantity = reader.quantity(entry, earlier, read, folder_of(entry.table or ""))
                 is_assumed = earlier.assumed and not entry.table
-                declared[name] = replace(
+                declared[base] = replace(
                     quantity, assumed=is_assumed if entry.assumed is None else entry.assumed
                 )
         else:
@@ -85,7 +85,7 @@ def _model_time(clock: Clock, time: float, is_dated: bool) -> float:
 def with_rows(
     model: Model, files: Iterable[ObservationFile], problems: Problems
 ) -> tuple[Model, tuple[ObservationFile, ...]]:
-    """Each row's observable becomes the output of the people whom the row names."""
+    """The model and the files, with an output for the people whom each row names."""
     if not model.strata:
         return model, tuple(files)
     outputs: dict[tuple[object, ...], tuple[str, Quantity]] = {}
@@ -115,11 +115,31 @@ def _asked(model: Model, observable: str, labels: Mapping[str, str]) -> tuple[st
     return model.asked(base, model.dimensions.selection(",".join(items)))
 
 
+def as_declared(
+    model: Model, settings: StudySettings, locate: Locate, problems: Problems
+) -> StudySettings:
+    """The settings with I_men for I[men], where a whole quantity of the model has that name."""
+
+    def declared(name: str) -> str:
+        base, labels = model.parsed(name)
+        return name if labels or base == split_name(name)[0] else base
+
+    update: dict[str, Any] = {}
+    for key in ("set", "priors", "likelihoods"):
+        stated = getattr(settings, key)
+        update[key] = {declared(name): value for name, value in stated.items()}
+        if twice := [name for name in stated if declared(name) in stated.keys() - {name}]:
+            problems.error(locate(key, twice[0]), f"this is {declared(twice[0])} again. Keep one.")
+    if settings.fit_increases:
+        update["fit_increases"] = list(map(declared, settings.fit_increases))
+    return settings.model_copy(update=update)
+
+
 def with_named_outputs(
     model: Model, settings: StudySettings, locate: Locate, problems: Problems
 ) -> tuple[Model, StudySettings]:
     """The model and settings with such outputs as prevalence[women], where they are named."""
-    if not model.dimensions:
+    if not model.strata:
         return model, settings
 
     def spelled(names: list[str], *keys: str) -> list[str]:
@@ -139,6 +159,10 @@ def with_named_outputs(
     if projected := settings.sensitivity.projected:
         names = spelled(projected, "sensitivity", "projected")
         update["sensitivity"] = settings.sensitivity.model_copy(update={"projected": names})
+    if (allocation := settings.allocation) and (goal := allocation.goal) and goal.observable:
+        names = spelled([goal.observable], "allocation", "goal", "observable")
+        goal = goal.model_copy(update={"observable": names[0]}) if len(names) == 1 else goal
+        update["allocation"] = allocation.model_copy(update={"goal": goal})
     wanted = [name for name in model.declared.infected if name in model.families]
     if not model.declared.observables:  # then these lead the report
         spelled(wanted)

@@ -172,7 +172,7 @@ class InterventionKeys(Section):
             if key.errors == earlier:
                 self.allocation.check(study, at, allocated, costs, has_dalys=bool(self.dalys))
         if costs:
-            costs.check(key.at("costs"), sweeps, allocated)
+            costs.check(study.model, key.at("costs"), sweeps, allocated)
 
 
 def _package(name: str, members: list[Member]) -> Sweep:

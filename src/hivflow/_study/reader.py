@@ -14,7 +14,7 @@ from hivflow._model.model import Model
 from hivflow._observations.clock import is_year
 from hivflow._observations.read import read_observations
 from hivflow._observations.rows import ObservationFile
-from hivflow._study.inputs import with_named_outputs, with_rows, with_set_values
+from hivflow._study.inputs import as_declared, with_named_outputs, with_rows, with_set_values
 from hivflow._study.settings import StudySettings
 from hivflow._study.study import Study
 from hivflow._study.walks import with_walks
@@ -42,6 +42,7 @@ class Reader:
         declared = self._model(settings.model, locate("model"))
         if declared.time_unit_is_guessed and is_year(settings.start):
             declared = replace(declared, time_unit="year")
+        settings = as_declared(declared, settings, locate, problems)
         model = with_set_values(declared, settings, self._base, locate, problems)
         labelling = (*model.dimensions.labels, *settings.effect_columns)
         read = partial(self._files, settings, labelling, locate, problems)

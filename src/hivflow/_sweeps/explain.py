@@ -7,7 +7,6 @@ from hivflow._interventions.kinds import KINDS
 from hivflow._interventions.programme import arrows
 from hivflow._interventions.transforms import Transformed
 from hivflow._model.expression import Expr, ordered, symbol, symbols
-from hivflow._model.meaning import roles
 from hivflow._model.meaning.trials import trials
 from hivflow._model.model import Flow, Model
 from hivflow._study.study import Study
@@ -59,11 +58,6 @@ def reservations_of(study: Study, sweep: Sweep, outcome: Applied) -> Iterator[st
     yield from _on_bare_numbers(study, outcome.lasting)
     for member in sweep.members:
         yield from KINDS[member.kind].reservations(model, member)
-        for name, group in roles.strays(model).items() if member.groups else ():
-            yield (
-                f"{name} is in no group, though only those of {group} enter it, so an intervention "
-                f"for {group} misses it. If it is of that group, give it `group: {group}`."
-            )
 
 
 def _on_bare_numbers(study: Study, outcome: Transformed) -> Iterator[str]:

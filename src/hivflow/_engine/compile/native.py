@@ -40,7 +40,7 @@ def aligned(*shape: int, make: Callable[[int], np.ndarray] = np.empty) -> np.nda
 
 
 def in_lanes(columns: Floats) -> Floats:
-    """From (draw, row) to (block, row, lane). The last draw fills the last block."""
+    """Columns over (draw, row) as (block, row, lane). The last draw fills the last block."""
     blocks = -(-len(columns) // LANES)
     if spare := blocks * LANES - len(columns):
         columns = np.concatenate([columns, np.repeat(columns[-1:], spare, axis=0)])
@@ -72,7 +72,7 @@ class Native:
 
     @property
     def address(self) -> "Address":
-        """For one thread at a time, since it comes with new work memory if any is needed."""
+        """The function's address for one thread, with work memory of its own if it needs any."""
         return self._shared or Address(self, self._context.copy(), aligned(self._work))
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:

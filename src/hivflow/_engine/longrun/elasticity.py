@@ -119,7 +119,7 @@ def steady_changes(found: Equilibria, changes: Changes) -> Floats:
 
 
 def _with_past(found: Equilibria, changes: Changes) -> Changes:
-    """With those of a state that the past has left, by central differences."""
+    """The changes, with those of the state that the past has left by central differences."""
     past, names = found.past, starts(found.model)
     if not past or not changes or names[0] in changes:
         return changes

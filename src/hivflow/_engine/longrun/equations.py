@@ -40,7 +40,7 @@ _NO_GROWTH = 1e-11  # of a block's births and deaths
 
 @dataclass(frozen=True, eq=False)
 class SteadyEquations:
-    """Of the model in `counts`, for any values of the `varied` parameters."""
+    """The equations of a model's steady states, for any values of the `varied` parameters."""
 
     counts: Model  # whose `infected` leave out the absorbing stages that do not transmit
     varied: frozenset[str]
@@ -97,7 +97,7 @@ class SteadyEquations:
         return rows
 
     def reduced(self, jacobians: Floats) -> Floats:
-        """From Jacobians of the residuals, those for the disturbances that keep the totals."""
+        """The residuals' Jacobians, restricted to disturbances that keep the conserved totals."""
         (weights, pivots), others = self._totals, ~self.is_total
         if not len(pivots):
             return jacobians
@@ -106,12 +106,12 @@ class SteadyEquations:
 
     @cached_property
     def cleared(self) -> "SteadyEquations":
-        """Without the infection. Other diseases stay, and so do people in absorbing stages."""
+        """The equations without the infection. Other diseases and absorbing stages stay."""
         return self._without(self.counts, self._staying)
 
     @cached_property
     def disease_free(self) -> "SteadyEquations":
-        """Without any disease, and with all who ever had one back where they came from."""
+        """The equations without any disease. All who ever had one are back where they began."""
         model = self.counts
         if model.diseases:
             return self._without(about(model, *model.diseases), ())
@@ -166,7 +166,7 @@ class SteadyEquations:
         return pairs
 
     def _without(self, subject: Model, staying: Collection[str]) -> "SteadyEquations":
-        """Without the `infected` of `subject`, whose people start at their counterparts."""
+        """The equations without the `infected` of `subject`, who start at their counterparts."""
         model, absent = self.counts, frozenset(subject.infected)
         counterparts, stays = clearing(subject).copy(), structure.mask(model, staying)
         counterparts[stays] = np.eye(len(counterparts))[stays]

@@ -127,7 +127,7 @@ class Equilibria(Reproduction):
 
 @dataclass(frozen=True)
 class LongRunAnalysis:
-    """Of a model with any trend held as it is at `time`. Periodic rates run through their cycle."""
+    """A model's long run, with trends held as at `time`. Periodic rates run through their cycle."""
 
     model: Model
     time: float = 0.0
@@ -240,7 +240,7 @@ def steady_outputs(model: Model) -> tuple[str, ...]:
 
 @lru_cache(maxsize=256)
 def steady_expressions(model: Model, outputs: tuple[str, ...]) -> list[Expr]:
-    """In a steady state a year's count is the rate itself, and a running total has no value."""
+    """The outputs in a steady state, where a year's count is a rate and a running total is NaN."""
     rules = {"cumulative": lambda _: UNDEFINED, **dict.fromkeys(WINDOWED, lambda rate: rate)}
     return replace_operations(model.inline(output_expressions(model, outputs)), rules)
 

@@ -73,7 +73,7 @@ def spectral_radius(matrix: Floats) -> Floats:
 
 
 def leading_vector(matrices: Floats) -> Floats:
-    """Of each matrix, with unit length. It can have negative entries only if the matrix has."""
+    """Each matrix's leading eigenvector, of length 1. It is negative only if the matrix is too."""
     eigenvalues, vectors = np.linalg.eig(matrices)
     leading = vectors[np.arange(len(vectors)), :, eigenvalues.real.argmax(axis=1)]
     largest = np.take_along_axis(leading, np.abs(leading).argmax(axis=1)[:, None], axis=1)

@@ -17,7 +17,7 @@ from hivflow._types import Booleans, Floats
 def inverse_jacobian(
     equations: SteadyEquations, values: Mapping[str, Floats], state: Floats
 ) -> Floats:
-    """Of the residuals in each steady state, or NaN. An empty compartment stays empty."""
+    """The inverse Jacobian of the residuals in each steady state. Empty compartments stay empty."""
     known = with_state(equations.model, values, state)
     matrix = jacobian_at(equations.residuals, equations.unknowns, known, len(state))
     identity = np.eye(len(equations.unknowns))

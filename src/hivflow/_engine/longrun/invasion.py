@@ -56,7 +56,7 @@ def invasion(
     values: Mapping[str, Floats],
     wholes: Blocks = (),
 ) -> Invasion:
-    """Into the state at which the `healthy` form of the `equations` settles.
+    """How infection fares in the state at which the `healthy` form of the `equations` settles.
 
     Where it does not, people still divide among the parts of each of the `wholes`, such as those
     with and without a vaccine.

@@ -25,7 +25,7 @@ def if_growing(equations: SteadyEquations) -> SteadyEquations | None:
 
 @lru_cache(maxsize=64)
 def in_the_limit(equations: SteadyEquations, trend: tuple[int, ...]) -> SteadyEquations | None:
-    """In shares, for the compartments whose `trend` is 1 or -1. None if those have no shares."""
+    """The equations in shares for the compartments whose `trend` is 1 or -1, if they have any."""
     model = equations.counts
     factors = {
         name: _FAR ** float(s) for name, s in zip(model.compartments, trend, strict=True) if s

@@ -90,7 +90,7 @@ class Linearisation:
         return self._with_trace(known, np.where(moving[:, None], np.nan, spread)) | rates
 
     def if_known(self, radii: Floats) -> Floats:
-        """In a ratio, people who stay for ever can look as if they transmitted."""
+        """The radii, but NaN for an infinite limit: in a ratio, all who stay seem to transmit."""
         return np.where(np.isinf(radii), np.nan, radii) if self.is_limit else radii
 
     def _with_trace(self, known: Mapping[str, Floats], spread: Floats) -> dict[str, Floats]:

@@ -28,7 +28,7 @@ def generation_matrix(found: Equilibria) -> tuple[list[str], Floats]:
 
 
 def r0_parts(found: Equilibria) -> dict[str, Part]:
-    """By stratum or group, or by compartment where there are none."""
+    """The parts of R0 by stratum or group, or by compartment where there are none."""
     model, r0 = found.model, float(found.r0[0])
     if not 0 < r0 < np.inf or found.forced[0]:
         return {}

@@ -57,7 +57,7 @@ class Cycle:
     phases: Floats
 
     def invasion(self, frozen: Invasion) -> Invasion:
-        """With the threshold over a period in the forced draws, from that at frozen rates."""
+        """The invasion at frozen rates, with R0 over a period in the draws that are forced."""
         state, numbers = frozen.state.copy(), frozen.of_cases.copy()
         orbit = self._disease_free(state[self.forced])
         state[self.forced], numbers[self.forced] = orbit.mean(axis=1), self._r0(orbit)
@@ -240,7 +240,7 @@ def _states(
 
 
 def _threshold(transmission: Floats, transition: Floats) -> Floats:
-    """From F and V times the step, (draws, phases, size, size)."""
+    """R0 over a period, from F and V times the step, each over (draws, phases, size, size)."""
     from scipy.optimize.elementwise import bracket_root, find_root
 
     def growth(log_r0: Floats, rows: Integers) -> Floats:

@@ -30,7 +30,7 @@ class Steering:
 
     @cached_property
     def keeps(self) -> list[Keep]:
-        """Those that move the infected alone. Any other has a rate where nobody is infected."""
+        """The kept levels whose flows move only the infected, and so stop without infection."""
         infected = set(self.model.infected)
         return [k for k in self.model.keeps if all(f.source in infected for f in self._flows(k))]
 

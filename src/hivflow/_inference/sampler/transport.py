@@ -94,7 +94,7 @@ def fit_transport_map(points: Floats) -> TransportMap:
 
 
 def _terms(standard: Floats) -> Floats:
-    """Over (point, term): 1, each coordinate, and each product of two. Each term is contiguous."""
+    """The terms of a quadratic, over (point, term). Each term is contiguous in memory."""
     first, second = np.tril_indices(standard.shape[1])
     near = np.ascontiguousarray(standard.T).clip(-_REACH, _REACH)
     return np.vstack([np.ones(len(standard)), standard.T, near[first] * near[second]]).T

@@ -15,7 +15,7 @@ WeightedMoves = Sequence[tuple[emcee.moves.Move, float]]
 
 @dataclass
 class Walkers:
-    """Each random step takes its seed from `ticks`, so a checkpoint needs no generator's state."""
+    """An ensemble's points. Steps are seeded from `ticks`, so a checkpoint needs no generator."""
 
     seed: int
     points: Floats  # (walker, dimension)

@@ -75,7 +75,7 @@ class Kind:
         elif groups and not roles.in_groups(model, model.compartments, groups):
             yield (
                 (),
-                f"no compartment's name ends in _{groups[0]}. Rename them, or remove `groups`."
+                f"no compartment is of {groups[0]}. Give some that `group`, or remove `groups`."
                 if groups[0] in model.groups
                 else f"no compartment is in {groups[0]}. Aim at other strata.",
             )

@@ -122,7 +122,7 @@ def as_changed(name: str) -> str:
 def with_changes(
     model: Model, strengths: Sequence[tuple[Member, Expr]], fitted: Collection[str]
 ) -> Model:
-    """With each input changed in flows and observables. Parameters computed from one follow it.
+    """The model with each input changed, and with it the parameters that are computed from it.
 
     Values are set first, in the order of their starts, and factors multiply the result. The
     definition `<member> shift` is the size of the change at full strength. Each parameter that

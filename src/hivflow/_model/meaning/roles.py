@@ -29,12 +29,17 @@ def _among(model: Model, groups: Collection[str]) -> Callable[..., bool]:
 
 
 def strays(model: Model) -> dict[str, str]:
-    """The compartments of no group that people enter from a single group, with that group."""
-    origins: dict[str, set[str]] = {}
-    for flow in model.flows:
-        if flow.target and not model.group_of(flow.target):
-            origins.setdefault(flow.target, set()).add(model.cell(flow.source or "").group)
-    only = {name: groups.pop() for name, groups in origins.items() if len(groups) == 1}
+    """The compartments of no group whose people all come from a single group, with that group."""
+    back = structure.links(
+        (flow.target, flow.source or "outside any compartment")
+        for flow in model.flows
+        if model.groups and not model.group_of(flow.target or "")
+    )
+    only = {}
+    for name in back:
+        origins = structure.reachable([name], back) - back.keys()
+        if len(groups := {model.cell(origin).group for origin in origins}) == 1:
+            only[name] = groups.pop()
     return {model.cell(name).of: only[name] for name in in_groups(model, only) if only[name]}
 
 

@@ -157,7 +157,7 @@ class _Tying:
 
     @cached_property
     def _followed_sources(self) -> set[str | None]:
-        """Those at risk, and those whose marked exit is written as a flow from elsewhere."""
+        """The compartments at risk, and any that alone drives a marked flow from another."""
         found = {flow.source for flow in self._marked if flow.kind == "infection"}
         for flow in self._marked:
             counted = self._contents(self._rates[flow]).symbols & self._model.compartments.keys()

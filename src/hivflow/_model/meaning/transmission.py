@@ -84,7 +84,7 @@ def attribution(model: Model, flow: Flow) -> Attribution:
     factors, exposed = factors_of(marked), (symbol(flow.source or ""), "mul")
     if flow.stratum and exposed in factors and len(factors) <= MOST_FACTORS:
         factors.remove(exposed)
-        is_shared = {factor: _has_people(model)(factor[0]) for factor in factors}
+        is_shared = {factor: _is_of_force(model)(factor[0]) for factor in factors}
         force = product([factor for factor in factors if is_shared[factor]])
         scale = product([exposed, *(factor for factor in factors if not is_shared[factor])])
         return replace(_of_force(model, force), scale=scale)
@@ -96,8 +96,11 @@ def attribution(model: Model, flow: Flow) -> Attribution:
 
 
 @lru_cache(maxsize=16)
-def _has_people(model: Model) -> Callable[[Expr], bool]:
-    return remembered(lambda node, *inner: node.name in model.compartments or any(inner))
+def _is_of_force(model: Model) -> Callable[[Expr], bool]:
+    """Whether an expression counts people, or is marked as if it did."""
+    return remembered(
+        lambda node, *inner: node.name in model.compartments or node.op == INFECTIOUS or any(inner)
+    )
 
 
 @lru_cache(maxsize=1024)

@@ -63,7 +63,7 @@ class Algebra:
         return {axis: self.dimensions.chosen(axis, text) for axis, text in labels.items()}
 
     def strata(self, axes: Sequence[str], without: Sequence[Selection] = ()) -> Iterator[Stratum]:
-        """Those that exist."""
+        """The strata over these axes that exist."""
         self.dimensions.shape(axes)
         absent = [each for each in (*self._absent, *without) if each.keys() <= set(axes)]
         for labels in product(*(self.dimensions[axis] for axis in axes)):
@@ -115,7 +115,7 @@ class Algebra:
         return replace(array, axes=kept, cells=cells, is_total=True)
 
     def masked(self, array: Array, selection: Selection) -> Array:
-        """With 0 in the other strata."""
+        """The array with 0 in every stratum outside the selection."""
         chosen = {axis: labels for axis, labels in selection.items() if axis in array.axes}
         return self.filled(
             array.axes, lambda s: self.at(array, s) if is_within(s, chosen) else ZERO, array
@@ -132,7 +132,7 @@ class Algebra:
         return self.masked(replace(array, axes=kept, cells=array.cells[(*index, ...)]), selection)
 
     def of_partners(self, array: Array, among: Collection[str] | None = None) -> Array:
-        """With each dimension, or each of `among`, and that of the partners changing places."""
+        """The array with each dimension, or each of `among`, swapped for that of the partners."""
         swaps = {name: PARTNER + name for name in among or self.dimensions.labels}
         swaps |= {other: axis for axis, other in swaps.items()}
         renamed = [swaps.get(axis, axis) for axis in array.axes]
@@ -163,7 +163,7 @@ _SATURATING = {"exp", "log", "sin", "cos", "step"}
 
 
 def _refuse_repeats(op: str, axes: tuple[str, ...], operands: Sequence[Array]) -> None:
-    """In S + I, broadcasting would count S once for each stage of I."""
+    """Refuse a sum such as S + I, in which S would count once for each stage of I."""
     are_counts = op == "add" and all(operand.is_head_count for operand in operands)
     for operand in operands if all(operand.degree == 1 for operand in operands) else ():
         lacking = [axis for axis in axes if axis not in operand.axes and PARTNER not in axis]

@@ -19,7 +19,7 @@ _TOLERANCE, _ROUNDING, _MOST_TIMES = 0.05, 0.011, 5
 
 
 class _Matrix:
-    """At the initial state, and at one time."""
+    """A mixing matrix as numbers, at the initial state and at one time."""
 
     def __init__(
         self, model: Model, expansion: Expansion, mixing: Mixing, fixed: Stratum, time: float
@@ -99,7 +99,7 @@ def check_balance(model: Model) -> None:
 
 
 def imbalances(model: Model) -> Iterator[tuple[Place, str]]:
-    """These are only cautions, since a matrix may hold probabilities of transmission too."""
+    """Contacts that do not balance. They are no errors, as a matrix may hold risks too."""
     found = (
         caution
         for mixing, matrix in _matrices(model)
@@ -173,7 +173,7 @@ def _imbalance(matrix: _Matrix, name: str) -> Iterator[tuple[Place, str]]:
 
 
 def _best_weights(shares: Floats) -> Floats:
-    """By least squares on the logarithms of the ratios that detailed balance calls for."""
+    """The numbers of partners that come nearest to balance, by least squares on logarithms."""
     rows, columns = np.nonzero((shares > 0) & (shares.T > 0))
     identity = np.eye(len(shares))
     ratios = np.log(shares[columns, rows] / shares[rows, columns])

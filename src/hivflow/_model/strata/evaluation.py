@@ -38,7 +38,7 @@ class Evaluator:
         self.mixings: list[Mixing] = []
 
     def array(self, expression: Expr, place: Place, asked: Asked | None = None) -> Array:
-        """With `asked`, each outermost sum() that names no dimension is over those people."""
+        """An expression by stratum. An outermost sum() of no dimension is over those `asked`."""
         whole: dict[Expr, Array] = {}
         narrowed: dict[Expr, Array] = {}
         along: dict[Expr, set[str]] = {}  # the dimensions that each was narrowed along

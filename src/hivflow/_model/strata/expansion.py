@@ -223,7 +223,7 @@ class Expansion:
         self.evaluator.arrays[name] = algebra.filled(axes, reference, like)
 
     def _counted(self, entry: _Entry) -> _Entry:
-        """Each stratum's quantity or flow passes here, so that too many are refused early."""
+        """Count a stratum's quantity or flow, so that too many are refused early."""
         self._entries += 1
         if self._entries > _limits.MODEL_ENTRIES:
             raise LabelError(
