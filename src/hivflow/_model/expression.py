@@ -33,6 +33,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "pow": np.power,
     "min": np.minimum,
     "max": np.maximum,
+    "lesser": lambda a, b: np.where(a < b, a, b),  # for the solvers: faster, and may lose a NaN
     "abs": np.abs,
     "exp": np.exp,
     "log": np.log,

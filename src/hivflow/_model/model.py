@@ -374,6 +374,8 @@ class Model:
 
     def resolve(self, given: Draws | None = None) -> dict[str, Floats]:
         """Every parameter as an array over the draws; those not given follow their defaults."""
+        if given and given.keys() == self.parameters.keys() and _are_alike(given.values()):
+            return {name: given[name] for name in self.parameters}  # type: ignore[misc]
         values = {n: self._as_draws(n, value) for n, value in self.by_cell(given or {}).items()}
         lengths = {name: len(value) for name, value in values.items() if len(value) != 1}
         if len(set(lengths.values())) > 1:
@@ -481,6 +483,12 @@ def dependency_order(expressions: Mapping[str, Expr]) -> list[str]:
 def draw_count(values: Mapping[str, Floats]) -> int:
     """The number of draws in resolved parameters."""
     return next((len(column) for column in values.values()), 1)
+
+
+def _are_alike(columns: Iterable[Any]) -> bool:
+    """Whether all are arrays over the same draws, as they are once resolved."""
+    kinds = {(type(c), getattr(c, "dtype", None), getattr(c, "shape", ())) for c in columns}
+    return [(kind, dtype, len(shape)) for kind, dtype, shape in kinds] == [(np.ndarray, float, 1)]
 
 
 def _repeated(value: Floats, draws: int) -> Floats:

@@ -260,8 +260,11 @@ class _Emitter:
             return self._constant(1.0)
         if op == "choose":
             return self._choose("oge", a, zero, args[1], b)
+        if op == "lesser":
+            return self._choose("olt", a, b, a, b)
         if op in {"min", "max"}:
-            # As in numpy, a NaN on either side comes through.
+            # As in numpy, a NaN on either side comes through. Beside a number that costs nothing.
+            a, b = (b, a) if b.startswith("splat") else (a, b)
             chosen = self._choose("olt" if op == "min" else "ogt", a, b, a, b)
             return self._choose("uno", a, a, a, chosen)
         quotient = self._emit(f"fdiv {self._type} {a}, {b}")

@@ -174,7 +174,8 @@ def solve(
                 *(first, found, codes[first:end], halt),
             )
 
-        work = max(len(codes), LANES) * (most_steps + spare_steps + len(plan.times)) * size
+        draws = min(max(len(codes), LANES), _DRAWS_PER_TASK)  # Ctrl-C is seen between tasks
+        work = draws * (most_steps + spare_steps + len(plan.times)) * size
         in_ranges(integrate, len(codes), _DRAWS_PER_TASK, threads, work > _LONG_WORK)
         if rows is not None:
             results[:, rows], status[rows] = found, codes

@@ -21,7 +21,7 @@ def least_rate(rates: Sequence[Expr]) -> Expr:
     """The least rate, by a balanced tree: in a chain, each comparison would wait for the last."""
     if (half := len(rates) // 2) == 0:
         return rates[0] if rates else ZERO
-    return apply("min", least_rate(rates[:half]), least_rate(rates[half:]))
+    return apply("lesser", least_rate(rates[:half]), least_rate(rates[half:]))
 
 
 def least_rate_beyond_error(rates: Sequence[Expr], head_counts: Collection[str]) -> Expr:

@@ -163,7 +163,7 @@ class Frame:
                     Rows(OUTPUTS, ode.STATE + size + first, 1),
                     if_nonnegative(accepted, slope, SLOPES[0]),
                 ),
-                *[(totals["the lowest"], smallest([symbol("the lowest"), state]))] * is_count,
+                *[(totals["the lowest"], apply("lesser", state, symbol("the lowest")))] * is_count,
             ]
             closing.append(Loop(count, reads, writes))
         controls = [
