@@ -222,7 +222,8 @@ def _integrate(
                 *(offset + first, found, codes[first:end], halt),
             )
 
-        work = max(len(codes), LANES) * (most_steps + spare_steps + len(plan.times)) * size
+        in_a_task = min(max(len(codes), LANES), per_task)  # Ctrl-C is seen between tasks
+        work = in_a_task * (most_steps + spare_steps + len(plan.times)) * size
         in_ranges(integrate, len(codes), per_task, threads, work > _LONG_WORK)
         if rows is not None:
             results[:, share.start + rows], status[rows] = found, codes

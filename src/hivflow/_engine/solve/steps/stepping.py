@@ -183,7 +183,7 @@ class Frame:
             writes = [
                 (Rows(OUTPUTS, ode.STATE + first, 1), state),
                 *[(carried, if_nonnegative(accepted, slope, SLOPES[0]))] * (not self.is_fresh),
-                *[(totals["the lowest"], smallest([symbol("the lowest"), state]))] * is_count,
+                *[(totals["the lowest"], apply("lesser", state, symbol("the lowest")))] * is_count,
             ]
             closing.append(Loop(count, reads, writes))
         values = _controls(troughs, damps, bool(stretch), self.is_fresh)
