@@ -1,94 +1,12 @@
 """Ageing by cohort, against cohorts that are a week apart in NumPy."""
 
-from itertools import pairwise
-
 import numpy as np
 import pytest
+from weekly_cohorts import WEEKS, Population
 
 import hivflow
-
-MODEL = """
-dimensions: {age: BANDS}
-ageing: {along: age, cohorts: true}
-parameters:
-  beta: 0.5
-  risk: {over: age, value: RISK}
-  mu: {over: age, value: MU}
-  size: {over: age, value: SIZE}
-  migrants: {over: age, value: MIGRANTS}
-  births: 1000
-compartments:
-  S: {over: age, value: size}
-  I: {over: age, value: 0.002 * size}
-  A: {over: age, value: 0}
-infected: [I, A]
-treated: A
-definitions: {N: S + I + A}
-flows:
-  - {to: S, at: {age: YOUNGEST}, rate: births * (1 + 0.02 * t)}
-  - {to: I, rate: migrants}
-  - {from: S, to: I, per_person: beta * risk * sum(I) / sum(N), kind: infection, name: infection}
-  - {from: I, per_person: 0.1, kind: disease_death, name: death}
-  - {from: I, to: A, per_person: 0.3 * step(t - 20)}
-  - {from: [S, I, A], per_person: mu}
-observables:
-  prevalence: sum(I + A) / sum(N)
-  infections: cumulative(sum(infection))
-"""
-WEEKS = 52
-
-
-class Population:
-    """The model above for bands with these edges, in hivflow and by weeks of age."""
-
-    def __init__(self, edges, is_open=False):
-        self.edges, self.is_open = np.array(edges), is_open
-        self.widths, low = np.diff(edges), self.edges[:-1]
-        self.labels = [f"{a}-{b - 1}" if b > a + 1 else f"{a}" for a, b in pairwise(edges)]
-        if is_open:
-            self.labels[-1] = f"{low[-1]}+"
-        self.risk = np.where(low < 15, 0, np.exp(-(((low - 22) / 15) ** 2))).round(3)
-        self.mu = (0.004 * np.exp(low / 30)).round(4)
-        self.size = (1000 * self.widths * np.exp(-(low - low[0]) / 25)).round()
-        self.migrants = np.where((low >= 25) & (low < 35), self.widths, 0)
-
-    @property
-    def text(self):
-        text = MODEL.replace("BANDS", str(self.labels)).replace("YOUNGEST", f'"{self.labels[0]}"')
-        for name in ("risk", "mu", "size", "migrants"):
-            text = text.replace(name.upper(), str(getattr(self, name).tolist()))
-        return text
-
-    def weekly(self, years, beta=0.5):
-        """S, I and A by (week, compartment, band). Each week is split by Strang's scheme."""
-        band = np.repeat(np.arange(len(self.widths)), self.widths * WEEKS)
-        state = np.outer([1, 0.002, 0], (self.size / self.widths / WEEKS)[band])
-
-        def by_band(values):
-            return np.bincount(band, values)
-
-        def slope(state, time):
-            well, ill, _ = state
-            people = state.sum(axis=0)
-            new = beta * self.risk[band] * ill.sum() / people.sum() * well
-            arriving = people * (self.migrants / by_band(people))[band]
-            begun = 0.3 * (time >= 20) * ill
-            changes = [-new, new + arriving - 0.1 * ill - begun, begun]
-            return changes - self.mu[band] * state
-
-        def half_a_week(state, time):
-            middle = time + 0.25 / WEEKS
-            return state + slope(state + slope(state, middle) * 0.25 / WEEKS, middle) * 0.5 / WEEKS
-
-        path = [state]
-        for week in range(years * WEEKS):
-            state, middle = half_a_week(state, week / WEEKS), (week + 0.5) / WEEKS
-            leaving, state = state[:, -1], np.roll(state, 1, axis=1)
-            state[:, -1] += leaving * self.is_open
-            state[:, 0] = 1000 * (1 + 0.02 * middle) / WEEKS, 0, 0
-            path.append(state := half_a_week(state, middle))
-        return np.array([[by_band(row) for row in state] for state in path])
-
+from hivflow._describe.sbml import sbml
+from hivflow._inference.posterior import Posterior
 
 POPULATIONS = {
     "wide bands": Population([15, 20, 25, 35, 50]),
@@ -102,10 +20,9 @@ POPULATIONS = {
 def test_every_band_follows_weekly_cohorts_at_any_time(write, name):
     people = POPULATIONS[name]
     weeks = np.arange(0, 30 * WEEKS + 1, 5)
-    truth = people.weekly(30)[weeks]
+    truth = people.weekly(30)[weeks, :3]
     result = hivflow.load_model(write("m.yaml", people.text)).simulate(weeks / WEEKS)
     found = np.stack([result[name][0].transpose("time", "age") for name in "SIA"], axis=1)
-    print((abs(found - truth) / (truth + 1e-3)).max(axis=0).round(3))
     assert found == pytest.approx(truth, rel=0.05, abs=1e-3)
 
 
@@ -132,3 +49,133 @@ def test_everybody_spends_exactly_the_width_of_a_band_in_it(write, unit, a_year)
     past = [np.clip((years - since) / 5, 0, 1) for since in (-5, 0, 5, 10, np.inf)]
     assert found.age.values.tolist() == ["15-19", "20-24", "25-29", "30+"]
     assert found.values == pytest.approx(-100 * np.diff(past, axis=0).T, abs=1e-8)
+
+
+WIDE = POPULATIONS["wide bands"]
+LOGNORMAL = {"dist": "lognormal", "median": 0.5, "sigma": 0.1}
+SURVEYS = "time,observable,age,value,n\n10,prevalence,15-19,0.02,500\n17.3,prevalence,25-49,0.1,500"
+
+
+def test_nobody_is_made_or_lost(write):
+    text = POPULATIONS["an open band"].text + "  lost: cumulative(sum(death + mu * N))\n"
+    text += "  living: sum(N)\n"
+    times = np.linspace(0, 30, 44)
+    result = hivflow.load_model(write("m.yaml", text)).simulate(times)
+    entered = 1000 * (times + 0.01 * times**2) + 10 * times
+    assert (result.living + result.lost)[0].values == pytest.approx(
+        result.living[0, 0].item() + entered, rel=1e-7
+    )
+
+
+def test_the_default_tolerance_holds_for_a_rare_strain_too(write):
+    text = POPULATIONS["single years"].text.replace("[I, A]", "[I, A, J]")
+    text = text.replace("compartments:", "compartments:\n  J: {over: age, value: 1e-6}")
+    rare = "{from: S, to: J, per_person: 0.8 * risk * sum(J) / sum(N), kind: infection}"
+    model = hivflow.load_model(write("m.yaml", text.replace("flows:", f"flows:\n  - {rare}")))
+    usual, tight = (model.simulate([0, 10.1, 30], rtol=rtol) for rtol in (1e-6, 1e-11))
+    for name in ("prevalence", "S", "I", "J"):
+        assert usual[name].values == pytest.approx(tight[name].values, rel=1e-5)
+
+
+@pytest.mark.parametrize("present", [12, 12.25], ids=["at a turn", "between turns"])
+def test_a_sweep_goes_on_from_the_cohorts_of_the_present(swept, present):
+    condom = {"coverage": [0, 0.5], "efficacy": 1}
+    found = swept(
+        model=WIDE.text, present=present, horizon=30 - present, interventions={"condom": condom}
+    )
+    usual, less = (WIDE.weekly(30, present=present, cut=cut) for cut in (0, 0.5))
+    saved = (usual - less).sum(axis=2) / WEEKS  # by compartment, in person-years
+    for name, truth in (("life_years_gained", saved[:, 3]), ("deaths_averted", 0.1 * saved[:, 1])):
+        assert found[name].values.ravel()[-1] == pytest.approx(np.trapezoid(truth), rel=2e-3)
+    assert "r0" not in found
+    assert "age by cohort" in found.attrs["notes"]
+
+
+def test_a_vaccine_on_coming_of_age_counts_those_who_do(swept):
+    text = """
+        dimensions: {age: [10-14, 15-19, 20+]}
+        ageing: {along: age, cohorts: true}
+        compartments: {S: {over: age, value: [100, 0, 0]}, I: {over: age, value: [0, 0, 1]}}
+        infected: I
+        flows: [{from: S, to: I, at: {age: 20+}, per_person: 1e-4 * sum(I), kind: infection}]
+    """
+    vaccine = {"coverage": [0.6], "efficacy": 1, "waning": 0, "at": {"age": "15-19"}}
+    found = swept(model=text, present=1, horizon=3, interventions={"vaccine": vaccine})
+    assert found.delivered_vaccine.item() == pytest.approx(0.6 * 100 * 3 / 5)
+
+
+def test_a_level_is_kept_in_each_band_as_cohorts_pass_through(write):
+    keep = "keep: A / (A + I), equal_to: min(0.02 * t, 0.5)"
+    text = WIDE.text.replace("per_person: 0.3 * step(t - 20)", keep).replace(
+        "min(0.02 * t, 0.5)", "'min(0.02 * t, 0.5)'"
+    )
+    times = np.linspace(0, 30, 44)
+    result = hivflow.load_model(write("m.yaml", text)).simulate(times)
+    shares = (result.A / (result.A + result.I))[0].transpose("age", "time")
+    assert shares.values == pytest.approx(np.tile(np.minimum(0.02 * times, 0.5), (4, 1)), abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["wide bands", "single years"])
+def test_the_gradient_is_that_of_the_solver(study, write, name):
+    write("d.csv", SURVEYS.replace("25-49", "25-34"))
+    priors = {"beta": LOGNORMAL, "delta": LOGNORMAL | {"median": 0.1}}
+    posterior = Posterior(study(POPULATIONS[name].text, data="d.csv", priors=priors, start=0.1))
+    point = posterior.draw_prior(np.random.default_rng(0), 1)
+    nearby = point + 1e-4 * np.vstack([np.eye(2), -np.eye(2)])
+    exact = posterior.log_prior(nearby) + posterior.log_likelihood(nearby)
+    assert posterior.smooth(point, 200)[1][0] == pytest.approx((exact[:2] - exact[2:]) / 2e-4, 1e-4)
+
+
+def test_elasticities_are_those_of_weekly_cohorts(write):
+    made = hivflow.Study(write("m.yaml", WIDE.text), horizon=18, headline="prevalence[15-19]")
+    found = made.sensitivity(made.fit())["local"].point_elasticity.sel(parameter="beta").item()
+    low, high = (WIDE.weekly(18, 0.5 * np.exp(step))[-1, :3, 0] for step in (-0.01, 0.01))
+    truth = np.log(high[1:].sum() / high.sum() / (low[1:].sum() / low.sum())) / 0.02
+    assert found == pytest.approx(truth, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model: model.analyze(),
+        lambda model: model.r_over_time([0, 1]),
+        lambda model: model.bifurcation("beta"),
+        lambda model: model.phase_portrait(),
+        lambda model: model.convergence(),
+        lambda model: model.simulate_stochastic([0, 1], runs=2, seed=1),
+        lambda model: sbml(model._model),
+    ],
+)
+def test_what_would_age_people_at_a_constant_rate_is_refused(write, call):
+    with pytest.raises(hivflow.InputError, match=r"(?i)remove `cohorts`"):
+        call(hivflow.load_model(write("m.yaml", WIDE.text)))
+
+
+def test_check_points_to_cohorts_where_data_by_age_meet_a_constant_rate(cli, write):
+    config = write("config.yaml", "studies: {s: {model: m.yaml, data: d.csv}}")
+    for text, data, points in (
+        (WIDE.text.replace("true", "false"), SURVEYS, True),
+        (WIDE.text.replace("true", "false"), "time,observable,value,n\n9,prevalence,0.1,99", False),
+        (WIDE.text, SURVEYS, False),
+    ):
+        write("m.yaml", text), write("d.csv", data)
+        assert ("cohorts: true" in cli("check", "--configfile", config).output) == points
+
+
+@pytest.mark.parametrize(
+    ("bands", "outcome"),
+    [
+        ("{from: 0, to: 2}", ["0", "1", "2+"]),
+        ("{from: 15, to: 25, step: 5}", ["15-19", "20-24", "25+"]),
+        ("{from: 15, to: 49, step: 5}", r"line 1 \(dimensions.age\).*such as 50"),
+        ("{from: 15, too: 50}", r"dimensions.age.*too"),
+    ],
+)
+def test_bands_can_be_given_by_their_ends(write, bands, outcome):
+    rest = "compartments: {P: {over: age, value: 1}}\nflows: [{from: P, per_person: 1}]"
+    path = write("m.yaml", f"dimensions: {{age: {bands}}}\n{rest}")
+    if isinstance(outcome, list):
+        assert hivflow.load_model(path).dimensions == {"age": outcome}
+    else:
+        with pytest.raises(hivflow.InputError, match=outcome):
+            hivflow.load_model(path)

@@ -116,6 +116,8 @@ def _restart(old: Floats, new: Floats, lane: int, size: int, stops: Floats, is_f
     length = new[STEP, lane] if is_fresh else 0.0
     if length <= 1e-9:
         length = _first_step(new, size, lane, new[settings + POPULATION, lane])
+    if is_fresh and length < stop - now:
+        length = min(length, (stop - now) / 2)
     new[STEP, lane] = min(length, new[settings + LONGEST_STEP, lane], stop - now)
 
 

@@ -65,7 +65,8 @@ class Frame:
 
     With cohorts a step `is_fresh`: it does not take its first slope from the step before, so a stop
     may move the state. Each new cohort fills its late stages from nothing, which no relative error
-    could follow cheaply. So errors are then relative to the mean compartment at the least.
+    could follow cheaply. So errors are then relative to the mean compartment at the least, and
+    their norm is the root mean square, as in most solvers, and not the largest.
     """
 
     def __init__(
@@ -151,8 +152,8 @@ class Frame:
         runs = [(kind, [*rows]) for kind, rows in groupby(range(size), kinds.__getitem__)]
         closing, mean = [], symbol("the mean of cases")
         for rows in (rows for (_, is_summed, *_), rows in runs if is_summed and self.is_fresh):
-            added = [(totals[mean.name], mean + _abs(OLD) * (1 / len(summed)))]
-            steps.append(Loop(len(rows), self.of_states(rows[0], 0), added))
+            sums = [(totals[mean.name], mean + _abs(OLD) * (1 / len(summed)))]
+            steps.append(Loop(len(rows), self.of_states(rows[0], 0), sums))
         for (is_followed, is_summed, is_count, _), rows in runs:
             first, count = rows[0], len(rows)
             reads = self.of_states(first, slots)
@@ -172,6 +173,9 @@ class Frame:
             margin = (mean if is_followed else ZERO) if is_count else symbol(_SETTINGS[3]) / size
             margin = margin if self.is_fresh else ZERO
             judged |= _judged(troughs, is_followed, is_summed, error, margin, stretch)
+            so_far, added = symbol("the error"), judged["the error"]
+            squared = so_far + added * added * (1 / size)
+            judged["the error"] = squared if self.is_fresh else largest([so_far, added])
             if damps and is_summed:
                 judged["the growth"] = symbol("the growth") + slope
             steps.append(
@@ -205,7 +209,7 @@ def _judged(
     margin: Expr,
     stretch: tuple[Expr, Expr] | None,
 ) -> dict[str, Expr]:
-    """What one state adds to the totals, with its latch and its new value."""
+    """One state's error, latch and new value, and what it adds to the other totals."""
     _, _, rtol, population = map(symbol, _SETTINGS)
     before, after, floor = _abs(OLD), _abs(NEW), SMALLEST_SHARE * population
     found = {}
@@ -224,7 +228,7 @@ def _judged(
         found["the stiffness"] = symbol("the stiffness") + (stretch[0] / scale) ** 2
         found["the stiffness"] -= (stretch[1] / scale) ** 2
     error = _abs(error) / (rtol * scale)
-    return found | {"the error": largest([symbol("the error"), error])}
+    return found | {"the error": error}
 
 
 def latch(state: str) -> str:
@@ -238,7 +242,7 @@ def _controls(
     time, length, _ = map(symbol, _CONTROLS)
     stop, longest, _, population = map(symbol, _SETTINGS)
     _, error, lowest, before, after, _, latched, growth, stiffness, infection = map(symbol, _TOTALS)
-    lost = troughs.lost * population
+    lost, error = troughs.lost * population, apply("sqrt", error) if is_fresh else error
     # Lost infection has returned if it grew by multiplying. Imported cases make a far greater leap.
     returned = _all(latched - 1, lost - before, after - lost, 1e3 * before - after)
     end = if_nonnegative(length - (stop - time), stop, time + length)
@@ -255,7 +259,9 @@ def _controls(
         doubling = apply("max", before / growth, _SHORTEST_DOUBLING)
         longest = if_nonnegative(-growth, longest, apply("min", longest, doubling))
     following = smallest([proposal, longest, stop - now])
-    if is_fresh:  # the step after a stop goes on at the same pace
+    if is_fresh:  # two halves are better than a sliver, and after a stop the pace goes on
+        halved = smallest([following, (stop - now) / 2])
+        following = if_nonnegative(following - (stop - now), following, halved)
         following = if_nonnegative(now - stop, proposal, following)
     return now, following, if_nonnegative(1 - error, accepted, rejected)
 
