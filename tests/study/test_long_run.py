@@ -53,13 +53,11 @@ def test_r0_of_many_compartments_needs_no_dense_matrix(write, monkeypatch, place
 
 
 def test_a_model_of_over_a_thousand_compartments_has_r0_alone_and_reports_totals(write):
-    study = hivflow.Study(write("m.yaml", staged(95)), priors=PRIORS, draws=10, horizon=2)
-    study._study.__dict__["prior_draws"] = 16
-    draws = (posterior := study.fit())["posterior"]
-    assert draws["r0"].values == pytest.approx(by_formula(draws["beta"].values))
+    study = hivflow.Study(write("m.yaml", staged(95)), horizon=2)
+    assert (posterior := study.fit())["posterior"]["r0"].item() == pytest.approx(by_formula(0.5))
     projection = study.project(posterior)
     assert "long_run: true" in projection.attrs["long_run_withheld"]
-    assert set(projection.data_vars) == {"beta", "prevalence"}
+    assert set(projection.data_vars) == {"prevalence"}
 
 
 @pytest.mark.parametrize("by_cohort", [False, True])

@@ -115,6 +115,17 @@ class Keep:
         return self.inflow, self.outflow
 
 
+class _Names(tuple[str, ...]):
+    """Names in order, among which one is found at once however many there are."""
+
+    @cached_property
+    def _members(self) -> frozenset[str]:
+        return frozenset(self)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._members
+
+
 class WrittenOut(Protocol):
     """How a model came from its declaration."""
 
@@ -152,6 +163,10 @@ class Model:
     expansion: WrittenOut | None = None
     keeps: tuple[Keep, ...] = ()
     cohorts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # see `with_cohorts`
+
+    def __post_init__(self) -> None:
+        for key in ("infected", "treated"):
+            object.__setattr__(self, key, _Names(getattr(self, key)))
 
     @property
     def ages_by_cohort(self) -> bool:
@@ -337,7 +352,7 @@ class Model:
 
     @cached_property
     def head_counts(self) -> tuple[str, ...]:
-        return tuple(name for name in self.compartments if name not in self.signed)
+        return _Names(name for name in self.compartments if name not in self.signed)
 
     @cached_property
     def named(self) -> Mapping[str, Expr]:
@@ -362,6 +377,11 @@ class Model:
     def rates(self) -> list[Expr]:
         """The rate of each flow in terms of compartments, parameters and `t`."""
         return self.inline([flow.rate for flow in self.flows])
+
+    @cached_property
+    def positions(self) -> Mapping[Flow, int]:
+        """The index of each flow."""
+        return {flow: index for index, flow in enumerate(self.flows)}
 
     @cached_property
     def marked_rates(self) -> list[Expr]:

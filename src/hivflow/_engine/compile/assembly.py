@@ -36,7 +36,7 @@ _ROUNDER = 1.5 * 2**52  # added to a number, it leaves the nearest integer in th
 _LOG_2 = (0.693147180369123816490, 1.90821492927058770002e-10)  # the first times k is exact
 _DEGREE = 13
 # Straight code is faster up to here, but takes a tenth of a millisecond a node to compile.
-MOST_STRAIGHT_NODES = 4_000
+_MOST_STRAIGHT = 4_000  # nodes and results
 _ARGUMENTS = f"ptr noalias %{INPUTS}, ptr noalias %{OUTPUTS}, ptr noalias %context"
 _PART = f"{_ARGUMENTS}, ptr noalias %{WORK}, ptr noalias %{RESULTS}"
 _PASSED = f"ptr %{INPUTS}, ptr %{OUTPUTS}, ptr %context, ptr %{WORK}"
@@ -98,7 +98,7 @@ def of_program(program: Program, lanes: int, fused: bool = True) -> Assembly:
 
     parts = {step: [part(step)] for step in program.steps if isinstance(step, Loop)}
     for each in program.subroutines:
-        if len(ordered(value for _, value in each.writes)) <= MOST_STRAIGHT_NODES:
+        if len(ordered(value for _, value in each.writes)) + len(each.writes) <= _MOST_STRAIGHT:
             blocks, rows = program.blocks(each)
             parts[each] = list(map(part, blocks))
         else:

@@ -72,7 +72,7 @@ def _conserved_populations(
         evaluate_columns([each[name] for name in names], known, _SPARE_TRIALS)
         for each in (dict(zip(model.compartments, slopes(model), strict=True)), gross_flows(model))
     )
-    leaders = np.array(structure.components(model, dict.fromkeys(names)))
+    leaders = np.array(structure.components(model, names))
     members = (np.unique(leaders)[:, None] == leaders).astype(float)
     totals = members[(np.abs(net @ members.T) <= _ROUNDING * gross @ members.T).all(axis=0)]
     is_infected = np.isin(names, model.infected)
@@ -114,7 +114,7 @@ def living_populations(model: Model) -> Blocks:
     living = [name for name in model.compartments if name not in structure.tallies(model)]
     found: dict[int, list[str]] = {}
     for name, leader in zip(
-        living, structure.components(model, dict.fromkeys(living)), strict=True
+        living, structure.components(model, living), strict=True
     ):
         found.setdefault(leader, []).append(name)
     return tuple(map(tuple, found.values()))

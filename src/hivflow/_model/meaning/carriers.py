@@ -17,7 +17,9 @@ def with_carriers(model: Model) -> Model:
         return model
     touched = _touched_by_infection(model)
     carriers = set(model.infected)
-    others = [name for name in model.compartments if name in touched - model.diseased]
+    others = [n for n in model.compartments if n in touched and n not in model.diseased]
+    if others and carriers.isdisjoint(flow.target for flow in _raised(model, others, touched)):
+        others = []  # as if they are the recovered, of whom there may be thousands
     fed = {name: _targets(model, name, touched) for name in others}
     while found := {name for name in others if fed[name] & carriers} - carriers:
         carriers |= found

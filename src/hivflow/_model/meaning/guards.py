@@ -16,6 +16,7 @@ from hivflow._model.expression import (
     evaluate,
     fold,
     ordered,
+    remembered,
     substitute,
     symbols,
     uses,
@@ -54,8 +55,9 @@ def unguarded(model: Model) -> Model:
 
 def remaining_guards(model: Model) -> Iterator[tuple[Place, str]]:
     guards = _Guards(model)
+    largest = remembered(lambda node, *inner: max(guards.size(node), *inner, 0.0))
     for flow, rate in zip(model.flows, model.rates, strict=True):
-        if flow.kind == "infection" and (size := max(map(guards.size, ordered([rate])))):
+        if flow.kind == "infection" and (size := largest(rate)):
             yield (
                 flow.place,
                 f"An infection rate divides by the infected and a guard of {size:g}, so R0 holds "

@@ -11,7 +11,8 @@ from hivflow._types import Booleans
 
 
 def mask(model: Model, names: Collection[str | None]) -> Booleans:
-    return np.array([name in names for name in model.compartments])
+    chosen = set(names)
+    return np.array([name in chosen for name in model.compartments])
 
 
 def reachable(starts: Iterable[str], links: Mapping[str, Iterable[str]]) -> set[str]:
@@ -70,22 +71,25 @@ def formerly_infected(model: Model) -> frozenset[str]:
     downstream = reachable(model.infected, links((f.source, f.target) for f in model.flows))
     uninfected = [flow for flow in model.flows if flow.target not in model.infected]
     infections = [flow for flow in model.flows if flow.target in model.infected]
-    at_risk = [flow.source for flow in infections if flow.source not in (None, *model.infected)]
+    at_risk = {flow.source for flow in infections if flow.source not in model.infected}
     origins = [name for name in model.compartments if name not in downstream]
     origins += [flow.target for flow in uninfected if flow.target and not flow.source]
     # In a closed cycle, such as S to I and back, people start in the first compartment at risk.
     onward = links((flow.source, flow.target) for flow in uninfected)
     never_infected = reachable(origins, onward)
     forward = links((flow.source, flow.target) for flow in model.flows)
+    reached = reachable(never_infected, forward)
     for name in model.compartments:
-        if name in at_risk and name not in reachable(never_infected, forward):
+        if name in at_risk and name not in reached:
             never_infected |= reachable([name], onward)
+            reached |= reachable([name], forward)
     return frozenset(model.compartments.keys() - never_infected)
 
 
 def components(model: Model, names: Collection[str]) -> list[int]:
     """For each of `names`, the index of the first one that flows among them connect it to."""
-    inside = [(f.source, f.target) for f in model.flows if f.source in names and f.target in names]
+    among = set(names)
+    inside = [(f.source, f.target) for f in model.flows if f.source in among and f.target in among]
     neighbours = links([*inside, *(pair[::-1] for pair in inside)])
     leader: dict[str, int] = {}
     for index, name in enumerate(names):

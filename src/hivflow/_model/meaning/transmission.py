@@ -79,7 +79,7 @@ def _with_cases(caused: Expr, sources: tuple[str, ...], cases: tuple[Expr, ...])
 @allowing_overflow
 def attribution(model: Model, flow: Flow) -> Attribution:
     """Who causes a flow. The strata of a declaration that share a force share the answer."""
-    index = model.flows.index(flow)
+    index = model.positions[flow]
     rate, marked = model.rates[index], model.marked_rates[index]
     factors, exposed = factors_of(marked), (symbol(flow.source or ""), "mul")
     if flow.stratum and exposed in factors and len(factors) <= MOST_FACTORS:

@@ -103,11 +103,12 @@ def _scaled(
 
 def _stays(model: Model, fixed: Trials, names: Sequence[str], size: float) -> bool:
     """Whether as many enter as leave these compartments when they hold `size` people."""
+    if size <= 0 or len(names) == 1:
+        return False
     inside, flows = set(names), list(zip(model.flows, model.rates, strict=True))
     entering = total(rate for flow, rate in flows if not flow.source and flow.target in inside)
     leaving = total(rate for flow, rate in flows if not flow.target and flow.source in inside)
-    is_population = size > 0 and len(names) > 1
-    return is_population and fixed.at(_scaled(fixed.values, names, size)).equal(entering, leaving)
+    return fixed.at(_scaled(fixed.values, names, size)).equal(entering, leaving)
 
 
 def _times(
