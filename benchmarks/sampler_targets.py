@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from hivflow._inference.sampler.target import Effort
+
 
 class KnownTarget:
     """A posterior that is exactly `log_density`, reached from a wide normal prior."""
 
     prior_sd = 5.0
+    effort = Effort(operations=50, steps=100)
 
     def __init__(self, dimension):
         self.dimension = dimension

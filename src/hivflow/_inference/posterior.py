@@ -9,13 +9,15 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hivflow._engine import MOST_DENSE_INFECTED, Status, remedy
+from hivflow._engine import MOST_DENSE_INFECTED, Status, remedy, slopes
 from hivflow._errors import ComputationError
 from hivflow._inference.predictor import Predictor, Values
 from hivflow._inference.sampler.diagnostics import varies
-from hivflow._inference.sampler.target import ImpossibleDataError
+from hivflow._inference.sampler.target import Effort, ImpossibleDataError
 from hivflow._inference.space import ParameterSpace
 from hivflow._inference.surrogate import Surrogate
+from hivflow._model.cohorts import turns, with_cohorts
+from hivflow._model.expression import curves_in, ordered
 from hivflow._model.model import draw_count
 from hivflow._seeds import generator
 from hivflow._study.draws import of_model
@@ -24,7 +26,7 @@ from hivflow._study.study import Study
 from hivflow._types import Floats
 from hivflow._wording import listed
 
-_TRIAL_DRAWS = 1_000
+_TRIAL_DRAWS, _USUAL_STEPS = 1_000, 100
 
 
 class Posterior:
@@ -49,6 +51,13 @@ class Posterior:
         with self._building:
             surrogate = self._surrogate
         return surrogate(points, steps, slopes)
+
+    @property
+    def effort(self) -> Effort:
+        model, study = with_cohorts(self.study.model), self.study
+        stops = len(turns(model, study.start, study.last_time(study.observations)))
+        stops += max((len(each.grid.times) for each in curves_in(*model.rates)), default=0)
+        return Effort(len(ordered(slopes(model))), _USUAL_STEPS + min(stops, 10 * _USUAL_STEPS))
 
     @cached_property
     def _surrogate(self) -> Surrogate:

@@ -54,7 +54,7 @@ class Grid:
 
 def tails(points: Floats) -> Floats:
     """Points with each coordinate in turn far out in either tail, and the others as they follow."""
-    covariance = np.cov(points.T)
+    covariance = np.atleast_2d(np.cov(points.T))
     reaches = covariance / np.sqrt(np.diag(covariance) + 1e-300)[:, None]
     return np.vstack([points.mean(axis=0) + side * _FAR * reaches for side in (-1, 1)])
 

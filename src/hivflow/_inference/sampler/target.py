@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -31,8 +31,18 @@ class Target(Protocol):
         """The quantities that have to converge, by name."""
 
 
+class Effort(NamedTuple):
+    """Roughly what one likelihood takes."""
+
+    operations: int  # in the model's equations
+    steps: int  # of the solver
+
+
 @runtime_checkable
 class SmoothTarget(Target, Protocol):
+    @property
+    def effort(self) -> Effort: ...
+
     def smooth(self, points: Floats, steps: float, slopes: bool = True) -> tuple[Floats, Floats]:
         """A surrogate of the log density, up to a constant, and its gradient.
 

@@ -30,7 +30,7 @@ class Ridge:
     def among(cls, points: Floats, factor: Floats, random: np.random.Generator) -> list["Ridge"]:
         """The ridge that the points lie along, if any. `factor` is that of the metric."""
         whitening, (count, dimension) = np.linalg.inv(factor), points.shape
-        variances, axes = np.linalg.eigh(np.cov(whitening @ points.T))
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(whitening @ points.T)))
         if not (long := (variances > _LONG * (1 + math.sqrt(dimension / count)) ** 2).sum()):
             return []
         axes = axes[:, -min(max(long, 2), _MOST_DIRECTIONS) :]

@@ -97,7 +97,7 @@ class Dynamics:
 def _duration(factor: Floats, deviations: Floats) -> float:
     """The time of a quarter turn in the longest direction, which a short warm-up underrates."""
     count, dimension = deviations.shape
-    longest = np.linalg.eigvalsh(np.cov(np.linalg.solve(factor, deviations.T)))[-1]
+    longest = np.linalg.eigvalsh(np.atleast_2d(np.cov(np.linalg.solve(factor, deviations.T))))[-1]
     excess = max(longest - (1 + math.sqrt(dimension / count)) ** 2, 0.0)
     return _QUARTER_TURN * math.sqrt(1 + min(1.5 * excess, _MOST_EXCESS))
 
