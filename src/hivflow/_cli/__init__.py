@@ -1,5 +1,6 @@
 """The command line. Commands import their stage when called, so that `--help` is quick."""
 
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -35,6 +36,7 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        gc.set_threshold(100_000)  # imports and expressions make many objects and little garbage
         try:
             return super().invoke(ctx)
         except HivflowError as error:

@@ -1,5 +1,6 @@
 """`hivflow check`."""
 
+import gc
 from pathlib import Path
 
 import click
@@ -34,3 +35,4 @@ def command(configfile: Path, overrides: tuple[str, ...]) -> None:
                     click.echo(f"Warning: {name}, {sweep.name}: {line}", err=True)
                 said.add(line)
     click.echo(f"{configfile} is ready to run.")
+    gc.freeze()  # or else the interpreter searches all objects several times as it ends

@@ -30,7 +30,6 @@ def command(configfile: str | None, profile: str | None, arguments: tuple[str, .
     for variable, usual in (("XDG_CACHE_HOME", ".cache"), ("XDG_CONFIG_HOME", ".config")):
         if not _is_writable(Path(os.environ.get(variable) or os.path.expanduser(f"~/{usual}"))):  # noqa: PTH111
             os.environ[variable] = str(Path(".hivflow", usual).resolve())
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
     from snakemake.cli import main as snakemake
 
     try:

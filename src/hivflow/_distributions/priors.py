@@ -226,6 +226,9 @@ class LoguniformPrior(_Prior):
     def law(self) -> Any:
         return scipy.stats.loguniform(self.lower, self.upper)
 
+    def quantiles(self, levels: Any) -> Any:
+        return np.exp(np.log(self.lower) + levels * (np.log(self.upper) - np.log(self.lower)))
+
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return -log_x
 
@@ -243,6 +246,9 @@ class ExponentialPrior(_Prior):
 
     def law(self) -> Any:
         return scipy.stats.expon(scale=1 / self.rate)
+
+    def quantiles(self, levels: Any) -> Any:
+        return -scipy.special.log1p(-levels) / self.rate
 
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return -self.rate * x

@@ -20,7 +20,7 @@ class Axis:
     member: Member
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sweep:
     name: str
     members: tuple[Member, ...]

@@ -12,6 +12,16 @@ def rewritten(quantities: Mapping[str, Quantity], rewrite: Rewrite) -> dict[str,
     return {name: replace(q, expression=rewrite(q.expression)) for name, q in quantities.items()}
 
 
+def with_rewrite(model: Model, rewrite: Rewrite) -> Model:
+    """The model with its rates, definitions and observables rewritten."""
+    return replace(
+        model,
+        flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in model.flows),
+        definitions=rewritten(model.definitions, rewrite),
+        observables=rewritten(model.observables, rewrite),
+    )
+
+
 @dataclass(frozen=True)
 class Strata:
     """The two parts of each compartment that was split, and the model that has them."""

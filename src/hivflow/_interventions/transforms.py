@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from hivflow._interventions.grid import Sweep
 from hivflow._interventions.infectiousness import with_less_transmission
 from hivflow._interventions.kinds import KINDS
 from hivflow._interventions.kinds.change import with_changes
 from hivflow._interventions.programme import Programme, Withheld, flow_words, in_force, screened
+from hivflow._interventions.rewriting import with_rewrite
 from hivflow._model.expression import (
     ZERO,
+    Expr,
     apply,
+    substitution,
     symbol,
     symbols,
     total,
@@ -48,10 +52,10 @@ def transformed(
         sorted(sweep.members, key=lambda member: KINDS[member.kind].turn),
     )
     programmes = [Programme(member, present) for member in members]
-    changes = [(p.member, p.level_of_change) for p in programmes if p.member.changed]
-    if changes:
-        model = with_changes(_with_settings(model, sweep), changes, fitted)
-    links = tied(model, fitted)
+    changes = [programme for programme in programmes if programme.member.changed]
+    links = tied(_changed(model, sweep, fitted) if changes else model, fitted)
+    if changes and present is not None:  # what holds at any strength holds at any time
+        links = _timed(links, {in_force(each.member): each.level_of_change for each in changes})
     model = _with_settings(with_less_transmission(links, programmes), sweep)
     # These are observables for now, so that they are split with the compartments that they count.
     cases = {f"{screened(name)} so far": Quantity(symbol(name)) for name in model.infected}
@@ -64,6 +68,28 @@ def transformed(
     if not changes:
         _confirm_constant_population(model, links.whole, (*fitted, *sweep.parameters))
     return Transformed(controlled(model, links.whole), links.whole, _withheld(model, links))
+
+
+@lru_cache(maxsize=16)
+def _changed(model: Model, sweep: Sweep, fitted: tuple[str, ...]) -> Model:
+    """The model with the sweep's changes, each at the strength of its `in_force`."""
+    changes = [(member, symbol(in_force(member))) for member in sweep.members if member.changed]
+    return with_changes(_with_settings(model, sweep), changes, fitted)
+
+
+def _timed(links: Tied, strengths: Mapping[str, Expr]) -> Tied:
+    rewrite = substitution(strengths, keep_marks=True)
+
+    def doubts(found: Iterable[Doubt]) -> tuple[Doubt, ...]:
+        return tuple(Doubt(rewrite(each.first), rewrite(each.second), each.flow) for each in found)
+
+    return Tied(
+        with_rewrite(links.model, rewrite),
+        with_rewrite(links.whole, rewrite),
+        with_rewrite(links.transmission, rewrite),
+        {name: doubts(found) for name, found in links.observables.items()},
+        {entry: doubts(found) for entry, found in links.entries.items()},
+    )
 
 
 def untransformed(model: Model, sweep: Sweep, fitted: tuple[str, ...] = ()) -> Transformed:

@@ -1,12 +1,13 @@
 """The rate per person of a flow, and flows that a file has written in two halves."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from hivflow._model.derivatives import tangent
 from hivflow._model.expression import ONE, Expr, apply, fold, symbol, symbols
-from hivflow._model.meaning.trials import agree, trials
+from hivflow._model.meaning.trials import Trials, agree, trials
 from hivflow._model.model import Flow, Model, Quantity
 
 
@@ -79,7 +80,7 @@ def _holds(model: Model, leaving: Flow, whole: Expr, part: Expr) -> bool:
         return True
     if leaving.source not in symbols(part):
         return False
-    [emptied] = points.without([leaving.source or ""])(part)
+    [emptied] = _without(model, leaving.source or "")(part)
     if np.nan_to_num(emptied).any():
         return False
     causes = (
@@ -87,3 +88,8 @@ def _holds(model: Model, leaving: Flow, whole: Expr, part: Expr) -> bool:
     )
     slopes = (points(*tangent([whole, part], {name: ONE})) for name in sorted(causes))
     return any(agree(first, second) and np.nan_to_num(first).any() for first, second in slopes)
+
+
+@lru_cache(maxsize=256)
+def _without(model: Model, compartment: str) -> Trials:
+    return trials(model).without([compartment])

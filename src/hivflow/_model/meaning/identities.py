@@ -76,8 +76,9 @@ class Identities:
         self._values = dict(zip(flows, self._table, strict=False))
         self._keys = _keys(self._table)
         self._basis, self._terms = cache(self._independent), cache(self._possible_terms)
+        self.readings = cache(self._readings)  # the strata of a product share most of its parts
 
-    def readings(self, expression: Expr) -> list[FlowSum]:
+    def _readings(self, expression: Expr) -> list[FlowSum]:
         """The sums of flows that an expression equals. Flows that are equal leave a choice."""
         [values], inside = self._points(expression), self.contents(expression)
         if not (key := _keys(values)):
@@ -165,7 +166,7 @@ class Identities:
 
 def _finite(values: ArrayLike) -> Floats:
     """The values, with 0 at the trials where they are undefined or overflow."""
-    return np.asarray(np.nan_to_num(values, posinf=0, neginf=0))
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def _keys(values: Floats) -> Floats:

@@ -28,7 +28,9 @@ class Trials:
     def __call__(self, *expressions: Expr) -> Floats:
         """Shape (expression, ..., trial)."""
         with np.errstate(all="ignore"):
-            _, *columns = np.broadcast_arrays(self.values["t"], *map(self._value, expressions))
+            columns = list(map(self._value, expressions))
+        if any(column.shape != self.values["t"].shape for column in columns):
+            _, *columns = np.broadcast_arrays(self.values["t"], *columns)
         return np.array(columns)
 
     @property
