@@ -385,7 +385,8 @@ class Model:
 def _gathered(dataset: "xr.Dataset", own: model.Model, titles: Mapping[str, str]) -> "xr.Dataset":
     from hivflow._files.strata import gathered
 
-    return gathered(dataset, own.layout).rename(titles)
+    dataset = gathered(dataset, own.layout)
+    return dataset.rename(titles) if titles else dataset  # which would copy it
 
 
 def _spread(
