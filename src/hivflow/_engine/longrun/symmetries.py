@@ -113,9 +113,7 @@ def living_populations(model: Model) -> Blocks:
     """The sets of compartments between which flows move people, without the tallies."""
     living = [name for name in model.compartments if name not in structure.tallies(model)]
     found: dict[int, list[str]] = {}
-    for name, leader in zip(
-        living, structure.components(model, living), strict=True
-    ):
+    for name, leader in zip(living, structure.components(model, living), strict=True):
         found.setdefault(leader, []).append(name)
     return tuple(map(tuple, found.values()))
 
