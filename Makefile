@@ -32,7 +32,7 @@ lint: .venv/.test
 
 bench: .venv/.bench
 	@$(BIN)/python -m compileall -q src
-	for topic in solver stiff strata stochastic sensitivity allocation workflow waiting input_size; do \
+	for topic in solver stiff strata large stochastic sensitivity allocation workflow waiting input_size; do \
 		$(BIN)/python benchmarks/$$topic.py || exit 1; \
 	done
 

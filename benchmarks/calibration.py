@@ -1,11 +1,13 @@
-"""Simulation-based calibration (Talts et al. 2018) of two fits.
+"""Simulation-based calibration (Talts et al. 2018) of three fits.
 
-One is the trucking fit, and the other has a random walk and site effects.
+One is the trucking fit, one has a random walk and site effects, and one ages people by cohort.
 Rates are drawn from the priors, data from those rates, and the data are fitted. If the fit is
 right, the truth's rank among the posterior draws is uniform. The control claims surveys four times
 as large as they were, and has to fail.
 
-    python benchmarks/calibration.py [FITS [trucking|clinics]]
+    python benchmarks/calibration.py [FITS [trucking|clinics|cohorts]]
+
+The control for cohorts has the true surveys, but ages people at a constant rate.
 """
 
 import sys
@@ -16,6 +18,7 @@ from sampler_studies import (
     TRUCKING_RATES,
     TRUCKING_SIGMA,
     clinics_study,
+    cohorts_study,
     trucking_study,
 )
 from scipy import stats
@@ -37,6 +40,10 @@ def trucking(seed, claimed_size, **keys):
 
 def clinics(seed, claimed_size, **keys):
     return clinics_study(seed, claimed_size=claimed_size, **keys)
+
+
+def cohorts(seed, claimed_size, **keys):
+    return cohorts_study(seed, by_cohort=claimed_size == SURVEY_SIZE, **keys)
 
 
 def ranks(fits, draw_points, claimed_size=SURVEY_SIZE, simulate=trucking, **keys):
@@ -71,7 +78,7 @@ def converged_points(sampler):
 
 
 def main(fits="100", kind="trucking"):
-    fits, simulate = int(fits), {"trucking": trucking, "clinics": clinics}[kind]
+    fits, simulate = int(fits), {"trucking": trucking, "clinics": clinics, "cohorts": cohorts}[kind]
     right = ranks(fits, converged_points, simulate=simulate)
     control = ranks(fits // 5, converged_points, 4 * SURVEY_SIZE, simulate)
     print(f"| Quantity | Truth in the 95% interval, {fits} fits | p of uniform ranks ", end="")

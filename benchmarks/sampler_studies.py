@@ -1,11 +1,13 @@
 """Studies with simulated data, shared by the fit's benchmarks and tests."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import integrate, optimize, special, stats
+from weekly_cohorts import WEEKS, Population
 
 import hivflow
 from hivflow._engine.solve.trajectories import solve
@@ -174,4 +176,27 @@ def clinics_study(seed, steps=20, sites=6, visits=10, claimed_size=SURVEY_SIZE, 
         )._study
     names = sorted((n for n in study.sampled if n.startswith("beta")), key=lambda n: float(n[5:-1]))
     truth = dict(zip(names, np.exp(walk), strict=False)) | {"seeded": seeded, "site_sd": site_sd}
+    return study, {name: np.array([value]) for name, value in truth.items()}
+
+
+def cohorts_study(seed, by_cohort=True, **keys):
+    """Four surveys by age, and the truth. Their epidemic is that of weekly cohorts in NumPy."""
+    random, people = np.random.default_rng([seed, 3]), Population([15, 20, 25, 35, 50])
+    medians, years = {"beta": 0.7, "delta": 0.1}, np.array([10, 14, 18, 22])
+    truth = {name: median * random.lognormal(0, 0.2) for name, median in medians.items()}
+    counts = people.weekly(22, **truth)[years * WEEKS, :3]
+    positives = random.binomial(SURVEY_SIZE, counts[:, 1:].sum(axis=1) / counts.sum(axis=1))
+    times, ages = np.meshgrid(years, people.labels, indexing="ij")
+    data = pd.DataFrame({"time": times.flat, "age": ages.flat, "positives": positives.flat})
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        path = Path(folder, "cohorts.yaml")
+        path.write_text(people.text if by_cohort else people.text.replace("true", "false"))
+        study = hivflow.Study(
+            path,
+            data.assign(observable="prevalence", n=SURVEY_SIZE),
+            seed=seed,
+            priors=lognormal_priors(medians, 0.2),
+            long_run=False,
+            **keys,
+        )._study
     return study, {name: np.array([value]) for name, value in truth.items()}

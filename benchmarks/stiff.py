@@ -1,4 +1,4 @@
-"""Stiff models beside libroadrunner, each at the loosest tolerance that gives the same error."""
+"""Stiff models beside libroadrunner, at equal error, and both at hivflow's default tolerance."""
 
 import tempfile
 from contextlib import suppress
@@ -8,7 +8,7 @@ import numpy as np
 import peers
 from measure import cpu_seconds, hardware, print_table
 
-from hivflow._engine import solve
+from hivflow._engine import RTOL, solve
 from hivflow._model.load import load_model
 
 GOAL = 1e-4  # of each compartment's greatest value
@@ -39,10 +39,14 @@ WITHIN_HOST = """
 MODELS = {
     "Robertson": (ROBERTSON, np.linspace(0, 400, 41)),
     "HIV within a host": (WITHIN_HOST, np.linspace(0, 200, 51)),
+    "With slower binding": (
+        WITHIN_HOST.replace("binding: 1, release: 1e5", "binding: 0.05, release: 5e3"),
+        np.linspace(0, 200, 51),
+    ),
 }
 
 
-def compare(name, model, times):
+def compare(name, model, times, tolerances):
     varied = list(model.parameters)
     centre = np.array([model.resolve()[each][0] for each in varied])
     rates = centre * np.random.default_rng(0).lognormal(0, 0.2, (4_096, len(varied)))
@@ -55,7 +59,7 @@ def compare(name, model, times):
     by_radau = peers.scipy_solver(model, times, varied, "Radau")
     truth, first = by_radau(rates[:16], 1e-10), None
     for solver, run, count in (("hivflow", ours, 4_096), ("libroadrunner", theirs, 256)):
-        for rtol in 10 ** np.arange(-3, -10.1, -0.5):
+        for rtol in tolerances:
             with suppress(RuntimeError):  # CVODE gives up at a loose tolerance
                 errors = np.abs(run(rates[:16], rtol) - truth) / truth.max(axis=1, keepdims=True)
                 if errors.max() < GOAL:
@@ -79,7 +83,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for name, (text, times) in MODELS.items():
             (path := Path(folder, "model.yaml")).write_text(text)
-            rows += compare(name, load_model(path), times)
+            for tolerances in (10 ** np.arange(-3, -10.1, -0.5), [RTOL]):
+                rows += compare(name, load_model(path), times, tolerances)
     print_table(["Model", "Solver", "rtol", "Error", "CPU µs a solve", "Times hivflow's"], rows)
 
 

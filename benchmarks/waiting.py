@@ -38,25 +38,34 @@ def spectrum_inputs(file, version, folder):
     run(sys.executable, "-m", "hivflow", "init", folder, "--from", file, env=environment)
 
 
-def single_years_inputs(_, folder):
-    """A study of 990 compartments: 66 ages, and seven stages with and without treatment."""
-    (folder / "model.yaml").write_text(SINGLE_YEARS.replace("AGES", str([*range(15, 80), "80+"])))
+def single_years_inputs(_, folder, copies=1, by_cohort=False):
+    """A study with 990 compartments in each copy: 66 ages, and seven stages treated or not."""
+    text = SINGLE_YEARS.replace("AGES", str([*range(15, 80), "80+"]))
+    text = text.replace("PLACES", str([f"p{index}" for index in range(copies)]))
+    ageing = "{along: age, cohorts: true}" if by_cohort else "age"
+    (folder / "model.yaml").write_text(text.replace("AGEING", ageing))
     (folder / "data.csv").write_text("time,observable,value,n\n2005,prevalence,0.15,2000\n")
     prior = "{beta: {dist: lognormal, median: 0.35, sigma: 0.5}}"
     study = f"{{model: model.yaml, data: data.csv, start: 1985, priors: {prior}}}"
     (folder / "config.yaml").write_text(f"studies: {{adults: {study}}}")
 
 
+def preview_inputs(version, folder):
+    """The last release has 990 compartments, and today's code has 1,980 and cohorts."""
+    single_years_inputs(version, folder, *(2, True) * (version == CHECKOUT))
+
+
 SINGLE_YEARS = """
 dimensions:
+  place: PLACES
   age: AGES
   stage: [s0, s1, s2, s3, s4, s5, s6]
-ageing: age
+ageing: AGEING
 parameters: {beta: 0.35, advance: 0.5, uptake: 0.05, mu: 0.015}
 compartments:
-  S: {over: age, value: 10000}
-  I: {over: [age, stage], value: 5}
-  A: {over: [age, stage], value: 0}
+  S: {over: [place, age], value: 10000}
+  I: {over: [place, age, stage], value: 5}
+  A: {over: [place, age, stage], value: 0}
 infected: [I, A]
 treated: A
 definitions:
@@ -89,6 +98,7 @@ for _ in range({}):
 # How the inputs are written, Python's arguments, the states of the kernel cache, the fewest runs.
 WORK = {
     "check": (single_years_inputs, CHECK, ["cold"], 1),
+    "preview": (preview_inputs, ("-m", "hivflow", "preview"), ["cold"], 1),
     "single_solves": (default_inputs, ("-c", SOLVES.format(1, 10_000)), ["warm"], 3),
     "solves": (default_inputs, ("-c", SOLVES.format(4_096, 500)), ["warm"], 3),
     "fits": (default_inputs, ("-c", EACH_STUDY.format("fit")), ["cold"], 1),
@@ -126,12 +136,14 @@ def side_by_side(runs, least):
 def compare(name, versions, scratch):
     from_file = partial(spectrum_inputs, Path(name).resolve()), CHECK, ["cold"], 1
     write_inputs, arguments, states, least = from_file if name.endswith(".PJNZ") else WORK[name]
-    write_inputs(versions[0], inputs := Path(tempfile.mkdtemp(dir=scratch)))
+    folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in versions]
+    for version, folder in zip(versions, folders, strict=True):
+        write_inputs(version if name == "preview" else versions[0], folder)
     for state in states:
         caches = [tempfile.mkdtemp(dir=scratch) if state == "warm" else None for _ in versions]
         runs = [
             partial(seconds_of_a_run, version, inputs, arguments, cache)
-            for version, cache in zip(versions, caches, strict=True)
+            for version, inputs, cache in zip(versions, folders, caches, strict=True)
         ]
         if state == "warm":
             side_by_side(runs, 1)

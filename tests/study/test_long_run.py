@@ -54,7 +54,8 @@ def test_r0_of_many_compartments_needs_no_dense_matrix(write, monkeypatch, place
 
 def test_a_model_of_over_a_thousand_compartments_has_r0_alone_and_reports_totals(write):
     study = hivflow.Study(write("m.yaml", staged(95)), horizon=2)
-    assert (posterior := study.fit())["posterior"]["r0"].item() == pytest.approx(by_formula(0.5))
+    posterior = study.fit()
+    assert posterior["posterior"]["r0"].item() == pytest.approx(by_formula(0.5))
     projection = study.project(posterior)
     assert "long_run: true" in projection.attrs["long_run_withheld"]
     assert set(projection.data_vars) == {"prevalence"}
