@@ -61,10 +61,19 @@ flows:
   - {from: [S, I, A, unused], per_person: 0.05}
 observables: {cases: yearly(new)}
 """
+BY_COHORT = """
+dimensions: {age: [0-1, 2-4]}
+ageing: {along: age, cohorts: true}
+parameters: {beta: 0.5}
+compartments: {P: {over: age, value: 10}}
+flows: [{to: P, at: {age: 0-1}, rate: 5}, {from: P, per_person: beta}]
+observables: {old: "P[2-4]"}
+"""
 BETAS = {"beta": np.linspace(0.02, 0.9, 11)}  # more draws than lanes
 
 
-def trajectories(model):
+def trajectories(model, by_cohort):
+    assert solve(by_cohort, [0, 1.2], BETAS).ok.all()
     run = solve(
         model, [0, 1, 4, 2.5], {"beta": [*BETAS["beta"], np.nan, 1], "leak": [0] * 12 + [900]}
     )
@@ -72,24 +81,27 @@ def trajectories(model):
     assert solve(model, [0, 3], {"binding": 1e5}).ok.all()  # which is stiff
 
 
-def events(model):
+def events(model, _):
     for runs in (2, 19):
         assert simulate_events(model, [0, 1, 2], runs=runs, seed=1).ok.all()
 
 
-def steady_states(model):
+def steady_states(model, _):
     assert equilibria(model, BETAS, time=9).ok.all()
     for name in ("trucking_sis", "imperfect_vaccine"):  # whose systems need a change of rows
         assert equilibria(load_model(name)).ok.all()
 
 
-def linear_systems(_):
+def linear_systems(*_):
     matrices = np.random.default_rng(0).normal(size=(4, 9, 9))
     matrices[1, :, 2] = 0
     solved(matrices, np.eye(9))
 
 
-def gradients(model):
+def gradients(model, by_cohort):
+    of_cohorts = DifferentiableSolve(by_cohort, ["beta"], [OutputAt("old", 1.2, 1.2)], 0)
+    values, pull = of_cohorts(in_lanes(BETAS["beta"][:, None]), 0.5)
+    assert pull(np.ones_like(values)).all()
     readings = [OutputAt("I", 2, 3), OutputAt("cases", 3, 4)]
     points = in_lanes(np.column_stack([BETAS["beta"], 2 * BETAS["beta"]]))
     values, pull = DifferentiableSolve(model, ["beta", "binding"], readings, 0)(points, 0.5)
@@ -112,7 +124,9 @@ def model(declare, write):
 
 
 @pytest.mark.parametrize("name", KERNELS)
-def test_a_kernel_gives_the_same_in_python_and_stays_inside_its_arrays(model, monkeypatch, name):
+def test_a_kernel_gives_the_same_in_python_and_stays_inside_its_arrays(
+    model, declare, monkeypatch, name
+):
     run, calls = kernel.Kernel.__call__, []
 
     def both_ways(self, *values):
@@ -127,7 +141,7 @@ def test_a_kernel_gives_the_same_in_python_and_stays_inside_its_arrays(model, mo
 
     monkeypatch.setattr(kernel, "IN_PYTHON", False)
     monkeypatch.setattr(kernel.Kernel, "__call__", both_ways)
-    USES[name](model)
+    USES[name](model, declare(BY_COHORT))
     assert calls
     # Only the solver's interpolation fuses products, which Python cannot do.
     rounding = 1e-12 if name == "ode.integrate" else 0

@@ -272,7 +272,7 @@ def test_an_empty_group_is_harmless():
 def test_a_failed_draw_is_nan_with_a_named_cause_and_a_warning(write, flow, status):
     text = f"parameters: {{a: 0}}\ncompartments: {{X: 1}}\nflows: [{flow}]"
     with pytest.warns(hivflow.HivflowWarning, match=f"1 {status.name.lower()}"):
-        result = hivflow.load_model(write("m.yaml", text)).simulate([0, 5], {"a": [0, 1]})
+        result = hivflow.load_model(write("m.yaml", text)).simulate([0, 50], {"a": [0, 1]})
     assert list(result.status.values) == ["ok", status.name.lower()]
     assert np.isfinite(result.X[0]).all()
     assert np.isnan(result.X[1]).all()

@@ -6,6 +6,8 @@ import stiff
 from scipy.integrate import solve_ivp
 
 from hivflow._engine import solve
+from hivflow._engine.solve import trajectories
+from hivflow._engine.solve.steps import rosenbrock
 
 
 def robertson(_, y, slow):
@@ -94,3 +96,15 @@ def test_a_fast_state_is_right_between_the_steps(declare, speed):
     times = np.linspace(0.01, 10, 500)
     found = solve(declare(f"compartments: {{A: 2}}\nflows: [{flow}]"), times, start=0).outputs["A"]
     np.testing.assert_allclose(found[0], 2 + np.sin(6 * (times - 1 / speed)), rtol=1e-5)
+
+
+def test_the_method_changes_on_evidence_of_stiffness_and_not_for_many_steps(declare, monkeypatch):
+    written, step = [], rosenbrock.step
+    monkeypatch.setattr(rosenbrock, "step", lambda *given: written.append(1) or step(*given))
+    wave = "compartments: {X: 2}\nflows: [{to: X, rate: 20 * cos(20 * t)}]"
+    assert solve(declare(wave), [0, 300]).outputs["X"][0, 1] == pytest.approx(2 + np.sin(6e3), 1e-3)
+    assert not written
+    # Without the evidence, the explicit method would go on for ever.
+    monkeypatch.setitem(trajectories._BUDGETS, "watching", 10**12)
+    assert solve(declare(stiff.WITHIN_HOST), [0, 200], {"release": 1e9, "binding": 1e4}).ok.all()
+    assert written

@@ -12,11 +12,12 @@ from scipy import stats
 import hivflow
 from hivflow._inference.fit import fit
 from hivflow._inference.sampler import checkpoints, hamiltonian, pace
+from hivflow._inference.sampler.choice import choose_moves
 from hivflow._inference.sampler.moves.ridge import Ridge
 from hivflow._inference.sampler.moves.trajectory import Position
 from hivflow._inference.sampler.run import Sampler
 from hivflow._inference.sampler.search import Starts
-from hivflow._inference.sampler.target import Tally
+from hivflow._inference.sampler.target import Effort, Tally
 from hivflow._study.sampler import SamplerSettings
 
 SETTINGS = SamplerSettings()
@@ -218,3 +219,22 @@ class UnstableAtItsPeak(Correlated):
 
 def test_the_search_refines_a_grid_that_fails_at_the_peak():
     assert Starts.drawn(UnstableAtItsPeak(16), 1, Tally()).modes_on_a_grid()[1] > 50
+
+
+@pytest.mark.parametrize(
+    ("dimension", "operations", "takes_gradients"),
+    [(6, 50, False), (10, 70, False), (16, 50, True), (15, 3_000, True), (1, 20_000, True)],
+)
+def test_gradients_are_taken_where_they_save_much(dimension, operations, takes_gradients):
+    target = Correlated(dimension)
+    target.effort = Effort(operations, 100)
+    assert (choose_moves(target, 0) is hamiltonian.HamiltonianMoves) == takes_gradients
+
+
+def test_one_costly_value_is_sampled_with_gradients_and_without_bias():
+    target = Correlated(1)
+    target.effort = Effort(20_000, 100)
+    sample = Sampler(target, SETTINGS, 1).sample()
+    assert not sample.shortfalls
+    assert sample.run.ensembles[0].walkers.sampling.gradients
+    assert flat(sample).std() == pytest.approx(1, rel=0.04)

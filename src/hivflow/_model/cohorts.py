@@ -27,8 +27,8 @@ _FEWEST_IN_A_BAND = 4
 # Entrants are spread evenly over a band that holds far less than this share of everybody.
 _EMPTY = 1e-5
 NO_LONG_RUN = (
-    "R0, R and the long run are withheld, because people age by cohort. They would be those of "
-    "ageing at a constant rate, which can be far from the truth."
+    "R0, R and the long run are withheld, because people age by cohort. They can be found only for "
+    "ageing at a constant rate, whose figures may be far from the truth."
 )
 
 

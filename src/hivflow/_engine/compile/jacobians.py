@@ -119,6 +119,11 @@ def dense(entries: Entries, size: int, values: Mapping[str, Floats], draws: int)
 def _is_large(roots: Sequence[Expr], names: Sequence[str]) -> bool:
     if len(names) < LANES or len(ordered(roots)) * len(names) <= _MOST_WRITTEN_OUT:
         return False
+    return derivative_count(roots, names) > _MOST_WRITTEN_OUT
+
+
+def derivative_count(roots: Sequence[Expr], names: Sequence[str]) -> int:
+    """How many derivatives of single steps it takes to write a Jacobian out."""
     bits, steps = {name: 1 << at for at, name in enumerate(names)}, 0
 
     def inputs(node: Expr, *of_arguments: int) -> int:
@@ -128,4 +133,4 @@ def _is_large(roots: Sequence[Expr], names: Sequence[str]) -> bool:
         return reached
 
     fold(roots, inputs)
-    return steps > _MOST_WRITTEN_OUT
+    return steps

@@ -5,13 +5,15 @@ It is linearly implicit and L-stable, of order 4, with the exact Jacobian and a 
 
 from collections.abc import Sequence
 
+from hivflow._engine.compile.jacobians import derivative_count
 from hivflow._engine.compile.loops import WORK, Call, Loop, Program, Rows, Step
-from hivflow._engine.solve.steps.elimination import SparseLU
+from hivflow._engine.solve.steps.elimination import SparseLU, TooDenseError
 from hivflow._engine.solve.steps.stepping import LENGTH, NEW, OLD, SLOPES, Frame
 from hivflow._model.derivatives import jacobian, tangent
 from hivflow._model.expression import ONE, ZERO, Expr, apply, if_nonnegative, symbol, total
 
 _GAMMA = 0.25
+_MOST_DERIVATIVES = 5_000_000  # each is an expression of some hundred bytes
 _INTERPOLATED = 0.03  # the share of its cubic term that is taken for the interpolant's error
 _NODES = (0, 0.386, 0.21, 0.63, 1, 1)
 _DRIFTS = (0.25, -0.1043, 0.1035, -0.0362, 0, 0)
@@ -45,6 +47,8 @@ _RATE = symbol("its rate")
 
 
 def step(frame: Frame, slopes: Sequence[Expr], least_infection: Expr) -> Program:
+    if derivative_count(slopes, frame.states) > _MOST_DERIVATIVES:
+        raise TooDenseError
     size, entries = frame.size, jacobian(slopes, frame.states)
     rates = frame.subroutine(slopes, least_infection)
     first_entry = frame.slot(9)
