@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivflow._model.expression import Expr, ordered, substitute, symbol, symbols
+from hivflow._model.expression import ZERO, Expr, ordered, substitute, symbol, symbols
 
 # The arrays: a function's two arguments, its own memory, and where a call leaves its results.
 INPUTS, OUTPUTS, WORK, RESULTS = "inputs", "outputs", "work", "results"
@@ -67,6 +67,7 @@ class Program:
         return [*{step.subroutine: None for step in self.steps if isinstance(step, Call)}]
 
     def unrolled(self) -> tuple[Expr, ...]:
+        """The outputs as expressions of the inputs. A row that is never written is 0."""
         memory = {(INPUTS, row): symbol(name) for row, name in enumerate(self.inputs)}
         for step in self.steps:
             if isinstance(step, Operations):
@@ -84,7 +85,7 @@ class Program:
                 memory |= zip(
                     (_at(rows, turn, shift) for rows, _ in loop.writes), values, strict=True
                 )
-        return tuple(memory[OUTPUTS, row] for row in range(self.outputs))
+        return tuple(memory.get((OUTPUTS, row), ZERO) for row in range(self.outputs))
 
     def blocks(self, subroutine: Loop) -> tuple[list[Loop], int]:
         """The subroutine in short blocks, and the rows of WORK that the program then needs."""
