@@ -179,3 +179,19 @@ def test_bands_can_be_given_by_their_ends(write, bands, outcome):
     else:
         with pytest.raises(hivflow.InputError, match=outcome):
             hivflow.load_model(path)
+
+
+def test_a_band_that_has_emptied_infects_nobody(write):
+    """One group passes through the bands, each of whose prevalences counts in full."""
+    text = """
+        dimensions: {age: [15-19, 20-24, 25+]}
+        ageing: {along: age, cohorts: true}
+        compartments: {S: {over: age, value: [95, 0, 0]}, I: {over: age, value: [5, 0, 0]}}
+        infected: I
+        flows: [{from: S, to: I, per_person: 0.1 * sum(I / (S + I)), kind: infection}]
+    """
+    times = np.array([3, 5, 7, 12, 20])
+    cases = hivflow.load_model(write("m.yaml", text)).simulate(times, start=0).I[0]
+    odds = 5 / 95 * np.exp(0.1 * (times + np.minimum(times, 10)))  # two bands hold them until 10
+    assert cases.sum("age").values == pytest.approx(100 * odds / (1 + odds), rel=1e-3)
+    assert (cases.sel(age="15-19")[2:] == 0).all()

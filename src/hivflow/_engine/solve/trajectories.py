@@ -38,7 +38,7 @@ from hivflow._model.expression import (
     evaluate,
     if_nonnegative,
     replace_operations,
-    substitute,
+    substitution,
     symbol,
     symbols,
     uses,
@@ -278,12 +278,14 @@ def refuse_oversize(values: int) -> None:
 
 
 def defined_below_zero(model: Model, changes: Sequence[Expr]) -> list[Expr]:
-    """A compartment may dip below zero within the tolerance, where S^0.9 would have no value."""
-    clipped = {name: apply("max", symbol(name), 0) for name in model.head_counts}
+    """A compartment may dip below zero within the tolerance, where S^0.9 would have no value.
+
+    With cohorts a band can empty in a finite time, and its I / N would then have no bound.
+    """
+    clipped = substitution({name: apply("max", symbol(name), 0) for name in model.head_counts})
 
     def floored(base: Expr) -> Expr:
-        [inside] = substitute([base], clipped)
-        if inside is base:
+        if (inside := clipped(base)) is base:
             return base
         return if_nonnegative(inside + stepping.NEGATIVE_SHARE, apply("max", inside, 0), inside)
 
@@ -294,7 +296,11 @@ def defined_below_zero(model: Model, changes: Sequence[Expr]) -> list[Expr]:
     def root(base: Expr) -> Expr:
         return apply("sqrt", floored(base))
 
-    return replace_operations(changes, {"pow": power, "sqrt": root})
+    def ratio(top: Expr, bottom: Expr) -> Expr:
+        return top / bottom if clipped(bottom) is bottom else clipped(top) / clipped(bottom)
+
+    changes = replace_operations(changes, {"pow": power, "sqrt": root})
+    return replace_operations(changes, {"div": ratio}) if model.cohorts else changes
 
 
 @lru_cache(maxsize=256)

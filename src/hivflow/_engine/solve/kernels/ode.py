@@ -31,6 +31,7 @@ _RUNNING = -1
 _DRAW, _LAST_ROUND, _NEXT_TURN, _BOUND_STEPS, _BOUND_ROUND, _NOTES = range(6)
 # Stiffness is so many steps at the bound, with no longer gaps (Hairer and Wanner 1996, IV.2).
 _STIFF_STEPS, _LONGEST_GAP = 15, 6
+_TOLERANCES = 10
 _PATH_VALUES = 8_000  # for each lane: the paths of a group of draws should stay in the cache
 _OK, _STEP_LIMIT = int(Status.OK), int(Status.STEP_LIMIT)
 
@@ -79,14 +80,21 @@ def _interpolate(
             waiting += times[index + 1] <= new[TIME, lane]
 
 
-def _turn(frame: Floats, lane: int, bands: Integers) -> None:
-    """Move the cohorts up. The new youngest is what the others leave of their band's total."""
+def _turn(frame: Floats, lane: int, bands: Integers, rtol: float) -> None:
+    """Move the cohorts up. The new youngest is what the others leave of their band's total.
+
+    If that is only the solver's error, it is nobody, so that a band can empty completely.
+    """
     for band in range(len(bands)):
-        rest, first = frame[STATE + bands[band, 0], lane], STATE + bands[band, 1]
-        for row in range(first + bands[band, 2] - 1, first, -1):
+        total, first = STATE + bands[band, 0], STATE + bands[band, 1]
+        last = first + bands[band, 2] - 1
+        error, others = _TOLERANCES * rtol * abs(frame[last, lane]), 0.0
+        for row in range(last, first, -1):
             frame[row, lane] = frame[row - 1, lane]
-            rest -= frame[row, lane]
-        frame[first, lane] = rest
+            others += frame[row, lane]
+        frame[first, lane] = frame[total, lane] - others
+        if frame[first, lane] < error and frame[first, lane] > -_TOLERANCES * error:
+            frame[first, lane], frame[total, lane] = 0.0, others
 
 
 def _bound_steps(notes: Integers, lane: int, rounds: int) -> int:
@@ -174,7 +182,7 @@ def _advance(
                 status[draw] = _OK
             elif signal == RESTART:
                 if turns[notes[_NEXT_TURN, lane]] <= now:
-                    _turn(new, lane, bands)
+                    _turn(new, lane, bands, new[STATE + 6 * size + RTOL, lane])
                     notes[_NEXT_TURN, lane] += 1
                 _restart(old, new, lane, size, stops[draw], len(bands) > 0)
             elif signal == AT_BOUND and _bound_steps(notes, lane, rounds) >= _STIFF_STEPS:

@@ -216,7 +216,10 @@ def _judged(
     if is_followed:
         # The slope's term lets a step pass a state that reaches zero in finite time.
         least = troughs.floor * population + 1e-3 * before + 1e-9 * _abs(SLOPES[0])
-        found[NEW.name] = if_nonnegative(_all(_LATCH - 1, _LEAST - after), _LEAST, NEW)
+        is_vanishing = _all(_LATCH - 1, _LEAST - after)
+        if margin is not ZERO:  # a band that its cohorts have left must stay empty
+            is_vanishing = _all(is_vanishing, after - 1e-300)
+        found[NEW.name] = if_nonnegative(is_vanishing, _LEAST, NEW)
         found[_LATCH.name] = if_nonnegative(_all(_LATCH, before - floor), 1, _LATCH)
         floor = if_nonnegative(_all(_LATCH - 1, floor - least), least, floor)
     if is_summed:
