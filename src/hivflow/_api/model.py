@@ -328,7 +328,7 @@ class Model:
         return (
             own,
             list(dict.fromkeys(spelled)),
-            {a: b for a, b in pairs if not own.cell(a).stratum},
+            {a: b for a, b in pairs if a != b and not own.cell(a).stratum},
         )
 
     def _check(self, solved: Trajectories, values: Draws, start: float | None) -> None:

@@ -227,7 +227,8 @@ class LoguniformPrior(_Prior):
         return scipy.stats.loguniform(self.lower, self.upper)
 
     def quantiles(self, levels: Any) -> Any:
-        return np.exp(np.log(self.lower) + levels * (np.log(self.upper) - np.log(self.lower)))
+        logs = np.log(self.lower) + levels * (np.log(self.upper) - np.log(self.lower))
+        return np.clip(np.exp(logs), self.lower, self.upper)
 
     def log_kernel(self, x: Any, log_x: Any, log_rest: Any) -> Any:
         return -log_x

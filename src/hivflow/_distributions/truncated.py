@@ -14,7 +14,7 @@ from hivflow._types import Floats
 
 def quantiles(prior: Prior, levels: ArrayLike) -> Floats:
     """A prior's quantiles, without setting up a `Distribution` unless it is truncated."""
-    if prior.dist == "uniform" or prior.support == prior.natural_range:
+    if prior.dist in {"uniform", "loguniform"} or prior.support == prior.natural_range:
         return np.asarray(prior.quantiles(np.asarray(levels, dtype=float)))
     return _truncated(prior).ppf(levels)
 
