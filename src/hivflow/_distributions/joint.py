@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from hivflow._distributions.priors import Prior
-from hivflow._distributions.truncated import Distribution, log_kernel, quantiles
+from hivflow._distributions.truncated import Distribution, distribution, log_kernel, quantiles
 from hivflow._types import Floats
 
 Values = Mapping[str, Floats]  # by parameter, over the draws
@@ -29,7 +29,7 @@ class Joint:
 
     @cached_property
     def fixed(self) -> dict[str, Distribution]:
-        return {name: Distribution(p) for name, p in self.priors.items() if not p.named}
+        return {name: distribution(p) for name, p in self.priors.items() if not p.named}
 
     def at_quantiles(self, levels: Values, known: Values | None = None) -> dict[str, Floats]:
         """Each parameter at a quantile of its prior, given those before it or `known`."""

@@ -16,7 +16,7 @@ def quantiles(prior: Prior, levels: ArrayLike) -> Floats:
     """A prior's quantiles, without setting up a `Distribution` unless it is truncated."""
     if prior.dist in {"uniform", "loguniform"} or prior.support == prior.natural_range:
         return np.asarray(prior.quantiles(np.asarray(levels, dtype=float)))
-    return _truncated(prior).ppf(levels)
+    return distribution(prior).ppf(levels)
 
 
 def log_kernel(prior: Prior, x: Floats) -> Floats:
@@ -25,7 +25,8 @@ def log_kernel(prior: Prior, x: Floats) -> Floats:
 
 
 @lru_cache(maxsize=1024)
-def _truncated(prior: Prior) -> "Distribution":
+def distribution(prior: Prior) -> "Distribution":
+    """Equal priors share one, since SciPy takes a millisecond to set each up."""
     return Distribution(prior)
 
 

@@ -415,13 +415,9 @@ class Model:
         if len(set(lengths.values())) > 1:
             listing = ", ".join(f"{name} has {length}" for name, length in lengths.items())
             raise InputError(f"parameters: the arrays differ in length ({listing}). Give one size.")
-        for name in self.parameter_order:
-            default = self.parameters[name].expression
-            if name not in values:
-                is_number = default.op == "number"
-                values[name] = (
-                    np.array([default.value]) if is_number else evaluate([default], values)[0]
-                )
+        numbers, computed = _defaults(self, frozenset(values))
+        values |= {name: np.array([value]) for name, value in numbers.items()}
+        values |= zip(computed, evaluate(list(computed.values()), values), strict=True)
         draws = next(iter(lengths.values()), 1)
         return {
             name: values[name] if values[name].shape == (draws,) else _repeated(values[name], draws)
@@ -484,6 +480,15 @@ class Model:
 @lru_cache(maxsize=64)
 def _inlining(model: Model, keep: frozenset[str], keep_marks: bool) -> Rewrite:
     return inlining({n: value for n, value in model.named.items() if n not in keep}, keep_marks)
+
+
+@lru_cache(maxsize=256)
+def _defaults(model: Model, given: frozenset[str]) -> tuple[dict[str, float], dict[str, Expr]]:
+    """The other parameters: the numbers, and the rest in terms of those and of the given."""
+    others = {name: p.expression for name, p in model.parameters.items() if name not in given}
+    numbers = {name: each.value for name, each in others.items() if each.op == "number"}
+    computed = {name: each for name, each in others.items() if name not in numbers}
+    return numbers, dict(zip(computed, map(inlining(computed), computed.values()), strict=True))
 
 
 def by_declaration(flows: Iterable[Flow]) -> list[list[Flow]]:

@@ -138,9 +138,11 @@ def compiled_program(program: Program) -> Native:
     return Native(code, len(program.inputs), program.outputs, LANES)
 
 
-def columns(roots: Sequence[Expr], values: Draws, draws: int) -> Floats:
-    """As `evaluate_columns`, but compiled if the expressions are large."""
-    if len(ordered(roots)) < _FEWEST_COMPILED_NODES or not draws:
+def columns(
+    roots: Sequence[Expr], values: Draws, draws: int, fewest: int = _FEWEST_COMPILED_NODES
+) -> Floats:
+    """As `evaluate_columns`, but compiled if the expressions have so many nodes."""
+    if len(ordered(roots)) < fewest or not draws:
         return evaluate_columns(roots, values, draws)
     names, function = _of_symbols(tuple(roots))
     given = np.empty((draws, len(names)))

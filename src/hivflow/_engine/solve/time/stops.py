@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from hivflow._engine.compile.native import columns
 from hivflow._engine.solve.time.analysis import Form, Shape, TimeAnalysis
 from hivflow._model.curves import CURVES
 from hivflow._model.expression import (
@@ -13,7 +14,6 @@ from hivflow._model.expression import (
     ZERO,
     Expr,
     apply,
-    evaluate,
     evaluate_columns,
     largest,
     ordered,
@@ -26,6 +26,7 @@ from hivflow._types import Floats
 _CURVED_STEP = 0.125
 _MOST_CURVED_STEPS = 100_000
 _SHARE_OF_TIME_SCALE = 0.5
+_FEWEST_COMPILED = 100  # nodes of the bound on steepness, which a fit needs at every step
 
 
 class Stops:
@@ -53,7 +54,9 @@ class Stops:
         """The longest step of each draw, which is longer where all curves are gentle."""
         if not self._is_curved or self._steepness is None:
             return self.longest_step(span)
-        [steepest] = evaluate([self._steepness], values)
+        steepest = columns([self._steepness], values, draw_count(values), fewest=_FEWEST_COMPILED)[
+            :, 0
+        ]
         with np.errstate(divide="ignore"):
             return np.fmax(self.longest_step(span), _SHARE_OF_TIME_SCALE / steepest)
 
