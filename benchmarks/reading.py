@@ -9,11 +9,12 @@ from pathlib import Path
 import openpyxl
 
 from hivflow._files.tables import csv_text
-from hivflow._observations.importing.layouts import read_export
+from hivflow._observations.importing.export import read_export
 from hivflow._observations.importing.selection import Request
 from hivflow._observations.importing.series import import_series
 from hivflow._observations.read import read_observations
 from hivflow._observations.rows import ObservationFile
+from hivflow._tables.options import Options
 
 SIZES = (100, 1_000, 10_000, 100_000)
 HEADER = ["time", "observable", "value", "n", "source"]
@@ -71,7 +72,7 @@ def main() -> None:
             (
                 "import, years across",
                 write_years_across,
-                lambda p: import_series(read_export(p), Request()),
+                lambda p: import_series(read_export(p, None, Options()), Request()),
             ),
         ):
             write(path, SIZES[0])

@@ -73,6 +73,10 @@ class Problems:
     def warn(self, place: Place, message: str) -> None:
         self.warnings.append(f"{place}: {message}")
 
+    def extend(self, other: "Problems") -> None:
+        self.errors += other.errors
+        self.warnings += other.warnings
+
     @contextmanager
     def collecting(self) -> Iterator[None]:
         """Record an `InputError` from the block and carry on after it."""

@@ -75,12 +75,14 @@ def command(
       hivflow import statline.csv --ages 16-65 --years 2024
     """
     from hivflow._observations.importing.demography import demography_yaml, import_demography
-    from hivflow._observations.importing.layouts import read_export
+    from hivflow._observations.importing.export import read_export
     from hivflow._observations.importing.overview import overview
     from hivflow._observations.importing.selection import Request
     from hivflow._observations.importing.series import import_series
     from hivflow._observations.write import observations_csv
+    from hivflow._tables.options import Options
 
+    options = Options(roles=choices.pop("roles"))
     request = Request(**choices)
     if output and output.exists():
         raise Place(str(output)).error("this already exists. Choose another name, or remove it.")
@@ -88,8 +90,10 @@ def command(
         raise click.UsageError("--ages does not go with --country, --observable or --unit.")
     if ages and ages[0] == 0:
         raise click.UsageError("--ages starts at 1 or later: entrants are a year younger.")
-    export = read_export(file, request.sheet, request.series, request.roles)
-    is_exploring = not (ages or any(value for key, value in choices.items() if key != "sheet"))
+    export = read_export(file, request.sheet, options)
+    is_exploring = not (
+        ages or options.roles or any(value for key, value in choices.items() if key != "sheet")
+    )
     contents = overview(export, request.sheet) if is_exploring else ""
     if ages:
         demography = import_demography(export, ages, request)

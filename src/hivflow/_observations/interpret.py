@@ -1,37 +1,24 @@
 """Records of text as checked observations. Data files and agencies' exports both end here."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from statistics import NormalDist
 
 from hivflow._errors import Place, Problems
 from hivflow._files.tables import number_text
-from hivflow._observations.drafts import NUMERIC, Draft, Record, read_draft
 from hivflow._observations.rows import Observation
-from hivflow._observations.scales import (
+from hivflow._tables.cells import CellError, is_missing, is_suppressed
+from hivflow._tables.drafts import Draft, Record
+from hivflow._tables.numbers import NumberReader
+from hivflow._tables.scales import (
     LARGEST_SHARE_SD,
-    Evidence,
     scaled_interval,
     scaled_sd,
-    value_unit,
 )
-from hivflow._tables.cells import CellError, is_missing, is_suppressed, listing, quoted
-from hivflow._tables.numbers import NumberReader, shifted
-from hivflow._tables.times import TimeReader
+from hivflow._tables.values import Notes, Value, read_values
 
 _Z_95 = NormalDist().inv_cdf(0.975)
-_MOST_PLACES_NAMED = 30
-
-
-def number_reader(records: Iterable[Record], delimiter: str) -> NumberReader:
-    cells = (record.cells.get(column, "") for record in records for column in NUMERIC)
-    return NumberReader(cells, delimiter)
-
-
-def has_value(record: Record) -> bool:
-    return not all(is_missing(record.cells.get(column, "")) for column in ("value", "positives"))
 
 
 def note_gaps(gaps: Iterable[Record], problems: Problems) -> None:
@@ -48,66 +35,32 @@ def note_gaps(gaps: Iterable[Record], problems: Problems) -> None:
 def interpret(
     records: Sequence[Record], numbers: NumberReader, problems: Problems
 ) -> list[Observation]:
-    times = TimeReader((record.cells["time"] for record in records), numbers)
-    notes = _Notes()
-    drafts = []
-    evidence: dict[str, Evidence] = defaultdict(Evidence)
+    notes, complete, rows = Notes(), [], []
     for record in records:
-        if not has_value(record):
+        if not record.has_value:
             notes.add(record.place, "skipped, because the value is missing.")
             note_gaps([record], problems)
         elif record.cells["time"] and is_missing(record.cells["time"]):
             notes.add(record.place, "skipped, because the time is missing.")
         else:
-            try:
-                drafts.append(draft := read_draft(record, numbers, times))
-                evidence[draft.observable].add(draft)
-            except CellError as error:
-                problems.error(record.place, str(error))
-    rows = []
-    for draft in drafts:
+            complete.append(record)
+    for value in read_values(complete, numbers, notes, problems):
         try:
-            rows.append(_observation(draft, evidence[draft.observable], notes))
+            rows.append(_observation(value, notes))
         except CellError as error:
-            problems.error(draft.record.place, str(error))
-    if numbers.settled:
-        problems.warn(Place(records[0].place.file), numbers.settled)
-    notes.report(problems)
+            problems.error(value.draft.record.place, str(error))
+    for place, message in notes:
+        problems.warn(place, message)
     _warn_of_duplicates(rows, problems)
     return rows
 
 
-class _Notes:
-    """Says once what holds for many rows."""
-
-    def __init__(self) -> None:
-        self._places: dict[str, list[Place]] = defaultdict(list)
-
-    def add(self, place: Place, message: str) -> None:
-        self._places[message].append(place)
-
-    def report(self, problems: Problems) -> None:
-        for message, (first, *others) in self._places.items():
-            # With years across, a series is one line and its places differ in their year.
-            where = (p.key if p.line == first.line else f"line {p.line}" for p in others)
-            also = listing(filter(None, where), _MOST_PLACES_NAMED)
-            problems.warn(first, f"{message} The same for {also}." if also else message)
-
-
-def _observation(draft: Draft, evidence: Evidence, notes: _Notes) -> Observation:
-    place, unit = draft.record.place, value_unit(draft, evidence)
-    if unit.percent and not (draft.value.percent or draft.unit):
-        notes.add(place, f"read as a percentage, like the others of {quoted(draft.observable)}.")
-    elif unit.power and not unit.percent:
-        factor = number_text(shifted(1, unit.power))
-        notes.add(place, f"multiplied by {factor}, as the unit says.")
-    if draft.when.remark:
-        notes.add(place, "the time is taken from among other words, which are passed over.")
-    value = shifted(draft.value.number, unit.power)
+def _observation(read: Value, notes: Notes) -> Observation:
+    value, unit, draft, evidence = read
     lower, upper = scaled_interval(draft, unit, value) or (None, None)
     source = draft.record.cells.get("source", "")
     row = Observation(
-        place,
+        draft.record.place,
         draft.time,
         draft.observable,
         value,
@@ -130,7 +83,7 @@ def _observation(draft: Draft, evidence: Evidence, notes: _Notes) -> Observation
     return row
 
 
-def _without_open_interval(row: Observation, draft: Draft, notes: _Notes) -> Observation:
+def _without_open_interval(row: Observation, draft: Draft, notes: Notes) -> Observation:
     """Agencies round ends together, or give them as bounds; neither is a 95% interval."""
     if draft.interval is None or row.lower is None or row.upper is None:
         return row
@@ -195,12 +148,12 @@ def _warn_of_duplicates(rows: list[Observation], problems: Problems) -> None:
         key = (
             row.time,
             row.observable,
+            row.labels,
             row.value,
             row.censored,
             row.n,
             row.sd,
             row.lower,
-            row.labels,
         )
         if (earlier := first.setdefault(key, row)) is not row:
             problems.warn(

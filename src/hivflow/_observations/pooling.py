@@ -1,61 +1,63 @@
 """Rows of one observable that are about different people, whom the study cannot tell apart."""
 
 import re
+import sys
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 
 from hivflow._errors import Place, Problems
-from hivflow._tables.cells import Row, is_missing, listing, quoted
-from hivflow._tables.columns import Columns, holds_numbers
+from hivflow._tables.cells import is_missing, listing, quoted
+from hivflow._tables.columns import Column
 from hivflow._tables.headings import is_remark
-from hivflow._tables.people import EVERYBODY, Kind, kind_of, kind_shown_by, meaning
+from hivflow._tables.layout import Layout
+from hivflow._tables.lines import Line
+from hivflow._tables.people import EVERYBODY, kind_shown_by, meaning
+
+_CODE = re.compile(r"\d{0,2}")
 
 
-def differing_people(columns: Columns, rows: Sequence[Row]) -> dict[int, list[str]]:
-    """By unread column, the labels of the first observable that has several."""
-    found = {}
-    for index, heading in enumerate(columns.header.cells):
-        is_source = index == columns.indices.get("source")
-        if not heading or heading.startswith("#") or (index in columns.used and not is_source):
+def differing_people(
+    layout: Layout, lines: Sequence[Line]
+) -> Iterator[tuple[Column, list[str], bool]]:
+    """Each unread column with the labels of the first observable that has several.
+
+    Last comes whether they tell rows of one time apart.
+    """
+    shared, used = layout.roles.shared, layout.roles.used - {layout.roles.shared.get("source")}
+    naming = shared["observable"].position if "observable" in shared else sys.maxsize
+    series = [(line.row.cell(naming), id(line.labels)) for line in lines]
+    moments = [(*key, line.time) for key, line in zip(series, lines, strict=True)]
+    has_repeats = len(set(moments)) < len(moments)
+    for column in layout.unread({*used, *layout.roles.traits}):
+        if not column.heading or column.is_ignored:
             continue
-        labels = _labels_within(rows, index, _key(columns, "observable"))
-        if is_source or is_remark(heading) or heading.lower() == "id":
-            is_label = (
-                kind_shown_by(labels) in {"sex", "population"} and len(max(labels, key=len)) < 40
-            )
-        elif kind_of(heading) in {"other", "population"} and holds_numbers(rows, index, heading):
-            is_label = _is_code(columns, rows, index)
-        else:
-            is_label = True
-        if labels and is_label and index not in columns.labelling.values():
-            found[index] = labels
-    return found
+        is_text = column.named == "source" or is_remark(column.heading) or column.is_called("id")
+        is_number = not is_text and column.kind in {"other", "population"} and column.holds_numbers
+        # Small whole numbers are codes if they tell rows of one time apart.
+        if is_number and not (has_repeats and all(map(_CODE.fullmatch, column.cells))):
+            continue
+        if is_text and not _are_people(column.sample):
+            continue
+        cells = [line.row.cell(column.position) for line in lines]
+        is_breakdown = has_repeats and bool(_labels_within(cells, moments))
+        if (labels := _labels_within(cells, series)) and (is_breakdown or not is_number):
+            yield column, labels, is_breakdown
 
 
-def _is_code(columns: Columns, rows: Sequence[Row], index: int) -> bool:
-    """Small whole numbers that tell rows of one time apart."""
-    is_small = all(re.fullmatch(r"\d{0,2}", row.cell(index)) for row in rows)
-    return is_small and bool(_labels_within(rows, index, _key(columns, "observable", "time")))
+def _are_people(cells: list[str]) -> bool:
+    return kind_shown_by(cells) in {"sex", "population"} and max(map(len, cells)) < 40
 
 
 def check_pooling(
-    columns: Columns,
-    rows: Sequence[Row],
-    index: int,
-    labels: list[str],
-    place: Place,
-    problems: Problems,
+    column: Column, labels: list[str], is_breakdown: bool, place: Place, problems: Problems
 ) -> None:
     """Surveys at several sites or of somewhat different ages may stand for one population.
 
     Two sexes, countries or key populations do not, nor do the age bands of one survey.
     """
-    heading = columns.header.cells[index]
-    kind: Kind = (
-        kind_shown_by(labels) if kind_of(heading) in {"other", "site"} else kind_of(heading)
-    )
+    heading = column.heading
+    kind = kind_shown_by(labels) if column.kind in {"other", "site"} else column.kind
     said = f"rows of one observable differ in {quoted(heading)}: {listing(map(quoted, labels))}."
-    is_breakdown = bool(_labels_within(rows, index, _key(columns, "observable", "time")))
     is_foreign = kind == "country" and heading.lower().startswith(("country", "iso"))
     is_mixed = sum(kind_shown_by([label]) == "population" for label in labels) > 1
     if kind == "sex" or is_foreign or is_mixed or (kind == "age" and is_breakdown):
@@ -74,19 +76,10 @@ def check_pooling(
         )
 
 
-def _key(columns: Columns, *roles: str) -> Callable[[Row], tuple[object, ...]]:
-    def key(row: Row) -> tuple[object, ...]:
-        cells = columns.cells(row)
-        return *(cells.get(role) for role in roles), columns.labels_of(row)
-
-    return key
-
-
-def _labels_within(
-    rows: Sequence[Row], index: int, key: Callable[[Row], tuple[object, ...]]
-) -> list[str]:
-    groups: dict[tuple[object, ...], dict[str, str]] = defaultdict(dict)
-    for row in rows:
-        label = EVERYBODY if is_missing(row.cell(index)) else row.cell(index)
-        groups[key(row)].setdefault(meaning(label), label)
+def _labels_within(cells: Sequence[str], keys: Sequence[object]) -> list[str]:
+    """The labels of the first key that has several."""
+    groups: dict[object, dict[str, str]] = defaultdict(dict)
+    for key, cell in dict.fromkeys(zip(keys, cells, strict=True)):
+        label = EVERYBODY if is_missing(cell) else cell
+        groups[key].setdefault(meaning(label), label)
     return next(([*labels.values()] for labels in groups.values() if len(labels) > 1), [])

@@ -1,6 +1,7 @@
 """The cells of a table as text, whatever kind of file they came from."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -44,7 +45,7 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
+        return list(filter(None, self.cells))
 
 
 @dataclass
@@ -111,6 +112,11 @@ def is_missing(text: str) -> bool:
     return text.lower() in _MISSING or is_suppressed(text)
 
 
+def is_error(text: str) -> bool:
+    """Whether a spreadsheet shows this in place of a result, as it does #REF!."""
+    return bool(re.fullmatch(r"#[A-ZÀ-Ü¡¿/0 ]+[!?]|#N/[A-Z]|#{3,}", text))
+
+
 def is_suppressed(text: str) -> bool:
     """Known to the publisher and held back, mostly because the count is small."""
     return not text[:1].isdigit() and bool(_SUPPRESSED.fullmatch(text.lower()))
@@ -125,3 +131,8 @@ def listing(texts: Iterable[str], most: int = 12) -> str:
     distinct = list(dict.fromkeys(texts))
     more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
     return ", ".join(distinct[:most]) + more
+
+
+def option(name: str, value: str) -> str:
+    """An option of `hivflow import` as it is typed in a shell."""
+    return f"--{name} {shlex.quote(value)}"

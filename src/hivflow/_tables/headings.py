@@ -1,11 +1,12 @@
 """What a column holds, under the names that people give it."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
 from hivflow._tables.people import kind_of, spaced, words
-from hivflow._tables.units import split_unit
+from hivflow._tables.units import Unit, split_unit
 
 
 def _bound_names(*sides: str) -> str:
@@ -35,6 +36,8 @@ _NAMES = {
     "source": "sources, reference, ref, citation, study, bron",
 }
 ROLES = tuple(_NAMES)
+NUMERIC = ("time", "value", "n", "positives", "sd", "lower", "upper", "interval", "design_effect")
+SHARED = ("unit", "source", "assumed")  # by all measures of a row
 UNCERTAINTY = ("n", "sd", "lower", "upper", "interval", "design_effect")
 _COLUMNS = {
     re.sub(r"[ _]", "", name): column
@@ -193,3 +196,28 @@ def _key(label: str) -> str:
 
 def is_called(label: str, role: str) -> bool:
     return _key(label) == role
+
+
+def is_headed(label: str, name: str) -> bool:
+    """Whether a heading is this name, with or without a unit: `Value (%)` is `value`."""
+    bare = re.sub(r"[(\[]\W*(?:in)?\W*[)\]]|\bin\W*$", "", split_unit(label)[0])
+    return label_key(name) in {label_key(label), label_key(bare.strip(" ,"))}
+
+
+def is_short_for(stem: str, whole: str) -> bool:
+    """Whether each word begins one of the whole's words."""
+    return all(any(word.startswith(start) for word in whole.split()) for start in stem.split())
+
+
+def absent_role(label: str, present: Collection[str], is_number: bool) -> str | None:
+    """The role that the file lacks and that this column was likely meant to have."""
+    role = near_miss(label)
+    if role is None or role in present or role == "source":
+        return None
+    if role in {"value", "positives"} and {"value", "positives"} & {*present}:
+        return None
+    return role if is_number or role not in {*UNCERTAINTY, "value", "positives"} else None
+
+
+def unit_of(label: str) -> Unit | None:
+    return None if is_quantile(label) else split_unit(label)[1]

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from hivflow._files.tables import number_text
@@ -20,6 +21,7 @@ _INTERVAL = re.compile(r"[(\[]? ?(?:95 ?% ?(?:ci|cri|ui)[:,]? ?)?(.*?) ?[)\]]?",
 _BETWEEN = re.compile(r"(?<=[\d%]) ?(?:-|to |tot |;|, ) ?")
 _BAND = re.compile(r"\d+ ?(?:[-–—]|to|tot) ?\d+")
 _MILLIONS = re.compile(r"(?<=\d) (?:m|million)$")
+_PLAIN = re.compile(r"\d{1,99}(\.\d{1,99})?", re.ASCII)
 _HAS_MARK = re.compile(r"[.,\uff0e\uff0c]")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -51,15 +53,25 @@ Interval = tuple[Quantity, Quantity]
 class NumberReader:
     """Reads the numbers of one table. Those that read two ways follow those that do not."""
 
-    def __init__(self, cells: Iterable[str], delimiter: str = "") -> None:
-        self._delimiter = delimiter
-        self._examples: dict[str, str] = {}  # by the decimal mark that they prove
+    def __init__(
+        self, cells: Iterable[str], delimiter: str = "", others: Iterable[str] = ()
+    ) -> None:
+        """The `others` were not asked for, and count only if the `cells` show no decimal mark."""
+        self._delimiter, self._sources = delimiter, (cells, others)
         self.settled = ""  # how the first number with a doubtful separator was read
-        for cell in cells:
-            if _HAS_MARK.search(cell) and not isinstance(cell, Stored):
-                for part in _parts(cell):
+
+    @cached_property
+    def _examples(self) -> dict[str, str]:
+        """By the decimal mark that they prove."""
+        found: dict[str, str] = {}
+        for cells in self._sources:
+            for cell in dict.fromkeys(
+                c for c in (() if found else cells) if not isinstance(c, Stored)
+            ):
+                for part in _parts(cell) if _HAS_MARK.search(cell) else ():
                     if len(readings := _readings(_dissect(part)[0])) == 1:
-                        self._examples.setdefault(next(iter(readings)), part)
+                        found.setdefault(next(iter(readings)), part)
+        return found
 
     def quantity(self, cell: str, *, count: bool = False) -> Quantity:
         """One number. A `count` is known to be whole, so it has no three decimals."""
@@ -122,6 +134,8 @@ class NumberReader:
 
 def is_numeric(cell: str) -> bool:
     """Whether the cell is a number in some notation, an interval, or both."""
+    if _PLAIN.fullmatch(cell):
+        return True
     return all(_readings(_dissect(part)[0]) for part in _parts(cell))
 
 

@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from hivflow import _limits
-from hivflow._errors import Place
+from hivflow._errors import Place, unknown
 from hivflow._files.text import read_bytes, sha256
 from hivflow._tables.cells import Table
 from hivflow._tables.delimited import read_delimited
+from hivflow._tables.people import words
 from hivflow._tables.workbooks.read import COMPOUND, ZIP, read_workbook
 
 _OTHER_FORMATS = {
@@ -27,3 +28,18 @@ def read_tables(path: Path) -> tuple[list[Table], str]:
     if content.startswith((ZIP, COMPOUND)):
         return read_workbook(content, str(path)), sha256(content)
     return [read_delimited(content, str(path))], sha256(content)
+
+
+def sheet_called(tables: list[Table], sheet: str, place: Place) -> Table:
+    """By its name, in any letter case, or by its number."""
+    if not (names := [table.sheet for table in tables if table.sheet]):
+        raise place.error("this is no workbook, so it has no sheets. Do not name one.")
+    found = [table for table in tables if table.sheet == sheet]
+    found = found or [table for table in tables if words(table.sheet) == words(sheet)]
+    if not found and sheet.isdecimal() and 0 < int(sheet) <= len(tables):
+        found = [tables[int(sheet) - 1]]
+    if not found:
+        raise place.error(unknown("sheet", sheet, names))
+    if found[0].notes:
+        raise found[0].place().error("the sheet is hidden. Unhide it in a spreadsheet.")
+    return found[0]

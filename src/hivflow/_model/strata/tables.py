@@ -1,7 +1,7 @@
 """A table of a model's input: columns for some dimensions, `value`, and perhaps `time`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate, product
 from pathlib import Path
@@ -12,20 +12,20 @@ from hivflow._model.curves import curve
 from hivflow._model.declaration import Part
 from hivflow._model.dimensions import Dimensions, LabelError
 from hivflow._model.expression import TIME, apply, number
-from hivflow._tables.cells import CellError, Row, Table, is_missing, listing, quoted
-from hivflow._tables.columns import labelling_columns
-from hivflow._tables.headings import column_named, label_key
-from hivflow._tables.numbers import NumberReader, is_numeric, shifted
-from hivflow._tables.read import read_tables
-from hivflow._tables.times import TimeReader
-from hivflow._tables.units import split_unit
+from hivflow._tables.body import REMARK
+from hivflow._tables.cells import CellError, Table, listing, quoted
+from hivflow._tables.drafts import Record
+from hivflow._tables.layout import Layout, strict_layouts
+from hivflow._tables.numbers import NumberReader, is_numeric
+from hivflow._tables.options import Options
+from hivflow._tables.read import read_tables, sheet_called
+from hivflow._tables.values import Notes, read_values
 
 # From a time in a table, and whether it was written as a date, to the model's time.
 ToModelTime = Callable[[float, bool], float]
 _Labels = tuple[str, ...]
 _Point = tuple[float, Place]
 _Entry = tuple[list[_Labels], float | None, _Point]  # a row's labels by axis, time and value
-_REMARKS = ("source", "note", "comment", "reference")
 
 
 @dataclass(frozen=True)
@@ -43,36 +43,34 @@ def read_parts(
     if not request.path.is_file():
         raise request.place.error(f"there is no file {request.path}. Check the path.")
     tables, digest = read_tables(request.path)
-    table, header, value = _header(tables, request)
-    axes, time = _columns(table, header, value, dimensions, request.column)
-    rows = [row for row in table.below(header) if not row.filled[0].startswith("#")]
-    numbers = NumberReader((row.cell(i) for row in rows for i in (value, *time)), table.delimiter)
-    times = TimeReader((row.cell(index) for row in rows for index in time), numbers)
-    unit = split_unit(header.cells[value])[1]
-    entries = []
-    problems = Problems()
-    for row in rows:
-        place = table.place(row.line)
+    layout, problems, notes = _layout(tables, request, dimensions), Problems(), Notes()
+    [measure], axes = layout.roles.measures, [trait.name for trait in layout.roles.traits.values()]
+    records = []
+    for line in layout.sound(layout.lines, problems):
+        place, cells, units, _ = layout.record(line, measure)
+        labels = tuple((trait.name, text) for trait, text in line.labels)
+        records.append(record := Record(place, cells | {"observable": "value"}, units, labels))
+        if not record.has_value:
+            problems.error(records.pop().place, "the value is missing. Give it, or remove the row.")
+    numbers, entries = NumberReader(layout.numbers(), layout.table.delimiter), []
+    for amount, _, draft, _ in read_values(records, numbers, notes, problems):
         try:
-            if any(row.cells[len(header.cells) :]):
-                raise CellError("the row has more cells than the header. Write decimals as 0.5.")
-            if is_missing(row.cell(value)):
-                raise CellError("the value is missing. Give it, or remove the row.")
-            amount, is_percent, bound = numbers.quantity(row.cell(value))
-            if bound:
+            if draft.value.censored:
                 raise CellError("an input cannot be a bound. Give a number.")
-            chosen = [_labels(dimensions, axis, row.cell(index)) for axis, index in axes.items()]
-            moment = _moment(times, row.cell(time[0]), to_model_time) if time else None
-            point = shifted(amount, -2 if is_percent else unit.power if unit else 0), place
-            entries.append((chosen, moment, point))
+            if layout.roles.time and draft.time is None:
+                raise CellError("the row has no time. Give it one.")
+            chosen = [_labels(dimensions, axis, text) for axis, text in draft.record.labels]
+            moment = None if draft.time is None else to_model_time(draft.time, draft.when.is_dated)
+            entries.append((chosen, moment, (amount, draft.record.place)))
         except (CellError, LabelError) as error:
-            problems.error(place, str(error))
-    if not rows:
-        problems.error(table.place(header.line), "no row is below the header. Add the values.")
+            problems.error(draft.record.place, str(error))
+    problems.extend(layout.problems)
+    if not layout.lines:
+        problems.error(layout.place, "no row is below the header. Add the values.")
     try:
         dimensions.shape(axes)
     except LabelError as error:
-        raise table.place(header.line).error(str(error)) from None
+        raise layout.place.error(str(error)) from None
     series = _series(entries, problems)
     problems.raise_errors()
     parts = (_part(dict(zip(axes, key, strict=True)), points) for key, points in series.items())
@@ -121,67 +119,25 @@ def _part(labels: dict[str, str], points: dict[float | None, _Point]) -> Part:
     return Part(labels, apply("table", line.key, TIME), place, line)
 
 
-def _moment(times: TimeReader, cell: str, to_model_time: ToModelTime) -> float:
-    time, when = times.read(cell) if cell else (None, None)
-    if time is None or when is None:
-        raise CellError("the row has no time. Give it one.")
-    return to_model_time(time, when.is_dated)
-
-
-def _header(tables: list[Table], request: Request) -> tuple[Table, Row, int]:
-    if request.sheet:
-        names = [table.sheet for table in tables if table.sheet]
-        if not (tables := [table for table in tables if table.sheet == request.sheet]):
-            raise request.place.error(unknown("sheet", request.sheet, names))
-    found = [first for table in tables if (first := next(_headers(table, request.column), None))]
-    if not found:
+def _layout(tables: list[Table], request: Request, dimensions: Dimensions) -> Layout:
+    tables = [sheet_called(tables, request.sheet, request.place)] if request.sheet else tables
+    options = Options(True, dimensions.axes, request.column)
+    if not (found := [each for each in strict_layouts(tables, options) if each.roles.measures]):
         raise Place(str(request.path), 1).error(
             f'no column is called "{request.column}". Call the values so, or name their `column`.'
         )
     if len(found) > 1:
-        sheets = listing(quoted(table.sheet) for table, _, _ in found)
+        sheets = listing(quoted(each.table.sheet) for each in found)
         raise request.place.error(f"the sheets {sheets} all hold values. Name one as `sheet`.")
-    return found[0]
-
-
-def _headers(table: Table, column: str) -> Iterator[tuple[Table, Row, int]]:
-    wanted = label_key(column)
-    for row in table.top:
-        exact = [i for i, cell in enumerate(row.cells) if label_key(cell) == wanted]
-        keys = (label_key(split_unit(cell)[0]) for cell in row.cells)
-        if found := exact or [index for index, key in enumerate(keys) if key == wanted]:
-            if len(found) > 1:
-                raise table.place(row.line).error(f'two columns are called "{column}". Keep one.')
-            yield table, row, found[0]
-
-
-def _columns(
-    table: Table, header: Row, value: int, dimensions: Dimensions, column: str
-) -> tuple[dict[str, int], list[int]]:
-    """The position of each dimension, and of the time if there is one."""
-    place, is_wide, problems = table.place(header.line), column != "value", Problems()
-    known = {i: a for a, i in labelling_columns(header, dimensions.axes, place, problems).items()}
-    problems.raise_errors()
-    axes: dict[str, int] = {}
-    time: list[int] = []
-    for index, title in enumerate(header.cells):
-        key = label_key(title)
-        if index == value or not key or title.startswith("#"):
-            continue
-        if index in known:
-            axes[known[index]] = index
-        elif column_named(title) == "time" and not time:
-            time.append(index)
-        elif not key.startswith(_REMARKS) and not (
-            is_wide and _holds_numbers(table, header, index)
-        ):
-            raise place.error(
-                f"{unknown('column', title, [*dimensions.axes, 'time', column, 'source'])} "
-                "To have a column ignored, put # before its name."
+    [layout] = found
+    for column in layout.unread():
+        is_other = request.column != "value" and all(map(is_numeric, column.given))
+        if column.heading and not (column.is_ignored or is_other or REMARK.match(column.heading)):
+            known = [*dimensions.axes, "time", request.column, "source"]
+            layout.problems.error(
+                layout.place,
+                f"{unknown('column', column.heading, known)} "
+                "To have a column ignored, put # before its name.",
             )
-    return axes, time
-
-
-def _holds_numbers(table: Table, header: Row, index: int) -> bool:
-    cells = (row.cell(index) for row in table.below(header))
-    return all(is_numeric(cell) or is_missing(cell) for cell in cells)
+    layout.problems.raise_errors()
+    return layout

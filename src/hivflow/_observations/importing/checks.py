@@ -2,18 +2,18 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from statistics import median
 
 from hivflow._errors import InputError, Place, Problems
 from hivflow._files.tables import number_text
 from hivflow._observations.clock import is_year
-from hivflow._observations.drafts import Record
-from hivflow._observations.importing.entries import Subject
-from hivflow._observations.importing.measures import SHARE_WORDS
+from hivflow._observations.importing.subjects import Subject
 from hivflow._observations.rows import Observation
 from hivflow._tables.cells import CellError, quoted
+from hivflow._tables.drafts import Record
+from hivflow._tables.measures import SHARE_WORDS
 from hivflow._tables.numbers import NumberReader, Quantity, shifted
 from hivflow._tables.people import words
 from hivflow._tables.units import PERCENT, Unit, read_unit
@@ -34,10 +34,10 @@ class UnitError(InputError):
 def check_times(rows: Sequence[Observation]) -> None:
     """Of one observable."""
     for line in {row.place.line for row in rows if row.value == row.time}:
-        own = [row for row in rows if row.place.line == line]
-        same = own if len(own) > 1 else rows
+        across = [row for row in rows if row.place.line == line]
+        same = across if len(across) > 1 else rows
         if all(row.value == row.time and is_year(row.value) for row in same):
-            raise own[0].place.error(
+            raise across[0].place.error(
                 "the values equal their years, so a header or a column of years was read as data. "
                 "Remove it, or name the values with --column NAME=value."
             )
@@ -45,7 +45,8 @@ def check_times(rows: Sequence[Observation]) -> None:
 
 def check_scale(
     rows: Sequence[Observation],
-    column: Sequence[Record],
+    record: Record,
+    column: Collection[str],
     subject: Subject,
     given: str | None,
     numbers: NumberReader,
@@ -53,10 +54,10 @@ def check_scale(
 ) -> None:
     """`column` has the measure for everybody in the file: Kenya's 3.9 tells of Algeria's 0.06."""
     place, name = rows[0].place, quoted(subject.quantity or rows[0].observable)
-    unit, unit_words = _unit(column[0], given)
+    unit, unit_words = _unit(record, given)
     written = _written(column, numbers)
     bare = [quantity.number for quantity in written if not quantity.percent]
-    if not bare:
+    if not bare or "value" not in record.cells:
         return
     wording = " ".join(words(f"{subject.quantity} {rows[0].observable}"))
     if unit == PERCENT:
@@ -68,7 +69,7 @@ def check_scale(
                 + ("." if given else f", or --unit percent if it is {number_text(max(bare))}%."),
                 "fraction",
             )
-        if max(bare) <= 1 and not (given or subject.agency.name):
+        if max(bare) <= 1 and not (given or subject.layout.agency.name):
             problems.warn(
                 place, f"{name} is at most 1%. If it has fractions, give --unit fraction."
             )
@@ -95,9 +96,9 @@ def _unit(record: Record, given: str | None) -> tuple[Unit | None, str]:
     return None, ""
 
 
-def _written(column: Sequence[Record], numbers: NumberReader) -> list[Quantity]:
+def _written(column: Collection[str], numbers: NumberReader) -> list[Quantity]:
     found = []
-    for cell in {record.cells.get("value", "") for record in column}:
+    for cell in column:
         with suppress(CellError):
             found.append(numbers.estimate(cell)[0])
     return found
@@ -124,7 +125,7 @@ def _why_fractions(
     ]
     if widths and median(widths) < _TOO_NARROW:
         return "its uncertainty would be far less than its sample allows"
-    if given or subject.agency.name or "incidence" in wording or not max(bare):
+    if given or subject.layout.agency.name or "incidence" in wording or not max(bare):
         return ""
     if _MOSTLY_LARGE.search(wording) and max(bare) > 0.1:
         return "a coverage that never passes 1% is unlikely"

@@ -7,16 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hivflow._errors import Place, Problems
-from hivflow._observations.importing.entries import Entry, Subject
-from hivflow._observations.importing.layouts import Export
-from hivflow._observations.importing.selection import (
-    Request,
-    Span,
-    in_years,
-    selected,
-    subjects_of,
-)
-from hivflow._observations.interpret import has_value, number_reader
+from hivflow._observations.importing.export import Export
+from hivflow._observations.importing.selection import Request, Span, in_years, selected
+from hivflow._observations.importing.subjects import Subject
 from hivflow._tables.cells import CellError, listing, quoted
 from hivflow._tables.numbers import NumberReader, shifted
 from hivflow._tables.people import EVERYBODY, age_band
@@ -54,9 +47,8 @@ class Demography:
 def import_demography(export: Export, ages: Span, request: Request) -> Demography:
     path, years = export.path, request.years
     place, problems = Place(str(path)), Problems()
-    export.report(export.entries, problems)
-    numbers = number_reader((entry.record for entry in export.entries), export.delimiter)
-    counts = _counts(_one_population(export.entries, request, place, problems), numbers, problems)
+    banded = _one_population(export.subjects(request.series), request, place, problems)
+    counts = _counts(banded, export.check(list(banded), problems), problems)
     problems.raise_errors()
     if not (chosen := sorted(year for year in counts if in_years(year, years))):
         have = listing(map(str, sorted(counts)), 40) or "no year"
@@ -100,16 +92,16 @@ def demography_yaml(demography: Demography) -> str:
 
 
 def _one_population(
-    entries: list[Entry], request: Request, place: Place, problems: Problems
-) -> list[tuple[Band, Entry]]:
-    """Entries that add up: totals where the table has them, and otherwise both sexes."""
-    split = {id(each): found for each in subjects_of(entries) if (found := _split_age(each))}
+    everyone: list[Subject], request: Request, place: Place, problems: Problems
+) -> dict[Subject, Band]:
+    """Series that add up: totals where the table has them, and otherwise both sexes."""
+    split = {found[1]: found[0] for each in everyone if (found := _split_age(each))}
     if not split:
         raise place.error(
             'no ages found: a table by age has a column Leeftijd, or labels such as "20 tot 40 '
             'jaar". Export the population by age from StatLine.'
         )
-    subjects = selected([subject for _, subject in split.values()], request, place)
+    subjects = selected(list(split), request, place)
     for trait, _ in subjects[0].labels:
         totals = [each for each in subjects if _TOTAL.fullmatch(dict(each.labels).get(trait, ""))]
         subjects = totals or subjects
@@ -120,9 +112,7 @@ def _one_population(
         )
     if names:
         problems.warn(place, f"counted: {names}.")
-    kept = set(map(id, subjects))
-    pairs = ((entry.record, split.get(id(entry.subject))) for entry in entries)
-    return [(own[0], Entry(record, own[1])) for record, own in pairs if own and id(own[1]) in kept]
+    return {subject: split[subject] for subject in subjects}
 
 
 def _split_age(subject: Subject) -> tuple[Band, Subject] | None:
@@ -146,31 +136,29 @@ def _band(ages: str) -> Band:
 
 
 def _counts(
-    banded: list[tuple[Band, Entry]], numbers: NumberReader, problems: Problems
+    banded: dict[Subject, Band], numbers: NumberReader, problems: Problems
 ) -> dict[int, dict[str, dict[Band, float]]]:
     """People by year, by part of the population (such as a sex) and by band."""
-    times = TimeReader((entry.record.cells["time"] for _, entry in banded), numbers)
-    parts = {entry.subject.series for _, entry in banded}
+    times = TimeReader((time for subject in banded for time in subject.times), numbers)
+    parts = {subject.series for subject in banded}
     counts: dict[int, dict[str, dict[Band, float]]] = defaultdict(lambda: {p: {} for p in parts})
-    for band, entry in banded:
-        if not has_value(entry.record):
-            continue
+    for subject, record in ((s, r) for s in banded for r in s.records if r.has_value):
+        band = banded[subject]
         try:
-            year = times.time(entry.record.cells["time"])
+            year = times.time(record.cells["time"])
             if year is None or not year.is_integer():
                 raise CellError("the period is not a year. Export figures for 1 January.")
-            people = _people(entry, numbers)
-            if band in (bands := counts[int(year)][entry.subject.series]):
+            people = _people(record.cells, subject, numbers)
+            if band in (bands := counts[int(year)][subject.series]):
                 raise CellError("these ages appear twice for this year. Keep one row.")
             bands[band] = people
         except CellError as error:
-            problems.error(entry.record.place, str(error))
+            problems.error(record.place, str(error))
     return counts
 
 
-def _people(entry: Entry, numbers: NumberReader) -> float:
-    cells = entry.record.cells
-    unit = read_unit(cells.get("unit", "")) or entry.subject.unit or PLAIN
+def _people(cells: dict[str, str], subject: Subject, numbers: NumberReader) -> float:
+    unit = read_unit(cells.get("unit", "")) or subject.unit or PLAIN
     people = shifted(numbers.number(cells["value"], count=unit == PLAIN), unit.power)
     if unit.power < 0 or people < 0 or not people.is_integer():
         raise CellError(f"{quoted(cells['value'])} is no number of people. Export the counts.")

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from hivflow._errors import Place, Problems
-from hivflow._observations.importing.entries import SHEET, Entry, Subject, Trait
 from hivflow._observations.importing.selection import Request, slug, traits_called
+from hivflow._observations.importing.subjects import SHEET, Subject
 from hivflow._tables.cells import listing, quoted
 from hivflow._tables.headings import column_named
 from hivflow._tables.people import EVERYBODY, age_band, is_sex, meaning, spaced
+from hivflow._tables.roles import Trait
 
 _ORDER = ("country", "population", "sex", "age", "site", "other")
 Columns = dict[Trait, list[str]]  # the label of each subject
@@ -33,10 +34,10 @@ def columns_of(subjects: Sequence[Subject]) -> Columns:
 
     kept: Columns = {}
     for trait in sorted(traits, key=weight):
-        own = columns[trait]
+        labels = columns[trait]
         earlier = (texts for other, texts in kept.items() if other.kind == trait.kind)
-        if trait.kind in {"sex", "age"} or not any(_is_renaming(own, each) for each in earlier):
-            kept[trait] = own
+        if trait.kind in {"sex", "age"} or not any(_is_renaming(labels, each) for each in earlier):
+            kept[trait] = labels
     return kept
 
 
@@ -73,7 +74,6 @@ def _asked_for(subjects: Sequence[Subject], request: Request, place: Place) -> s
 def kept_labels(
     subjects: Sequence[Subject],
     names: Sequence[str],
-    entries: Sequence[Entry],
     request: Request,
     place: Place,
     problems: Problems,
@@ -83,7 +83,7 @@ def kept_labels(
     kept: dict[str, list[str]] = {}
     for trait, texts in columns_of(subjects).items():
         is_asked, differing = trait in asked, varies_within(texts, names)
-        if differing and not is_asked and _must_be_chosen(trait, entries):
+        if differing and not is_asked and _must_be_chosen(trait, subjects):
             raise place.error(_choice(trait, differing))
         texts = [_spelled(trait, text) for text in texts]
         is_whom = trait.kind in {"sex", "age"} and not {"", EVERYBODY}.issuperset(texts)
@@ -96,18 +96,19 @@ def kept_labels(
         kept[name] = [a or b for a, b in zip(earlier, texts, strict=True)]
         if differing := varies_within(texts, names):
             problems.warn(place, _kept_note(trait, name, differing))
-    return [tuple((n, own[at]) for n, own in kept.items()) for at in range(len(subjects))]
+    return [tuple((n, cells[at]) for n, cells in kept.items()) for at in range(len(subjects))]
 
 
-def _must_be_chosen(trait: Trait, entries: Sequence[Entry]) -> bool:
+def _must_be_chosen(trait: Trait, subjects: Sequence[Subject]) -> bool:
     """Populations seldom share one observable. Sheets may continue a series."""
     if trait != SHEET:
         return trait.kind == "population" or trait.name.startswith("column ")
     sheets: dict[object, str] = {}
     return any(
-        sheets.setdefault((subject.series, record.cells["time"]), own) != own
-        for record, subject in entries
-        if (own := subject.labels[0][1])
+        sheets.setdefault((subject.series, record.cells["time"]), sheet) != sheet
+        for subject in subjects
+        for record in subject.records
+        if record.has_value and (sheet := subject.layout.table.sheet)
     )
 
 

@@ -4,23 +4,24 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from hivflow._observations.importing.entries import Entry, Subject, Trait
+from hivflow._observations.importing.subjects import Subject
 from hivflow._tables.headings import Part, bare_stem, part_of
 from hivflow._tables.people import words
+from hivflow._tables.roles import Trait
 
 _BOUNDS, _ADJECTIVES = {"lower", "upper"}, {"low", "lower", "high", "upper"}
 
 
-def with_bounds_joined(entries: list[Entry], subjects: list[Subject]) -> list[Entry]:
+def with_bounds_joined(subjects: list[Subject]) -> list[Subject]:
     """Low and high are bounds only beside a central value: beside `medium` they are strata."""
     texts: dict[Trait, set[str]] = defaultdict(set)
     for subject in subjects:
         for trait, text in subject.labels:
             texts[trait].add(text)
-    for trait, own in texts.items():
-        if trait.kind != "country" and (parts := _parts(own, trait)):
-            return _joined(entries, trait, parts)
-    return entries
+    for trait, labels in texts.items():
+        if trait.kind != "country" and (parts := _parts(labels, trait)):
+            return _joined(subjects, trait, parts)
+    return subjects
 
 
 def _parts(texts: set[str], trait: Trait) -> dict[str, Part]:
@@ -49,24 +50,14 @@ def _common(central: str) -> str:
     return first.rstrip(" -,") if first and part_of(last) == ("value", "") else central
 
 
-def _joined(entries: list[Entry], trait: Trait, parts: dict[str, Part]) -> list[Entry]:
-    subjects: dict[Subject, tuple[str, Subject]] = {}
-    shared: dict[Subject, Subject] = {}
-    bounds: dict[tuple[int, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+def _joined(subjects: list[Subject], trait: Trait, parts: dict[str, Part]) -> list[Subject]:
+    bounds: dict[object, dict[str, Subject]] = defaultdict(dict)
     central = []
-    for record, subject in entries:
-        if subject not in subjects:
-            text = dict(subject.labels)[trait]
-            role, stem = parts.get(text, ("value", text))
-            labels = tuple((t, stem if t == trait else own) for t, own in subject.labels)
-            joined = replace(subject, labels=labels)
-            subjects[subject] = role, shared.setdefault(joined, joined)
-        role, joined = subjects[subject]
+    for subject in subjects:
+        role, stem = parts.get(text := dict(subject.labels)[trait], ("value", text))
+        labels = tuple((t, stem if t == trait else label) for t, label in subject.labels)
         if role == "value":
-            central.append(Entry(record, joined))
+            central.append(replace(subject, labels=labels, bounds=bounds[labels, subject.measure]))
         else:
-            bounds[id(joined), record.cells["time"]][role].append(record.cells.get("value", ""))
-    for record, subject in central:
-        for role, cells in bounds.get((id(subject), record.cells["time"]), {}).items():
-            record.cells[role] = cells.pop(0) if cells else ""
+            bounds[labels, subject.measure][role] = subject
     return central

@@ -1,12 +1,13 @@
 """The part of a table that a user asks for."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 
 from hivflow._errors import Place, unknown
-from hivflow._observations.importing.entries import Entry, Subject, Trait
+from hivflow._observations.importing.subjects import Subject
 from hivflow._tables.cells import listing, quoted
 from hivflow._tables.people import EVERYBODY, age_band, kind_of, meaning, named_in, spaced, words
+from hivflow._tables.roles import Trait
 
 Span = tuple[int, int]  # both ends included
 _FILLERS = {"among", "in", "of", "for", "the", "age", "ages", "aged", "years", "all", "total"}
@@ -23,19 +24,9 @@ class Request:
     series: str | None = None
     where: Sequence[tuple[str, str]] = ()
     by: Sequence[str] = ()
-    roles: Mapping[str, str] = field(default_factory=dict)
     observable: str | None = None
     unit: str | None = None
     years: Span | None = None
-
-
-def subjects_of(entries: Iterable[Entry]) -> list[Subject]:
-    return list({id(entry.subject): entry.subject for entry in entries}.values())
-
-
-def about(entries: Iterable[Entry], subjects: Iterable[Subject]) -> list[Entry]:
-    chosen = set(map(id, subjects))
-    return [entry for entry in entries if id(entry.subject) in chosen]
 
 
 def selected(subjects: list[Subject], request: Request, place: Place) -> list[Subject]:
@@ -127,9 +118,9 @@ def _where(subjects: list[Subject], column: str, values: list[str], place: Place
     is_total = any(trait.kind in {"sex", "age"} for trait in traits)
 
     def texts(subject: Subject) -> list[str]:
-        own = [text for trait, text in subject.all_labels if trait in traits]
-        own = [*own, *subject.country] if is_country else own
-        return own if any(own) or not is_total else [EVERYBODY]
+        found = [text for trait, text in subject.all_labels if trait in traits]
+        found = [*found, *subject.country] if is_country else found
+        return found if any(found) or not is_total else [EVERYBODY]
 
     return _called(subjects, texts, values, column, place)
 

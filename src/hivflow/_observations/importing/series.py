@@ -6,25 +6,23 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hivflow._errors import Place, Problems
-from hivflow._observations.drafts import Record
 from hivflow._observations.importing.checks import check_scale, check_times
 from hivflow._observations.importing.dimensions import kept_labels, require_one_country
-from hivflow._observations.importing.entries import SHEET, Entry, Subject
-from hivflow._observations.importing.layouts import Export
+from hivflow._observations.importing.export import Export
 from hivflow._observations.importing.selection import (
     Request,
-    about,
     essence,
     in_years,
     selected,
     slug,
-    subjects_of,
     traits_called,
 )
-from hivflow._observations.interpret import has_value, interpret, note_gaps, number_reader
+from hivflow._observations.importing.subjects import SHEET, Subject
+from hivflow._observations.interpret import interpret, note_gaps
 from hivflow._observations.read import finish
 from hivflow._observations.rows import Observation, ObservationFile
 from hivflow._tables.cells import CellError, is_missing, listing, quoted
+from hivflow._tables.drafts import Record
 from hivflow._tables.numbers import NumberReader
 from hivflow._tables.times import TimeReader
 from hivflow._tables.units import PERCENT, PLAIN, Unit, read_unit
@@ -37,71 +35,77 @@ _ESTIMATES = (
 
 def import_series(export: Export, request: Request) -> ObservationFile:
     place, problems = Place(str(export.path)), Problems()
-    everyone = subjects_of(export.entries)
+    everyone = export.subjects(request.series)
     is_by_age = any(trait.name.lower() == "leeftijd" for trait, _ in everyone[0].labels)
     if is_by_age and request.series is None and not (request.where or request.by):
         raise place.error("this is a population by age. Give a range, such as --ages 16-65.")
-    entries = about(export.entries, selected(everyone, request, place))
-    export.report(entries, problems)
-    require_one_country(subjects_of(entries), request, place)
-    numbers = number_reader((entry.record for entry in export.entries), export.delimiter)
-    entries = _with_values(entries, request, numbers, place, problems)
-    subjects = subjects_of(entries)
+    subjects = selected(everyone, request, place)
+    require_one_country(subjects, request, place)
+    numbers = export.check(subjects, problems)
+    chosen = _with_values(subjects, request, numbers, place, problems)
+    subjects = list(chosen)
     names = _observable_names(subjects, request, place)
-    labels = kept_labels(
-        subjects, [name or "?" for name in names], entries, request, place, problems
-    )
+    labels = kept_labels(subjects, [name or "?" for name in names], request, place, problems)
     if not all(names):
         raise place.error(
             "the file does not say what was measured. Give the model's name for it: "
             "--observable NAME."
         )
     given, filename = _given_unit(request.unit), export.path.name
-    own = {
-        id(each): pair for each, pair in zip(subjects, zip(names, labels, strict=True), strict=True)
-    }
-    records = [_record(entry, *own[id(entry.subject)], given, filename) for entry in entries]
+    records = [
+        _record(_with_unit(record, subject, given), subject, name, whom, filename)
+        for subject, name, whom in zip(subjects, names, labels, strict=True)
+        for record in chosen[subject]
+    ]
+    records.sort(key=lambda record: record.place.line or 0)
     rows = interpret(records, numbers, problems)
     if not rows and not problems.errors:
         raise place.error("no row has both a time and a value. Fill them in.")
-    _check(rows, dict(zip(names, subjects, strict=True)), export, request, numbers, problems)
+    _check(rows, dict(zip(names, subjects, strict=True)), everyone, request, numbers, problems)
     _note(rows, subjects, place, problems)
-    order = {name: index for index, name in enumerate(dict.fromkeys(names))}
+    order = {
+        name: index
+        for index, name in enumerate(dict.fromkeys(r.cells["observable"] for r in records))
+    }
     rows.sort(key=lambda row: (order.get(row.observable, 0), row.time is None, row.time or 0))
     return finish(export.path, export.digest, rows, problems)
 
 
 def _with_values(
-    entries: list[Entry], request: Request, numbers: NumberReader, place: Place, problems: Problems
-) -> list[Entry]:
-    countries = {subject.country[:1] for subject in subjects_of(entries)}
-    who = "".join(countries.pop()) if len(countries) == 1 else ""
-    filled = [entry.record.cells["time"] for entry in entries if has_value(entry.record)]
+    subjects: list[Subject],
+    request: Request,
+    numbers: NumberReader,
+    place: Place,
+    problems: Problems,
+) -> dict[Subject, list[Record]]:
+    """The records in the chosen years that have a value, for the subjects that have any."""
+    countries = {subject.country[:1] for subject in subjects}
+    who = ("".join(countries.pop()) if len(countries) == 1 else "") or "the series"
+    filled = {r.cells["time"] for subject in subjects for r in subject.records if r.has_value}
     if not filled:
-        raise place.error(
-            f"{who or 'the series'} has no values in this file. Try another source or series."
-        )
+        raise place.error(f"{who} has no values in this file. Try another source or series.")
     times = TimeReader(filled, numbers)
 
-    def wanted(entry: Entry) -> bool:
+    def is_wanted(record: Record) -> bool:
         try:
-            return not request.years or in_years(
-                times.time(entry.record.cells["time"]), request.years
-            )
+            return not request.years or in_years(times.time(record.cells["time"]), request.years)
         except CellError:
             return True  # kept, to be reported with the other problems
 
-    chosen = list(filter(wanted, entries))
-    if not any(has_value(entry.record) for entry in chosen):
+    chosen, gaps = defaultdict[Subject, list[Record]](list), list[Record]()
+    for subject in subjects:
+        for record in filter(is_wanted, subject.records):
+            (chosen[subject] if record.has_value else gaps).append(record)
+    if not chosen:
         raise place.error(
-            f"{who or 'the series'} has no values in these years, only from {min(filled)} to "
-            f"{max(filled)}. Change --years."
+            f"{who} has no values in these years, only from {min(filled)} to {max(filled)}. "
+            "Change --years."
         )
-    if gaps := [entry.record for entry in chosen if not has_value(entry.record)]:
+    if gaps:
         when = listing((record.cells["time"] for record in gaps), 8)
         problems.warn(place, f"{len(gaps)} missing values are skipped, for {when}.")
         note_gaps(gaps, problems)
-    return [entry for entry in chosen if has_value(entry.record)]
+    return chosen
 
 
 def _observable_names(subjects: Sequence[Subject], request: Request, place: Place) -> list[str]:
@@ -134,16 +138,16 @@ def _given_unit(unit: str | None) -> Unit | None:
 
 
 def _record(
-    entry: Entry,
+    record: Record,
+    subject: Subject,
     observable: str,
     labels: tuple[tuple[str, str], ...],
-    given: Unit | None,
     filename: str,
 ) -> Record:
-    (place, cells, units, _), subject = _with_unit(entry, given), entry.subject
+    place, cells, units, _ = record
     source = cells.get("source", "")
     if is_missing(source):
-        agency = subject.agency
+        agency = subject.layout.agency
         origin = f"{agency.name} estimate" if agency.estimates else ""
         groups = (text for trait, text in subject.labels if trait.kind == "population")
         details = dict.fromkeys((origin, *subject.country[:1], subject.series))
@@ -152,10 +156,9 @@ def _record(
     return Record(place, cells | {"observable": observable, "source": source}, units, labels)
 
 
-def _with_unit(entry: Entry, given: Unit | None) -> Record:
+def _with_unit(record: Record, subject: Subject, given: Unit | None) -> Record:
     """`--unit fraction` overrules a file that says per cent. No other unit is overruled."""
-    record = entry.record
-    stated = record.units.get("value") or entry.subject.unit
+    stated = record.units.get("value") or subject.unit
     if given and (cell := record.cells.get("unit", "")):
         with suppress(CellError):  # then the option is the remedy
             stated = stated or (None if cell.lower() == "rate" else read_unit(cell))
@@ -168,14 +171,14 @@ def _with_unit(entry: Entry, given: Unit | None) -> Record:
         raise record.place.error("the file states another unit than --unit. Leave out --unit.")
     if not (unit := given or stated):
         return record
-    units = {role: own for role, own in record.units.items() if not given or own != stated}
+    units = {role: each for role, each in record.units.items() if not given or each != stated}
     return record._replace(units={**units, "value": unit})
 
 
 def _check(
     rows: Sequence[Observation],
     subjects: dict[str, Subject],
-    export: Export,
+    everyone: Sequence[Subject],
     request: Request,
     numbers: NumberReader,
     problems: Problems,
@@ -183,31 +186,26 @@ def _check(
     by_name, columns = defaultdict(list), defaultdict(list)
     for row in rows:
         by_name[row.observable].append(row)
-    wanted = {_measure_key(subject) for subject in subjects.values()}
-    keys = {id(subject): _measure_key(subject) for subject in subjects_of(export.entries)}
-    for entry in export.entries:
-        if (key := keys[id(entry.subject)]) in wanted and has_value(entry.record):
-            columns[key].append(entry)
-    given = _given_unit(request.unit)
-    checked = set()
-    for name, own in by_name.items():
-        check_times(own)
-        if (key := _measure_key(subjects[name])) not in checked:
-            checked.add(key)
-            first, *others = columns[key]
-            column = [_with_unit(first, given), *(entry.record for entry in others)]
-            check_scale(own, column, subjects[name], request.unit, numbers, problems)
+    for subject in everyone:
+        columns[_measure_key(subject)].append(subject)
+    for name, series in by_name.items():
+        check_times(series)
+        subject = subjects[name]
+        if column := columns.pop(_measure_key(subject), None):
+            first = _with_unit(subject.records[0], subject, _given_unit(request.unit))
+            cells = {cell for each in column for cell in each.values}
+            check_scale(series, first, cells, subject, request.unit, numbers, problems)
 
 
 def _measure_key(subject: Subject) -> tuple[str, ...]:
-    own = (text for trait, text in subject.labels if trait.is_unit or trait == SHEET)
-    return subject.quantity, *own
+    apart = (text for trait, text in subject.labels if trait.is_unit or trait == SHEET)
+    return subject.quantity, *apart
 
 
 def _note(
     rows: Sequence[Observation], subjects: Sequence[Subject], place: Place, problems: Problems
 ) -> None:
-    agency = subjects[0].agency
+    agency = subjects[0].layout.agency
     if agency.estimates:
         problems.warn(
             place, f"HIV figures from {agency.name} {_ESTIMATES} {agency.caution}".strip()

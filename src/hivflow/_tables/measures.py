@@ -1,23 +1,25 @@
 """Columns of numbers as measures, each with the columns that give its uncertainty."""
 
 import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-from hivflow._errors import Place, Problems
-from hivflow._tables.cells import Row, is_missing, listing, quoted
-from hivflow._tables.columns import absent_role, is_short_for, units_of
+from hivflow._tables.cells import is_missing, listing, option, quoted
+from hivflow._tables.columns import Column, names_of
 from hivflow._tables.headings import (
     UNCERTAINTY,
+    absent_role,
     bare_stem,
     column_named,
     implied_observable,
     is_called,
-    is_extreme,
+    is_short_for,
     part_of,
     stem_of,
+    unit_of,
 )
 from hivflow._tables.numbers import is_numeric
 from hivflow._tables.people import named_in, words
@@ -30,94 +32,92 @@ SHARE_WORDS = re.compile(
 _OF_SAMPLES = {"n", "positives", "design_effect"}
 
 
-class Heading(NamedTuple):
-    position: int
-    texts: tuple[str, ...]  # from the top down
-    role: str = ""  # if the user or the agency has settled it
-
-    @property
-    def text(self) -> str:
-        return " ".join(self.texts)
-
-
 @dataclass(eq=False)
 class Measure:
     name: str
-    columns: dict[str, Heading]  # by role
+    columns: dict[str, Column]  # by role
     stem: str = ""
     is_spare: bool = False  # beside a measure that is clearly the table's subject
-    units: dict[str, Unit] = field(default_factory=dict)
+    series: str = ""  # its name, unless that says nothing
+    fault: str = ""  # why it cannot be read, which matters only if it is asked for
+
+    @cached_property
+    def units(self) -> dict[str, Unit]:
+        stated = {role: unit_of(column.text) for role, column in self.columns.items()}
+        return {role: unit for role, unit in stated.items() if unit}
+
+    @property
+    def main(self) -> Column:
+        return self.columns.get("value") or self.columns["positives"]
 
     @property
     def first(self) -> int:
-        return min(heading.position for heading in self.columns.values())
+        return min(column.position for column in self.columns.values())
 
 
 class _Claim(NamedTuple):
-    heading: Heading
+    column: Column
     role: str
     stem: str
     is_known: bool  # by one of the names of a data file's columns
 
 
-def find_measures(
-    headings: Sequence[Heading],
-    rows: Sequence[Row],
-    has_subject: bool,
-    place: Place,
-    problems: Problems,
-) -> list[Measure]:
+def find_measures(columns: Sequence[Column], has_subject: bool) -> list[Measure]:
     """`X lower` belongs to `X`. A plain `lower` belongs to the one measure that can have it.
 
     A table `has_subject` if its rows say what is measured, or in which unit.
     """
-    claims = [_claim(heading) for heading in headings]
+    claims = [_claim(column) for column in columns]
     measures = [_measure(claim) for claim in claims if claim.role in {"", "value"}]
     parts = [claim for claim in claims if claim.role not in {"", "value"}]
     _count_positives(parts, measures)
     # Such as `high risk`: it only looks like a part, and may have parts of its own.
-    for claim in [claim for claim in parts if claim.stem and not _owners(claim, measures, rows)]:
+    for claim in [claim for claim in parts if claim.stem and not _owners(claim, measures)]:
         parts.remove(claim)
         measures.append(_measure(claim))
+    repeats = Counter((claim.role, claim.stem) for claim in parts)
     for claim in parts:
-        owners = _owners(claim, measures, rows)
-        if sum(other[1:3] == claim[1:3] for other in parts) > 1 and len(owners or measures) > 1:
-            before = [each for each in owners or measures if each.first < claim.heading.position]
+        owners = _owners(claim, measures)
+        if repeats[claim.role, claim.stem] > 1 and len(owners or measures) > 1:
+            before = [each for each in owners or measures if each.first < claim.column.position]
             owners = sorted(before, key=lambda each: each.first)[-1:]
         if len(owners) == 1:
-            _attach(claim, owners[0], place, problems)
-        elif owners or (claim.is_known and claim.role not in _OF_SAMPLES):
+            _attach(claim, owners[0])
+        elif owners or (measures and claim.is_known and claim.role not in _OF_SAMPLES):
             names = listing(quoted(each.name) for each in owners or measures)
-            problems.error(
-                place,
-                f"the column {quoted(claim.heading.text)} cannot be matched to one of "
-                f"{names or 'the values'}. Name the column of values, as in --column NAME=value.",
-            )
+            for each in owners or measures:
+                each.fault = (
+                    f"the column {quoted(claim.column.text)} cannot be matched to one of {names}. "
+                    "Name the column of values, as in --column NAME=value."
+                )
         else:
             measures.append(_measure(claim))
-    return _finished(sorted(measures, key=lambda each: each.first), has_subject, place, problems)
+    measures.sort(key=lambda each: each.first)
+    _mark_spare(measures, has_subject)
+    _mark_doubtful(measures)
+    return measures
 
 
-def _claim(heading: Heading) -> _Claim:
-    if heading.role or not heading.texts:
-        return _Claim(heading, heading.role or "value", "", True)
-    *above, last = heading.texts
+def _claim(column: Column) -> _Claim:
+    if column.role or not column.texts:
+        return _Claim(column, column.role or "value", "", True)
+    *above, last = column.texts
     above_stem = stem_of(" ".join(above))
     if role := column_named(last):
-        own = stem_of(last) if role == "value" else ""
-        stem = " ".join(filter(None, (above_stem, bare_stem(part_of(own).stem, ""))))
-        return _Claim(heading, role, stem, not above)
+        named = stem_of(last) if role == "value" else ""
+        stem = " ".join(filter(None, (above_stem, bare_stem(part_of(named).stem, ""))))
+        return _Claim(column, role, stem, not above)
     role, stem = part_of(re.sub(r"(?<=[a-z])\.{1,3}\d+$", "", last))  # as R marks a repeated name
-    return _Claim(heading, role, " ".join(filter(None, (above_stem, stem))), False)
+    return _Claim(column, role, " ".join(filter(None, (above_stem, stem))), False)
 
 
 def _measure(claim: _Claim) -> Measure:
-    heading = claim.heading
-    stem = claim.stem if claim.role in {"", "value"} else stem_of(heading.text)
-    texts = heading.texts
+    column = claim.column
+    stem = claim.stem if claim.role in {"", "value"} else stem_of(column.text)
+    texts = column.texts
     if len(texts) > 1 and part_of(texts[-1]) == ("value", ""):
         texts = texts[:-1]
-    return Measure(" ".join(texts), {"value": heading}, stem)
+    return Measure(" ".join(texts), {"value": column}, stem)
 
 
 def _count_positives(parts: list[_Claim], measures: list[Measure]) -> None:
@@ -125,18 +125,18 @@ def _count_positives(parts: list[_Claim], measures: list[Measure]) -> None:
     for claim in [claim for claim in parts if claim.role == "positives"]:
         same = [n for n in parts if n.role == "n" and n.stem == claim.stem]
         # A year's cases need not be among that year's tests.
-        is_vague = words(claim.heading.text) in (["cases"], ["count"]) and not claim.heading.role
+        is_vague = words(claim.column.text) in (["cases"], ["count"]) and not claim.column.role
         same = [n for n in same if n.is_known or not is_vague]
         stated = [each for each in measures if _is_plain(each) and not claim.stem]
         if same and stated:
             continue
         parts.remove(claim)
         if same:
-            name = f"{claim.heading.text} of {same[0].heading.text}" if claim.stem else ""
-            measures.append(Measure(name, {"positives": claim.heading}, claim.stem))
+            name = f"{claim.column.text} of {same[0].column.text}" if claim.stem else ""
+            measures.append(Measure(name, {"positives": claim.column}, claim.stem))
         else:
             measures.append(_measure(claim._replace(role="")))
-            measures[-1].stem = stem_of(claim.heading.text)
+            measures[-1].stem = stem_of(claim.column.text)
 
 
 def _is_plain(measure: Measure) -> bool:
@@ -152,8 +152,8 @@ def is_subject(measure: Measure) -> bool:
     return _is_plain(measure) or _is_share(measure) or len(measure.columns) > 1
 
 
-def _owners(claim: _Claim, measures: list[Measure], rows: Sequence[Row]) -> list[Measure]:
-    if claim.role in _OF_SAMPLES and not claim.heading.role:
+def _owners(claim: _Claim, measures: list[Measure]) -> list[Measure]:
+    if claim.role in _OF_SAMPLES and not claim.column.role:
         measures = [
             m for m in measures if _is_share(m) or (claim.is_known and _is_only(m, measures))
         ]
@@ -161,14 +161,14 @@ def _owners(claim: _Claim, measures: list[Measure], rows: Sequence[Row]) -> list
         stem = sorted(bare_stem(claim.stem, claim.role).split())
         same = [m for m in measures if sorted(bare_stem(m.stem, claim.role).split()) == stem]
         short = [m for m in measures if is_short_for(claim.stem, m.stem)]
-        return same or (short if len(short) == 1 and _fits(claim, short[0], rows) else [])
-    chosen = [m for m in measures if m.columns.get("value", claim.heading).role]
+        return same or (short if len(short) == 1 and _fits(claim, short[0]) else [])
+    chosen = [m for m in measures if m.columns.get("value", claim.column).role]
     plain = [m for m in measures if _is_plain(m)]
     known = [m for m in plain if column_named(m.name) == "value"]
     for preferred in (chosen if len(chosen) < len(measures) else [], plain, known):
         if len(preferred) == 1:
             return preferred
-    return [each for each in measures if _fits(claim, each, rows)] or measures
+    return [each for each in measures if _fits(claim, each)] or measures
 
 
 def _is_only(measure: Measure, measures: list[Measure]) -> bool:
@@ -178,21 +178,16 @@ def _is_only(measure: Measure, measures: list[Measure]) -> bool:
 def _is_share(measure: Measure) -> bool:
     if not (value := measure.columns.get("value")):
         return True
-    unit = units_of({"value": value.text}).get("value")
+    unit = unit_of(value.text)
     return bool(unit.percent if unit else SHARE_WORDS.search(stem_of(value.text)))
 
 
-def _fits(claim: _Claim, measure: Measure, rows: Sequence[Row]) -> bool:
+def _fits(claim: _Claim, measure: Measure) -> bool:
     """Whether a bound lies on its side of the measure, and near it, in the first rows."""
     if claim.role not in {"lower", "upper"} or "value" not in measure.columns:
         return True
-    pairs = [
-        (
-            _roughly(row.cell(claim.heading.position)),
-            _roughly(row.cell(measure.columns["value"].position)),
-        )
-        for row in rows[:50]
-    ]
+    columns = (map(_roughly, each.cells[:50]) for each in (claim.column, measure.main))
+    pairs = zip(*columns, strict=True)
     ordered = (pair if claim.role == "lower" else pair[::-1] for pair in pairs if all(pair))
     return all(low <= high <= 20 * low for low, high in ordered)
 
@@ -203,54 +198,50 @@ def _roughly(cell: str) -> float:
     return float(digits) if is_plain else 0.0
 
 
-def _attach(claim: _Claim, owner: Measure, place: Place, problems: Problems) -> None:
-    earlier = owner.columns.setdefault(claim.role, claim.heading)
-    if claim.heading.role and not earlier.role:
-        owner.columns[claim.role] = claim.heading
-    elif earlier is not claim.heading and not earlier.role:
-        problems.error(
-            place,
-            f"the columns {quoted(earlier.text)}, {quoted(claim.heading.text)} can each be "
-            f"{claim.role}. Give each its role with --column HEADING=ROLE.",
+def _attach(claim: _Claim, owner: Measure) -> None:
+    earlier = owner.columns.setdefault(claim.role, claim.column)
+    if claim.column.role and not earlier.role:
+        owner.columns[claim.role] = claim.column
+    elif earlier is not claim.column and not earlier.role:
+        owner.fault = (
+            f"the columns {names_of([earlier, claim.column])} can each be {claim.role}. "
+            "Give each its role with --column HEADING=ROLE."
         )
-    elif is_extreme(claim.heading.text) and not claim.heading.role:
-        problems.warn(place, f"{quoted(claim.heading.text)} is taken for an end of a 95% interval.")
 
 
-def _finished(
-    measures: list[Measure], has_subject: bool, place: Place, problems: Problems
-) -> list[Measure]:
-    """With the table's subject marked, if one measure clearly is that."""
+def _mark_spare(measures: list[Measure], has_subject: bool) -> None:
+    """If one measure clearly is the table's subject, the others are read only when asked for."""
     main = [each for each in measures if "value" in each.columns and each.columns["value"].role]
     main = main or [each for each in measures if "value" not in each.columns]
-    if not main:
-        main = [each for each in measures if _is_plain(each) and len(each.columns) > 1]
+    main = main or [each for each in measures if _is_plain(each) and len(each.columns) > 1]
     if not main and has_subject:
         main = [each for each in measures if column_named(each.name) in {"value", "positives"}][:1]
     if len(exact := [each for each in measures if is_called(each.name, "value")]) == 1:
         main = main or (exact if len([*filter(_is_plain, measures)]) > 1 else [])
+    for measure in {*measures}.difference(main) if main else ():
+        measure.is_spare = not _is_sibling(measure, main)
+
+
+def _mark_doubtful(measures: list[Measure]) -> None:
+    """A column that is nearly a bound may be that of any measure, and a repeated one is of two."""
+    main = [each for each in measures if not each.is_spare]
+    present = {role for each in main for role in each.columns}
+    names = Counter(measure.name.lower() for measure in measures)
     for measure in measures:
-        measure.is_spare = bool(main) and measure not in main and not _is_sibling(measure, main)
-        measure.units = units_of({role: head.text for role, head in measure.columns.items()})
-    present = {role for each in main or measures for role in each.columns}
-    for measure in (each for each in measures if not _is_plain(each) and len(measures) > 1):
-        near = absent_role(measure.name, present, True)
-        if near in UNCERTAINTY and (near != "n" or not part_of(measure.name).role):
-            problems.error(
-                place,
+        near = absent_role(measure.name, present, True) if len(measures) > 1 else None
+        is_near = near in UNCERTAINTY and (near != "n" or not part_of(measure.name).role)
+        for each in main if is_near and not _is_plain(measure) else ():
+            each.fault = (
                 f"the column {quoted(measure.name)} is not understood. Did you mean "
-                f"{quoted(near)}? Say so with --column {quoted(f'{measure.name}={near}')}, "
-                "or give it the role ignore.",
+                f"{quoted(near or '')}? Say so with {option('column', f'{measure.name}={near}')}, "
+                "or give it the role ignore."
             )
-    by_name = defaultdict(list)
-    for measure in measures:
-        by_name[measure.name.lower()].append(measure)
-    for first, *others in by_name.values():
-        if others and first.name:
-            problems.error(place, f"the column {quoted(first.name)} is repeated. Rename one.")
-        elif others:
-            problems.error(place, "a column of values is repeated or has no name. Give it one.")
-    return measures
+        if names[measure.name.lower()] > 1:
+            position = f"column {measure.main.position + 1}"
+            measure.fault = (
+                f"the column {quoted(measure.main.name)} is repeated or has no name. Rename it, "
+                f"or leave one out, as with {option('column', f'{position}=ignore')}."
+            )
 
 
 def _is_sibling(measure: Measure, main: list[Measure]) -> bool:
@@ -259,15 +250,10 @@ def _is_sibling(measure: Measure, main: list[Measure]) -> bool:
     return bool(named) and any(each.stem and each.stem in rest for each in main)
 
 
-def series_name(measure: Measure, measures: Sequence[Measure], is_named: bool) -> str:
+def series_name(measure: Measure, is_alone: bool, is_named: bool) -> str:
     """A lone column such as `value` says nothing. `is_named` if a column of indicators does."""
-    is_alone = sum(not each.is_spare for each in measures) == 1 and not measure.is_spare
     if is_alone and (_is_plain(measure) or column_named(measure.name) == "positives"):
         if measure.name and not column_named(measure.name) and part_of(measure.name).stem:
             return measure.name
         return "" if is_named else implied_observable(measure.name)
     return measure.name
-
-
-def cells_of(measure: Measure, row: Row, shared: Mapping[str, str]) -> dict[str, str]:
-    return {**shared, **{role: row.cell(each.position) for role, each in measure.columns.items()}}

@@ -12,7 +12,6 @@ from hivflow._tables.numbers import Interval, NumberReader, Quantity
 from hivflow._tables.times import TimeReader, When
 from hivflow._tables.units import PERCENT, Unit, read_unit
 
-NUMERIC = ("time", "value", "n", "positives", "sd", "lower", "upper", "interval", "design_effect")
 _ANSWERS = dict.fromkeys(["yes", "y", "true", "1", "x", "assumed", "ja", "waar"], True)
 _ANSWERS |= dict.fromkeys(["no", "n", "false", "0", "nee", "onwaar"], False)
 _PERCENT_SUFFIX = re.compile(r" ?(?:%|[(\[](?:%|percent)[)\]])$", re.IGNORECASE)
@@ -26,6 +25,10 @@ class Record(NamedTuple):
     cells: dict[str, str]
     units: Mapping[str, Unit]
     labels: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def has_value(self) -> bool:
+        return not all(is_missing(self.cells.get(role, "")) for role in ("value", "positives"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,8 +64,8 @@ def read_draft(record: Record, numbers: NumberReader, times: TimeReader) -> Draf
         return number
 
     observable = _PERCENT_SUFFIX.sub("", record.cells["observable"])
-    for column, cell in (("time", record.cells["time"]), ("observable", observable)):
-        if not cell:
+    for column in ("time", "observable"):
+        if record.cells.get(column) == "":
             raise CellError(f"the {column} is empty. Give it on every row, without merged cells.")
     named_unit = PERCENT if observable != record.cells["observable"] else None
     unit = _agreed(record.units.get("value"), read("unit", read_unit), named_unit)

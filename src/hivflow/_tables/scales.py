@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from hivflow._files.tables import number_text
-from hivflow._observations.drafts import Draft
 from hivflow._tables.cells import CellError
+from hivflow._tables.drafts import Draft
 from hivflow._tables.numbers import Quantity, shifted
 from hivflow._tables.units import PERCENT, PLAIN, Unit
 

@@ -4,10 +4,13 @@ import re
 from dataclasses import dataclass
 
 from hivflow._tables.cells import Row, Table, is_missing
-from hivflow._tables.columns import holds_numbers
-from hivflow._tables.headings import column_named
+from hivflow._tables.columns import first_given
+from hivflow._tables.headings import column_named, is_headed, label_key
 from hivflow._tables.numbers import is_amount, is_numeric
+from hivflow._tables.options import Options
+from hivflow._tables.people import kind_of
 from hivflow._tables.times import looks_like_time, time_inside
+from hivflow._tables.units import split_unit
 
 _YEAR_FIRST = re.compile(
     r"(?:x|yr?)?((?:18|19|20)\d\d(?: ?[-–/] ?\d{4}|[-–/]\d\d)?)(?:jj00| ?\*+| \[yr\d+\])?"
@@ -28,15 +31,20 @@ class Header:
         return Row(self.rows[-1].line, [" ".join(texts) for texts in self.texts])
 
 
-def find_header(table: Table) -> Header:
+def find_header(table: Table, options: Options) -> Header | None:
     top = [row for row in table.top if not _is_comment(row)]
-    first = last = top.index(anchor := _anchor(table, top))
+    if not (anchor := _naming_row(top, options) or _row_over_numbers(top)):
+        return None
+    first = last = top.index(anchor)
     body = table.below(anchor)[:200]
     for row in top[first + 1 : first + _MOST_ROWS]:
-        if not _subdivides(row, anchor, body):
+        is_units = all(split_unit(cell)[1] and not is_numeric(cell) for cell in row.filled)
+        if (options.is_strict and not is_units) or not _subdivides(row, anchor, body):
             break
         last += 1
-    while first and last - first < _MOST_ROWS and _spans(top[first - 1], top[first], body):
+    while not options.is_strict and first and last - first < _MOST_ROWS:
+        if not _spans(top[first - 1], top[first], body):
+            break
         first -= 1
     return _joined(top[first : last + 1])
 
@@ -54,21 +62,49 @@ def split_time(text: str, anywhere: bool = True) -> tuple[str, str]:
     return "", text
 
 
-def _anchor(table: Table, top: list[Row]) -> Row:
-    """The first row that names a time, else the widest row of years, else the last row of words."""
+def _naming_row(top: list[Row], options: Options) -> Row | None:
+    """The first of the rows that name most columns. An import's must name a time."""
+    labels = {label_key(name) for name in options.labels}
+
+    def score(row: Row) -> tuple[bool, int]:
+        if options.value and any(is_headed(cell, options.value) for cell in row.filled):
+            return True, 0
+        cells = [cell for cell in set(row.filled) if not cell[0].isdigit()]
+        names = {column_named(cell) for cell in cells} - {None} | labels & {*map(label_key, cells)}
+        if options.is_strict:
+            return False, len(names) if len(names) > 1 or (labels & names and row.cells[1:]) else 0
+        if "time" not in names or len(set(row.filled)) < 2 or any(map(_is_data, row.filled)):
+            return False, 0
+        return False, len(names)
+
+    best = max(top, key=score, default=None)
+    return best if best and any(score(best)) else None
+
+
+def _row_over_numbers(top: list[Row]) -> Row | None:
+    """The widest row of years, or else the last row of words above the first numbers."""
+    above: list[Row] = []
     for row in top:
-        names_time = any(column_named(cell) == "time" for cell in row.filled)
-        if names_time and len(set(row.filled)) > 1 and not any(map(_is_data, row.filled)):
-            return row
-    data = next((row for row in top if _has_values(row)), None)
-    above = [row for row in top if data is None or row.line < data.line]
-    if with_years := [row for row in above if _last_year(row) > 0]:
-        return max(with_years, key=_last_year)
-    if data and (worded := [row for row in above if any(row.cells[1:])]):
-        return worded[-1]
-    raise table.place().error(
-        "found neither a header with years nor a column called year, date or time. Add one."
-    )
+        if _has_values(row) or (above and _fills(row, above[-1])):
+            worded = [each for each in above if any(each.cells[1:])]
+            break
+        above.append(row)
+    else:
+        worded = []
+    with_years = [row for row in above if _last_year(row) > 0]
+    return max(with_years, key=_last_year) if with_years else worded[-1] if worded else None
+
+
+def _fills(row: Row, header: Row) -> bool:
+    """Whether counts that look like years stand each under a heading of its own."""
+    over = [header.cell(index) for index, cell in enumerate(row.cells) if cell]
+    is_under = all(over) and len(set(over)) == len(over) and not any(map(_is_data, over))
+    is_other = row.cell(0) not in {"", header.cell(0)} and not _is_name(row.cell(0))
+    return is_under and is_other and any(map(is_amount, row.cells[1:]))
+
+
+def _is_name(cell: str) -> bool:
+    return bool(column_named(cell)) or kind_of(cell) != "other"
 
 
 def _last_year(row: Row) -> int:
@@ -101,7 +137,7 @@ def _subdivides(row: Row, anchor: Row, body: list[Row]) -> bool:
     is_timed = any(time_inside(cell) for cell in row.filled)
     if row.filled[0].startswith("#") or is_timed:
         return False
-    return any(holds_numbers(below, index) for index in worded)
+    return any(_holds_numbers(below, index) for index in worded)
 
 
 def _spans(row: Row, under: Row, body: list[Row]) -> bool:
@@ -113,7 +149,12 @@ def _spans(row: Row, under: Row, body: list[Row]) -> bool:
     if row.cell(0) and under.cell(0) and not (is_repeated or len(later) > 1):
         return False
     timed = {index for index in later if column_named(under.cell(index)) == "time"}
-    return any(holds_numbers(body, index) for index in later if index not in timed)
+    return any(_holds_numbers(body, index) for index in later if index not in timed)
+
+
+def _holds_numbers(rows: list[Row], index: int) -> bool:
+    cells = first_given(row.cell(index) for row in rows)
+    return bool(cells) and 2 * sum(map(is_numeric, cells)) >= len(cells)
 
 
 def _joined(rows: list[Row]) -> Header:

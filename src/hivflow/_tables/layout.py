@@ -1,0 +1,128 @@
+"""The one way from a table's cells to its records, for data, parameters and imports alike.
+
+The header is found, each column gets its role, and the rows of data are told from titles and
+footers. A strict reading and an import differ only in how columns get their roles, and in whether
+an empty label may be read as the one above it.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from hivflow._errors import Place, Problems
+from hivflow._tables.agencies import Agency, recognise
+from hivflow._tables.body import Body
+from hivflow._tables.cells import Table, quoted
+from hivflow._tables.columns import Column, columns_of, names_of
+from hivflow._tables.drafts import Record
+from hivflow._tables.header import Header, find_header
+from hivflow._tables.lines import Line, completed_lines, written_lines
+from hivflow._tables.measures import Measure
+from hivflow._tables.moments import find_time
+from hivflow._tables.named import named_roles
+from hivflow._tables.options import Options
+from hivflow._tables.roles import Roles, guess_roles
+
+
+@dataclass(eq=False)
+class Layout:
+    table: Table
+    header: Header
+    options: Options
+    columns: list[Column]
+    agency: Agency
+    roles: Roles = field(default_factory=Roles)
+    problems: Problems = field(default_factory=Problems)  # of the table as a whole
+
+    @property
+    def place(self) -> Place:
+        return self.table.place(self.header.rows[-1].line)
+
+    @cached_property
+    def body(self) -> Body:
+        return Body(self.table, self.header, self.roles)
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        start, body = self.header.rows[0].line, self.body
+        for row, message in body.strays():
+            self.problems.error(self.table.place(row.line), message)
+        for row in body.skipped if self.roles.time or self.options.is_strict else ():
+            message = f"skipped, because it is no observation: {quoted(' '.join(row.filled))}."
+            self.problems.warn(self.table.place(row.line), message)
+        if self.options.is_strict:
+            return written_lines(body.rows, self.roles)
+        headings = [*(row for row in self.table.top if row.line == start - 1), *body.skipped]
+        return completed_lines(body.rows, headings, self.roles, self.place, self.problems)
+
+    def unread(self, used: Iterable[Column] = ()) -> list[Column]:
+        """The columns that hold anything, other than `used` or else those with a role."""
+        used = set(used) or self.roles.used
+        return [column for column in self.columns if column not in used and column.sample]
+
+    def note_unread(self, problems: Problems, used: Iterable[Column] = ()) -> None:
+        if unread := [c for c in self.unread(used) if "footnote" not in c.heading.lower()]:
+            problems.warn(self.place, f"these columns are ignored: {names_of(unread)}.")
+
+    def sound(self, lines: Iterable[Line], problems: Problems) -> Iterator[Line]:
+        """Those of the lines whose cells stand in the right columns. The others are errors."""
+        for line in lines:
+            message, is_sure = self.body.fault(line.row)
+            if message:
+                (problems.error if is_sure else problems.warn)(
+                    self.table.place(line.row.line), message
+                )
+            if not is_sure:
+                yield line
+
+    def record(self, line: Line, measure: Measure) -> Record:
+        row, time = line.row, measure.main.time
+        columns = (*self.roles.shared.items(), *measure.columns.items())
+        cells = {role: row.cell(column.position) for role, column in columns}
+        if unit := self.agency.units.get(cells.get("unit", "").lower()):
+            cells["unit"] = unit
+        if time or self.roles.time:
+            cells["time"] = time or line.time
+        return Record(self.table.place(row.line, time), cells, measure.units)
+
+    def numbers(self) -> Iterator[str]:
+        """The cells of all columns of numbers, which show the table's decimal mark."""
+        columns = [*self.roles.numbers, *(self.roles.time.columns if self.roles.time else ())]
+        return (line.row.cell(column.position) for column in columns for line in self.lines)
+
+
+def strict_layouts(tables: Iterable[Table], options: Options) -> list[Layout]:
+    """Of the tables that have a header. One that cannot be read matters only if none can."""
+    found, problems = list[Layout](), Problems()
+    for table in tables:
+        with problems.collecting():
+            found += filter(None, [find_layout(table, options)])
+    if not any(layout.roles.measures for layout in found):
+        problems.raise_errors()
+    return found
+
+
+def find_layout(table: Table, options: Options) -> Layout | None:
+    """None if the table has no header."""
+    if not (header := find_header(table, options)):
+        return None
+    last, above = header.rows[-1], [row for row in table.top if row.line <= header.rows[-1].line]
+    rows = [row for row in table.below(last) if row.cells != last.cells]
+    rows = [row for row in rows if len(row.filled) > 1] or rows
+    width = max((len(row.cells) for row in rows if not table.delimiter), default=0)
+    columns = columns_of([*header.texts, *[()] * (width - len(header.texts))], rows)
+    agency = Agency() if options.is_strict else recognise(c for row in above for c in row.filled)
+    layout = Layout(table, header, options, columns, agency)
+    headings = {column.heading for column in columns}
+    for column in columns:
+        stated = (r for h, r in options.roles.items() if h not in headings and column.is_called(h))
+        column.role = options.roles.get(column.heading) or next(stated, "")
+        column.is_stated = bool(column.role)
+        column.role = column.role or agency.role_of(column.heading) or ""
+    free = [column for column in columns if not column.is_ignored]
+    time = find_time(free, options.is_strict, layout.place)
+    if options.is_strict:
+        layout.roles = named_roles(free, time, options, layout.place, layout.problems)
+    else:
+        layout.roles = guess_roles(free, time, layout.place)
+    return layout

@@ -1,0 +1,14 @@
+"""How a table is to be read: strictly, or by guessing with the user's help."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Options:
+    """A strict reading takes columns by their names alone. An import also goes by their cells."""
+
+    is_strict: bool = False
+    labels: Collection[str] = ()  # the columns that say whom a row is about, such as dimensions
+    value: str = ""  # the heading of the values, in a table of a parameter
+    roles: Mapping[str, str] = field(default_factory=dict)  # by heading, as the user states them
