@@ -209,7 +209,7 @@ def test_a_slip_is_named_with_its_line(model_file, old, new, message):
         ("mortality.csv", "25-34,1990", "25-43,1990", r"mortality\.csv, line 3: .*cuts through"),
         ("mortality.csv", "25-34,1990", "15-24,1990", r"line 3: this repeats line 2"),
         ("mortality.csv", "1990,0.02", "1990,", r"line 3: the value is missing"),
-        ("mortality.csv", "1990,0.02", "1990,0,02", r"line 3: .*"0,02" may be one number"),
+        ("mortality.csv", "1990,0.02", "1990,0,02", r"line 3: .*0,02. may be one number"),
         ("mortality.csv", "age,", "agge,", r'line 1: unknown column "agge". Did you mean "age"'),
         ("mortality.csv", "value", "rate", r'line 1: no column is called "value"'),
         ("mixing.csv", "men,15-24,women,25-34,0.2\n", "", r"mixing\.csv has no row for sex men"),
