@@ -28,6 +28,7 @@ from hivflow._model.bounds import bounds_words, breaches, has_moving_bounds, ref
 from hivflow._model.cautions import mixed_units
 from hivflow._model.dimensions import LabelError
 from hivflow._model.strata.balance import imbalances
+from hivflow._model.strata.dates import table_notes
 from hivflow._types import Draws
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def load_model(name_or_path: str | PathLike[str]) -> "Model":
         <hivflow.Model sir: S, I, R>
     """
     declared = load.load_model(name_or_path)
-    for place, message in (*mixed_units(declared), *imbalances(declared)):
+    for place, message in (*table_notes(declared), *mixed_units(declared), *imbalances(declared)):
         warnings.warn(f"{place}: {message}", HivflowWarning, stacklevel=2)
     return Model(declared)
 

@@ -11,10 +11,12 @@ from hivflow._model.meaning.hazards import joined
 from hivflow._model.meaning.transmission import attribution
 from hivflow._model.model import Model
 from hivflow._model.strata.balance import imbalances
+from hivflow._model.strata.dates import table_notes
 from hivflow._model.time_units import YEARS, rate_unit, standard
 
 
 def cautions(model: Model) -> Iterator[tuple[Place, str]]:
+    yield from table_notes(model)
     yield from mixed_units(model)
     if model.time_unit_is_guessed and model.time_unit != "year":
         name, parameter = next((n, p) for n, p in model.parameters.items() if rate_unit(p.unit))

@@ -18,6 +18,8 @@ class Part:
     value: Expr
     place: Place
     curve: Curve | None = None
+    # If a table has it on the calendar: each time, whether that is a year, and the value.
+    dated: tuple[tuple[float, bool, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class Shape:
     default: Expr | None = None  # for the strata that no part has
     without: tuple[Labels, ...] = ()
     ages: bool | None = None
+    notes: tuple[tuple[Place, str], ...] = ()  # on how its table was read
+    origin: float | None = None  # the year taken for time 0, where no study has given one
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hivflow import _limits
 from hivflow._errors import unknown
 from hivflow._files.layout import cell_name, is_walk_axis
-from hivflow._tables.people import EVERYBODY, age_band, is_sex, meaning
+from hivflow._tables.people import EVERYBODY, age_band, is_sex, meaning, sexes_of_letters
 
 Stratum = Mapping[str, str]  # a label for each of some dimensions
 Selection = Mapping[str, tuple[str, ...]]  # the chosen labels of some dimensions
@@ -165,8 +165,9 @@ class Dimensions:
     def _meant(labels: tuple[str, ...], text: str) -> str | None:
         """The label that a text means. `F` is women only among sexes: a stage may be F too."""
         if is_sex(text) and not any(len(label) > 1 and is_sex(label) for label in labels):
-            labels = labels if all(map(is_sex, labels)) else ()
-        alike = [label for label in labels if meaning(label) == meaning(text)]
+            labels = labels if all(is_sex(each) or each in "Hh" for each in labels) else ()
+        letters = sexes_of_letters(labels) or {}  # M is women beside H
+        alike = [each for each in labels if letters.get(each, meaning(each)) == meaning(text)]
         return alike[0] if len(alike) == 1 else None
 
     def _span(self, axis: str, labels: tuple[str, ...]) -> str:

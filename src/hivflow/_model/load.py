@@ -26,6 +26,7 @@ from hivflow._model.model import Flow, Model, Quantity
 from hivflow._model.parser import parse
 from hivflow._model.schema import Entry, FlowEntry, ModelFile, OutputEntry, Values
 from hivflow._model.strata.balance import check_balance
+from hivflow._model.strata.dates import from_first_date
 from hivflow._model.strata.expansion import Expansion, needs_writing_out
 from hivflow._model.strata.reading import ValueReader
 from hivflow._model.time_units import is_a_year, is_plain_rate, rate_unit, standard
@@ -54,7 +55,9 @@ def load_model(
     is_settled = declared.time_unit == "year" or any(layer.content.time_unit for layer in layers)
     if not (is_settled or _bears_out_time_unit(declared)):
         declared = replace(declared, time_unit="year")
-    return _finished(declared, document)
+    return _finished(
+        declared if declared.time_unit_is_guessed else from_first_date(declared), document
+    )
 
 
 def redeclared(model: Model, parameters: Mapping[str, Quantity], reader: ValueReader) -> Model:

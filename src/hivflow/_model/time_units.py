@@ -1,6 +1,10 @@
 """Units of time, as model files spell them."""
 
 import re
+from datetime import timedelta
+
+from hivflow._tables.calendar import date_of
+from hivflow._tables.vocabulary import terms, words
 
 DAYS_A_YEAR = 365.25
 YEARS = {
@@ -11,6 +15,7 @@ YEARS = {
     "quarter": 1 / 4,
     "year": 1.0,
 }
+_CALENDAR_YEARS = (1800, 2200)
 _SPELLINGS = {
     spelling: unit
     for unit, short in zip(YEARS, ("h hr", "d", "w wk", "mo mth", "qtr", "y yr annum"), strict=True)
@@ -34,11 +39,31 @@ def is_a_year(count: float, unit: str) -> bool:
 
 def is_plain_rate(unit: str) -> bool:
     """Whether it is that of a flow or of a rate per person, such as `people/day` or `1/day`."""
-    words = set(re.findall(r"[a-z]+", unit.lower())) - _SPELLINGS.keys()
-    return bool(rate_unit(unit)) and words <= {"per", "people", "person", "persons", "capita"}
+    named = set(re.findall(r"[a-z]+", unit.lower())) - _SPELLINGS.keys()
+    return bool(rate_unit(unit)) and named <= {"per", "people", "person", "persons", "capita"}
 
 
 def rate_unit(unit: str) -> str | None:
     """The unit of time in that of a rate, such as `1/day`, `people per year` or `wk^-1`."""
-    words = (word for match in _RATE.findall(unit.lower().replace("⁻¹", "-1")) for word in match)
-    return next((_SPELLINGS[word] for word in words if word in _SPELLINGS), None)
+    named = (word for match in _RATE.findall(unit.lower().replace("⁻¹", "-1")) for word in match)
+    return next((_SPELLINGS[word] for word in named if word in _SPELLINGS), None)
+
+
+def is_year(time: float | str) -> bool:
+    return not isinstance(time, str) and _CALENDAR_YEARS[0] <= time <= _CALENDAR_YEARS[1]
+
+
+def time_since(origin: float, year: float, unit: str) -> float:
+    """From one decimal year to another, in a unit of time."""
+    if unit in {"month", "quarter"}:  # shares of a year, however many days that has
+        return round((year - origin) / YEARS[unit], 9)
+    days = (date_of(year) - date_of(origin)) / timedelta(days=1)
+    return round(days / (DAYS_A_YEAR * YEARS[unit]), 9)
+
+
+def counts_people(unit: str) -> bool:
+    """Whether it is that of a count, such as `people` or `deaths/year`, and not `1/person`."""
+    counted, *per = re.split(r"/|\bper\b", unit.lower())
+    people = terms("units.people", "measures.count", "labels.men", "labels.women")
+    is_timed = all(word in {*_SPELLINGS, "a"} for part in per for word in words(part))
+    return is_timed and any(word in people for word in words(counted))

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
 from hivflow._errors import Locate, Problems
-from hivflow._model.time_units import DAYS_A_YEAR, YEARS
-from hivflow._tables.calendar import date_of, decimal_year
-
-_CALENDAR_YEARS = (1800, 2200)
+from hivflow._model.time_units import YEARS, time_since
+from hivflow._model.time_units import is_year as is_year
+from hivflow._tables.calendar import decimal_year
 
 
 def _number_or_date(value: Any) -> Any:
@@ -33,10 +32,6 @@ def _number_or_date(value: Any) -> Any:
 
 
 Time = Annotated[float | str, BeforeValidator(_number_or_date)]
-
-
-def is_year(time: float | str) -> bool:
-    return not isinstance(time, str) and _CALENDAR_YEARS[0] <= time <= _CALENDAR_YEARS[1]
 
 
 @dataclass(frozen=True)
@@ -85,12 +80,7 @@ class Clock:
         return self.origin is not None and is_year(number) and number >= int(self.origin)
 
     def at_year(self, year: float) -> float:
-        if self.origin is None:
-            return year
-        if self.unit in {"month", "quarter"}:  # shares of a year, however many days that has
-            return round((year - self.origin) / YEARS[self.unit], 9)
-        days = (date_of(year) - date_of(self.origin)) / timedelta(days=1)
-        return round(days / (DAYS_A_YEAR * YEARS[self.unit]), 9)
+        return year if self.origin is None else time_since(self.origin, year, self.unit)
 
 
 def _year_of(text: str) -> float:

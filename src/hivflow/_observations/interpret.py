@@ -76,6 +76,9 @@ def _observation(read: Value, notes: Notes) -> Observation:
         draft.when,
         labels=draft.record.labels,
     )
+    if row.sd == 0 and row.n and row.value in {0, 1}:
+        notes.add(row.place, "the sd of a share of 0 or 1 is 0 by its formula, and is left out.")
+        row = replace(row, sd=None)
     row = _without_open_interval(row, draft, notes)
     if evidence.share:
         _check_share(row, draft)

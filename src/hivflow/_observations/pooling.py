@@ -38,7 +38,7 @@ def differing_people(
             continue
         if is_text and not _are_people(column.sample):
             continue
-        cells = [line.row.cell(column.position) for line in lines]
+        cells = [column.cell(line.row) for line in lines]
         is_breakdown = has_repeats and bool(_labels_within(cells, moments))
         if (labels := _labels_within(cells, series)) and (is_breakdown or not is_number):
             yield column, labels, is_breakdown

@@ -13,12 +13,17 @@ from hivflow._tables.cells import Table, listing, quoted
 from hivflow._tables.drafts import Record
 from hivflow._tables.headings import implied_observable, label_key
 from hivflow._tables.layout import Layout, strict_layouts
+from hivflow._tables.leftovers import check_leftovers, doubt_empty_labels, with_caption_units
 from hivflow._tables.numbers import NumberReader
 from hivflow._tables.options import Options
 from hivflow._tables.read import read_tables
 
 _MOST_NOTES = 50
-_OTHER_LAYOUTS = "For a table in another layout, such as an agency's export, use hivflow import."
+_OTHER_LAYOUTS = (
+    "For a table in another layout, such as an agency's export, use hivflow import, and add "
+    "--count "
+    "for a list of people."
+)
 
 
 def read_observations(
@@ -46,18 +51,23 @@ def observations_in(
     lines = list(layout.sound(layout.lines, problems))
     problems.extend(layout.problems)
     labelled = {trait.name: column for column, trait in layout.roles.traits.items()}
-    for column, labels, is_breakdown in differing_people(layout, lines):
+    for column, differing, is_breakdown in differing_people(layout, lines):
         if keeps_people:
             labelled[label_key(column.heading)] = column
         else:
-            check_pooling(column, labels, is_breakdown, layout.place, problems)
+            check_pooling(column, differing, is_breakdown, layout.place, problems)
     layout.note_unread(problems, [*used, *labelled.values()])
-    records = []
+    check_leftovers(layout, problems)
+    doubt_empty_labels(layout, labelled, problems)
+    records, is_count = [], measure.main.named == "positives"
     for line in lines:
-        place, cells, units, _ = layout.record(line, measure)
-        texts = ((name, line.row.cell(column.position)) for name, column in labelled.items())
-        records.append(Record(place, implied | cells, units, tuple(p for p in texts if p[1])))
-    rows = interpret(records, NumberReader(layout.numbers(), layout.table.delimiter), problems)
+        place, cells, units, *_ = layout.record(line, measure)
+        labels = tuple((n, text) for n, c in labelled.items() if (text := c.cell(line.row)))
+        records.append(Record(place, implied | cells, units, labels, is_count))
+    numbers = NumberReader(layout.numbers(), layout.table.delimiter)
+    is_alone = len({record.cells["observable"] for record in records}) == 1
+    records = with_caption_units(records, layout, is_alone, numbers, problems)
+    rows = interpret(records, numbers, problems)
     if not rows and not problems.errors:
         problems.error(layout.place, "no row below the header has a value. Add the observations.")
     return finish(path, digest, rows, problems)

@@ -13,11 +13,11 @@ from hivflow._model.model import Model, Quantity
 from hivflow._model.parser import parse
 from hivflow._model.probes import value_problems
 from hivflow._model.schema import Values
+from hivflow._model.strata.dates import dated_parts, on_clock
 from hivflow._model.strata.reading import ValueReader
 from hivflow._observations.clock import Clock
 from hivflow._observations.rows import ObservationFile
 from hivflow._study.settings import SetValues, StudySettings
-from hivflow._tables.cells import CellError
 
 
 def with_set_values(
@@ -29,7 +29,7 @@ def with_set_values(
 ) -> Model:
     """`folder_of(path)` is the folder that a table's path is from."""
     clock = Clock.of(model.time_unit, settings.start, has_dates=False)
-    reader = ValueReader(model.dimensions, model.time_unit, partial(_model_time, clock))
+    reader = ValueReader(model.dimensions, "" if model.time_unit_is_guessed else model.time_unit)
     declared: dict[str, Quantity] = {}
     numbers: dict[str, float] = {}
     for name, value in settings.set.items():
@@ -51,6 +51,11 @@ def with_set_values(
                 )
         else:
             numbers[name] = value
+    if model.time_unit != "year":
+        tabled = {**model.declared.parameters, **declared}
+        for part in () if clock.knows_dates else dated_parts(tabled)[:1]:
+            problems.error(part.place, f"the times are dates or years, but {clock.lack}")
+        declared |= on_clock(tabled, clock.at_year) if clock.knows_dates else {}
     if declared:
         model = redeclared(model, declared, reader)
     for name in [*numbers]:
@@ -74,12 +79,6 @@ def _unusable(model: Model, name: str) -> str:
             f"{name} changes over time, or has no strata. Set {model.parsed(name)[0]} as a whole."
         )
     return ""
-
-
-def _model_time(clock: Clock, time: float, is_dated: bool) -> float:
-    if is_dated and not clock.knows_dates:
-        raise CellError(f"the time is a date, but {clock.lack}")
-    return clock.at_year(time) if is_dated else clock.time(time)
 
 
 def with_rows(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import PurePath
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,10 @@ class Agency:
     roles: Mapping[str, str] = field(default_factory=dict)  # by heading: a role or a kind of label
     units: Mapping[str, str] = field(default_factory=dict)  # what its words for units mean
     caution: str = ""
+    fiscal_start: int | None = None
+    is_at_year_end: bool = False  # its levels are for 31 December
+    dash: str = "-"  # what that stands for among numbers
+    is_in_percent: bool = False  # its values are, unless their indicator says otherwise
 
     def role_of(self, heading: str) -> str | None:
         roles = (role for form, role in self.roles.items() if _matches(form, heading))
@@ -22,12 +27,17 @@ class Agency:
 
 
 _AGENCIES = (
-    Agency("UNAIDS AIDSinfo", ("country", r"\d{4}[_ ]lower", r"\d{4}[_ ]footnote")),
-    Agency("UNAIDS", (r"source: unaids .*estimates.*",)),
+    Agency(
+        "UNAIDS AIDSinfo", ("country", r"\d{4}[_ ]lower", r"\d{4}[_ ]footnote"), is_at_year_end=True
+    ),
+    Agency(
+        "UNAIDS", (r"(?:source|fonte|fuente)s? ?: (?:unaids|onusida)\b.*",), is_at_year_end=True
+    ),
     Agency(
         "UNAIDS",
         ("subgroup", "area id", "data value"),
         roles={"area( id)?": "country", "formatted": "ignore"},
+        is_at_year_end=True,
     ),
     Agency(
         "World Bank",
@@ -75,21 +85,38 @@ _AGENCIES = (
         "The DHS Program",
         ("surveyid", "characteristiclabel"),
         estimates=False,
-        roles={"surveyid": "site", ".*(id|order|code)|is.*|precision|denominator.*": "ignore"},
+        roles={"surveyid": "site", "denominatorunweighted": "n"}
+        | {".*(id|order|code|rank)|is.*|precision|denominator.*": "ignore"},
+        is_in_percent=True,
+    ),
+    Agency(
+        "PEPFAR", ("operating_?unit|psnu|mech_(name|code)|funding_?agency",), False, fiscal_start=10
+    ),
+    # Brazil's tables follow IBGE, where a dash is a true zero and a missing number has dots.
+    Agency(
+        "DATASUS",
+        (
+            r"munic[ií]pio.*|.*unidade da federa[cç][aã]o|uf( (de )?(res|not).*)?|faixa et[aá]ria.*"
+            r"|ano (d[oe] )?(diagn|notif|[oó]bito).*|regi[aã]o (de )?(res|not).*"
+            r"|fonte: (ms|ibge)\b.*",
+        ),
+        estimates=False,
+        dash="0",
     ),
     Agency("SDMX", ("obs_value",), estimates=False, roles={"geo|ref_area": "country"}),
 )
 
 
-def recognise(cells: Iterable[str]) -> Agency:
-    """Without a name, if no agency's signs are among these cells."""
+def recognise(cells: Iterable[str], file: str) -> Agency:
+    """Without a name, if no agency's signs are among these cells or in the file's name."""
     distinct = set(cells)
+    is_unaids = re.search("unaids|aidsinfo|onusida", PurePath(file).name.lower())
 
     def is_shown(sign: str) -> bool:
         return any(_matches(sign, cell) for cell in distinct)
 
     found = (agency for agency in _AGENCIES if all(map(is_shown, agency.signs)))
-    return next(found, Agency(estimates=False))
+    return next(found, Agency(estimates=False, is_at_year_end=bool(is_unaids)))
 
 
 def _matches(pattern: str, cell: str) -> bool:

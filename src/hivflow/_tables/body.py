@@ -8,12 +8,20 @@ from hivflow._tables.header import Header, split_time
 from hivflow._tables.numbers import is_numeric
 from hivflow._tables.roles import Roles
 from hivflow._tables.times import looks_like_time, time_inside
+from hivflow._tables.vocabulary import finder, phrase, terms
 
-_SUMMARY = re.compile(r"(grand )?totals?:?|totaal|sum|mean|average", re.IGNORECASE)
-REMARK = re.compile(r"(source|bron|note|comment|remark|reference)s?(?![^\W_])", re.IGNORECASE)
 _WHOLE = re.compile(r"[<>-]?\d+")
 _AFTER_COMMA = re.compile(r"\d+ ?%?|\d{3}\.\d+")
 _PADDED = re.compile(r",0\d")
+
+
+def begins_remark(text: str) -> bool:
+    """Whether its first word is such as Source or Notes."""
+    return bool(finder("notes.remark").match(phrase(text)))
+
+
+def _is_total(text: str) -> bool:
+    return phrase(text) in terms("notes.total")
 
 
 class Body:
@@ -23,7 +31,8 @@ class Body:
         self._table, self._header, self._roles, self._names = table, header, roles, header.row
         main = (each for each in roles.measures if not each.is_spare)
         self._numbers = sorted(c.position for each in main for c in each.columns.values())
-        self._time = roles.time.main.position if roles.time else None
+        is_in_rows = roles.time and not roles.time.main.reader
+        self._time = roles.time.main.position if roles.time and is_in_rows else None
         self._is_across = not roles.time and any(column.time for column in roles.numbers)
         below = table.below(self._names)
         self._sure = {row.line for row in below if self.is_data(row)}
@@ -39,14 +48,14 @@ class Body:
         self._width = max(len(self._names.cells), min((len(r.cells) for r in self.rows), default=0))
         self._split = dict.fromkeys(i for i in (*self._numbers, self._time) if i is not None)
         self._spilling = [
-            i for i in self._split if not (n := self._names.cell(i + 1)) or REMARK.match(n)
+            i for i in self._split if not (n := self._names.cell(i + 1)) or begins_remark(n)
         ]
 
     def is_data(self, row: Row) -> bool:
         """Whether it has a time, or a number in a table without a column of times."""
         if self._time is None:
             return self.has_number(row) and not (
-                ":" in row.filled[0] and REMARK.match(row.filled[0])
+                ":" in row.filled[0] and begins_remark(row.filled[0])
             )
         cell = row.cell(self._time)
         return looks_like_time(cell) or (bool(time_inside(cell)) and self.has_number(row))
@@ -56,7 +65,7 @@ class Body:
 
     def strays(self) -> Iterator[tuple[Row, str]]:
         """Rows which show that the header does not hold for the whole table."""
-        for row in self._table.top if self._roles.time else ():
+        for row in () if self._time is None else self._table.top:
             if row.line < self._header.rows[0].line and self.is_data(row) and self.has_number(row):
                 yield row, "this row is above the header. Move it down."
         for row in filter(self._is_other_header, self.rows):
@@ -101,11 +110,11 @@ class Body:
             is_repeat = any(row.cells[years] == each.cells[years] for each in self._header.rows)
             return (len(filled) == 1 and not at) or (is_repeat and any(row.cells[years]))
         if is_sure or self._name(row) in self._known:
-            return not is_sure and bool(_SUMMARY.fullmatch(first))
-        if filled == self._names.filled or _SUMMARY.fullmatch(first):
+            return not is_sure and _is_total(first)
+        if filled == self._names.filled or _is_total(first):
             return True
         has_number = self.has_number(row)
-        is_footer = 0 < self._last < row.line and (not has_number or bool(REMARK.match(first)))
+        is_footer = 0 < self._last < row.line and (not has_number or begins_remark(first))
         return is_footer or (len(filled) == 1 and not has_number)
 
     def _is_other_header(self, row: Row) -> bool:
@@ -125,7 +134,7 @@ class Body:
                 continue
             is_likely = whole == "0" or rest.endswith("%") or (len(rest) == 3 and len(whole) < 3)
             is_padded = index + 1 in self._split and re.match(r"0\d", rest)
-            is_odd = (is_uneven and not self._is_across) or bool(REMARK.match(heading))
+            is_odd = (is_uneven and not self._is_across) or begins_remark(heading)
             if not heading or is_padded or len(row.cells) > self._width or (is_likely and is_odd):
                 return (
                     f"{quoted(f'{whole},{rest}')} may be one number that its comma has split. "

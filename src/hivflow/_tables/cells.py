@@ -5,20 +5,20 @@ import shlex
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import NamedTuple
 
 from hivflow import _limits
 from hivflow._errors import Place
+from hivflow._tables.vocabulary import plain, terms
 
 _HEADER_WITHIN = 100  # rows
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
 _MISSING_MARKS = (
-    "na, n/a, n.a., n.a, #n/a, <na>, nan, null, none, nd, n.d., nr, missing, unknown, no data, "
-    "not available, not applicable, not reported, onbekend, nvt, n.v.t., #n/b, \\n, x, ?, :, "
-    "., .., ..., …, -, --, ---, –, —, data not available, no data available, unavailable, "
-    "not collected, not measured, not done, no estimate, n/d, nc, [x], [z], (x), (na)"
+    "na, n/a, n.a., n.a, #n/a, <na>, nan, null, none, nd, n.d., nr, nvt, n.v.t., #n/b, \\n, x, ?, "
+    ":, ., .., ..., …, -, --, ---, –, —, n/d, s/d, nc, [x], [z], (x), (na)"
 )
-_MISSING = frozenset(["", *_MISSING_MARKS.split(", ")])
+_MISSING = frozenset(["", *_MISSING_MARKS.split(", "), *terms("notes.missing", "labels.unknown")])
 _SUPPRESSED = re.compile(
     r"[(\[]?(?:(?:data |value |cell )?(?:suppr(?:essed|\.)?|withheld|masked|redacted)|supp\.?"
     r"|confidential|geheim|unreliable|dsu|np|n\.p\.|\*{1,3}|[†‡§^~])[)\]]?"
@@ -61,6 +61,11 @@ class Table:
     def place(self, line: int | None = None, column: str = "") -> Place:
         sheet = f"sheet {self.sheet}" if self.sheet else ""
         return Place(self.file, line, ", ".join(filter(None, (sheet, column))))
+
+    @property
+    def name(self) -> str:
+        """Of the file, without its folder."""
+        return PurePath(self.file).name
 
     @property
     def top(self) -> list[Row]:
@@ -109,7 +114,7 @@ def tidy(text: str) -> str:
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in _MISSING or is_suppressed(text)
+    return not text[:1].isdigit() and (plain(text) in _MISSING or is_suppressed(text))
 
 
 def is_error(text: str) -> bool:

@@ -1,7 +1,7 @@
 """The columns of a table, each with its heading and what its cells show."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice, repeat, zip_longest
 
@@ -22,6 +22,18 @@ class Column:
     role: str = ""  # if the user or the agency has settled it
     is_stated: bool = False  # by the user, who thereby answers for the words in it
     time: str = ""  # that the heading names
+    part: str = ""  # of a year, likewise
+    reader: Callable[[Row], str] | None = None  # if its cells do not stand in the rows as they are
+    spellings: Mapping[str, str] = field(default_factory=dict)  # letters that were spelled out
+    doubt: str = ""  # why its labels cannot be used
+
+    def cell(self, row: Row) -> str:
+        return self.reader(row) if self.reader else row.cell(self.position)
+
+    def set_cells(self, cells: Sequence[str]) -> None:
+        self.cells = cells
+        for cached in ("named", "kind", "given", "sample", "holds_numbers"):
+            self.__dict__.pop(cached, None)
 
     @property
     def name(self) -> str:
@@ -37,7 +49,7 @@ class Column:
 
     @property
     def is_ignored(self) -> bool:
-        return self.role == "ignore" or self.heading.startswith("#")
+        return self.role in {"ignore", "repeat"} or self.heading.startswith("#")
 
     @cached_property
     def named(self) -> str | None:

@@ -14,6 +14,7 @@ from hivflow._tables.numbers import is_numeric
 _DELIMITERS = ",;\t|"
 _SAMPLE = 20_000  # characters that decide the delimiter
 _DECLARED = re.compile(r'"?sep=([^\n"])"?[,;\t]*(?=\n)', re.IGNORECASE)
+_UNTIDY = re.compile(r"[^\0 !-%(-<>-~]|\0 | [ \0]")  # all that `_cell` may change
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 
 
@@ -61,7 +62,11 @@ def _rows(text: str, table: Table, strict: bool) -> Iterator[Row]:
         for cells in reader:
             if not strict and any("\n" in cell for cell in cells):
                 raise table.place(line).error(unclosed)
-            yield Row(line, [_cell(cell) if cell else "" for cell in cells])
+            if _UNTIDY.search("\0".join(["", *cells, ""])):
+                cells = [
+                    cell if cell.isalnum() and cell.isascii() else _cell(cell) for cell in cells
+                ]
+            yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error:
         if strict:

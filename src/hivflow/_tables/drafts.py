@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 
 from hivflow._errors import Place
 from hivflow._files.tables import number_text
-from hivflow._tables.cells import CellError, is_missing, quoted
+from hivflow._tables.cells import CellError, Stored, is_missing, quoted
 from hivflow._tables.numbers import Interval, NumberReader, Quantity
 from hivflow._tables.times import TimeReader, When
-from hivflow._tables.units import PERCENT, Unit, read_unit
+from hivflow._tables.units import PERCENT, PLAIN, Unit, read_unit
 
 _ANSWERS = dict.fromkeys(["yes", "y", "true", "1", "x", "assumed", "ja", "waar"], True)
 _ANSWERS |= dict.fromkeys(["no", "n", "false", "0", "nee", "onwaar"], False)
@@ -25,6 +25,7 @@ class Record(NamedTuple):
     cells: dict[str, str]
     units: Mapping[str, Unit]
     labels: tuple[tuple[str, str], ...] = ()
+    is_count: bool = False  # by its name, so that 1,638 is no decimal
 
     @property
     def has_value(self) -> bool:
@@ -56,12 +57,21 @@ def read_draft(record: Record, numbers: NumberReader, times: TimeReader) -> Draf
             raise CellError(f"in {column}, {error}") from None
 
     def count(cell: str) -> float:
-        if (number := numbers.number(cell, count=True)) < 0 or not number.is_integer():
+        number = numbers.number(cell, count=True)
+        is_grouped = re.search(r"^\d{1,3}[.,]\d{3}$", cell) and not isinstance(cell, Stored)
+        if number < 0 or (is_grouped and not number.is_integer()):
             raise CellError(
                 f"{quoted(cell)} is not a whole number of people. Write the count without "
-                "separators; a weighted sample takes the column design_effect."
+                "separators, or an effective number with one decimal."
             )
         return number
+
+    def amount(reader: Callable[..., _Read]) -> Callable[[str], _Read]:
+        """Between commas, a point is a decimal point even in a count, which may be an estimate."""
+        is_count = record.is_count and unit in {None, PLAIN}
+        return lambda cell: reader(
+            cell, count=is_count and ("," in cell or numbers.delimiter != ",")
+        )
 
     observable = _PERCENT_SUFFIX.sub("", record.cells["observable"])
     for column in ("time", "observable"):
@@ -69,15 +79,17 @@ def read_draft(record: Record, numbers: NumberReader, times: TimeReader) -> Draf
             raise CellError(f"the {column} is empty. Give it on every row, without merged cells.")
     named_unit = PERCENT if observable != record.cells["observable"] else None
     unit = _agreed(record.units.get("value"), read("unit", read_unit), named_unit)
-    value, bracketed = read("value", numbers.estimate) or (None, None)
+    value, bracketed = read("value", amount(numbers.estimate)) or (None, None)
     n, positives = read("n", count), read("positives", count)
-    if n == 0:
-        raise CellError("n is 0. Give the number of people tested, or leave it empty.")
+    if n is not None and n < 1:
+        raise CellError(f"n is {n:g}. Give the number of people tested, or leave it empty.")
     if positives is not None and (n is not None or value is None):
         value = _share(positives, n, value)
     assert value is not None  # rows with neither a value nor positives were skipped
-    ends = read("lower", numbers.quantity), read("upper", numbers.quantity)
+    ends = read("lower", amount(numbers.quantity)), read("upper", amount(numbers.quantity))
     design_effect = read("design_effect", numbers.number)
+    if design_effect is None and (deft := read("deft", numbers.number)) is not None:
+        design_effect = deft * abs(deft)  # DEFT is the ratio of standard errors (Kish 1995)
     time, when = read("time", times.read) or (None, When())
     return Draft(
         record,
@@ -89,7 +101,7 @@ def read_draft(record: Record, numbers: NumberReader, times: TimeReader) -> Draf
         n,
         positives is not None and n is not None,
         read("sd", numbers.quantity),
-        _one_interval(ends, bracketed or read("interval", numbers.interval)),
+        _one_interval(ends, bracketed or read("interval", amount(numbers.interval))),
         1.0 if design_effect is None else design_effect,
         _is_assumed(record.cells.get("assumed", "")),
     )

@@ -2,21 +2,25 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice, pairwise
 
 from hivflow._tables.cells import Row, Table, is_missing
 from hivflow._tables.columns import first_given
 from hivflow._tables.headings import column_named, is_headed, label_key
+from hivflow._tables.moments import grain_of
 from hivflow._tables.numbers import is_amount, is_numeric
 from hivflow._tables.options import Options
 from hivflow._tables.people import kind_of
+from hivflow._tables.periods import is_fiscal
 from hivflow._tables.times import looks_like_time, time_inside
 from hivflow._tables.units import split_unit
 
 _YEAR_FIRST = re.compile(
     r"(?:x|yr?)?((?:18|19|20)\d\d(?: ?[-–/] ?\d{4}|[-–/]\d\d)?)(?:jj00| ?\*+| \[yr\d+\])?"
-    r"(?:[ _.]+\(?([a-z][a-z _]*)\)?)?",
+    r"(?:[ _.]+\(?([a-z][a-z _]*|q[1-4])\)?)?",
     re.IGNORECASE,
 )
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d")
 _MOST_ROWS = 4
 
 
@@ -51,6 +55,8 @@ def find_header(table: Table, options: Options) -> Header | None:
 
 def split_time(text: str, anywhere: bool = True) -> tuple[str, str]:
     """The time in such as `2010_lower` or `Prevalence 2010`, if it has one, and the rest."""
+    if is_fiscal(text[:100]):
+        return text, ""
     if not re.search(r"(?:18|19|20)\d\d", text[:100]):
         return "", text
     if looks_like_time(text) and not is_numeric(text) and not text.endswith("*"):
@@ -71,11 +77,12 @@ def _naming_row(top: list[Row], options: Options) -> Row | None:
             return True, 0
         cells = [cell for cell in set(row.filled) if not cell[0].isdigit()]
         names = {column_named(cell) for cell in cells} - {None} | labels & {*map(label_key, cells)}
+        names |= {"time" for cell in cells if grain_of(cell) == "year"}
         if options.is_strict:
             return False, len(names) if len(names) > 1 or (labels & names and row.cells[1:]) else 0
         if "time" not in names or len(set(row.filled)) < 2 or any(map(_is_data, row.filled)):
             return False, 0
-        return False, len(names)
+        return False, len(names | {kind_of(cell) for cell in cells})
 
     best = max(top, key=score, default=None)
     return best if best and any(score(best)) else None
@@ -89,8 +96,9 @@ def _row_over_numbers(top: list[Row]) -> Row | None:
             worded = [each for each in above if any(each.cells[1:])]
             break
         above.append(row)
-    else:
-        worded = []
+    else:  # without numbers, as in a list of dates and labels
+        dated = (first for first, row in pairwise(top) if any(map(_DATE.match, row.cells)))
+        worded = [row for row in islice(dated, 1) if len(row.filled) > 1]
     with_years = [row for row in above if _last_year(row) > 0]
     return max(with_years, key=_last_year) if with_years else worded[-1] if worded else None
 
@@ -120,7 +128,7 @@ def _has_values(row: Row) -> bool:
 
 
 def _is_data(cell: str) -> bool:
-    return is_amount(cell) or bool(re.match(r"\d{4}\b|\d+[-/.]\d+[-/.]\d", cell))
+    return is_amount(cell) or bool(re.match(r"\d{4}\b", cell) or _DATE.match(cell))
 
 
 def _is_comment(row: Row) -> bool:
@@ -131,7 +139,9 @@ def _subdivides(row: Row, anchor: Row, body: list[Row]) -> bool:
     """As Estimate, Low and High do under an indicator: words that stand over numbers."""
     if any(map(_is_data, row.filled)):
         is_years = _last_year(row) > 0 and len(row.filled) > 1
-        return is_years and not row.cell(0) and _last_year(anchor) < 0 and not anchor.cells[-1]
+        is_spanned = not anchor.cell(len(row.cells) - 1) or not anchor.cells[-1]
+        is_below = row.cell(0) in {"", anchor.cell(0)} and _last_year(anchor) < 0
+        return is_years and is_spanned and is_below
     below = [other for other in body if other.line > row.line]
     worded = [i for i, cell in enumerate(row.cells) if i and not is_missing(cell)]
     is_timed = any(time_inside(cell) for cell in row.filled)

@@ -5,67 +5,46 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
-from hivflow._tables.people import kind_of, spaced, words
+from hivflow._tables.people import kind_of
 from hivflow._tables.units import Unit, split_unit
+from hivflow._tables.vocabulary import spaced, terms, words
 
-
-def _bound_names(*sides: str) -> str:
-    forms = "{0}, {0} bound, {0} limit, {0} ci, ci {0}, {0} ui, {0} estimate, {0} value, value {0}"
-    forms += ", prop {0}, prevalence {0}, estimate {0}"
-    return ", ".join(forms.format(side) for side in sides)
-
-
-_NAMES = {
-    "time": "t, year, yr, date, day, week, month, period, time period, survey year, survey date, "
-    "fieldwork, jaar, datum, periode, perioden, periods, année, annee, año, ano, jahr",
-    "observable": "indicator, indicator name, variable, outcome, series, series name, quantity",
-    "value": "estimate, point estimate, observed, observation, obs value, mean, prevalence, "
-    "hiv prevalence, incidence, proportion, prop, prop estimate, share, fraction, "
-    "data value, numeric value, waarde, prevalentie, valeur, valor, wert",
-    "n": "sample size, sample, tested, n tested, number tested, no tested, total tested, total, "
-    "denominator, data denominator, participants, getest, steekproef",
-    "positives": "positive, pos, n positive, n pos, number positive, no positive, hiv positive, "
-    "numerator, cases, count, positief",
-    "sd": "standard deviation, std, std dev, st dev, se, standard error, std err, std error, sigma",
-    "lower": f"lcl, lci, lb, ll, ondergrens, {_bound_names('lower', 'low', 'lo')}",
-    "upper": f"ucl, uci, ub, ul, bovengrens, {_bound_names('upper', 'high', 'hi')}",
-    "interval": "ci, confidence interval, uncertainty interval, credible interval",
-    "unit": "units, eenheid",
-    "design_effect": "deff",
-    "assumed": "",
-    "source": "sources, reference, ref, citation, study, bron",
-}
-ROLES = tuple(_NAMES)
-NUMERIC = ("time", "value", "n", "positives", "sd", "lower", "upper", "interval", "design_effect")
+UNCERTAINTY = ("n", "sd", "lower", "upper", "interval", "design_effect", "deft")
+NUMERIC = ("time", "value", "positives", *UNCERTAINTY)
 SHARED = ("unit", "source", "assumed")  # by all measures of a row
-UNCERTAINTY = ("n", "sd", "lower", "upper", "interval", "design_effect")
-_COLUMNS = {
-    re.sub(r"[ _]", "", name): column
-    for column, names in _NAMES.items()
-    for name in filter(None, [column, *names.split(", ")])
-}
-_COUNTED = "number numbers no nb n num of total hiv people persons individuals with valid results"
-_OF_A_BOUND = "95 ci cl ui cri conf confidence interval uncertainty credible bound bounds limit "
-_OF_A_BOUND += "estimate est value val range of for"
+ROLES = (*NUMERIC, "observable", *SHARED)
+
+
+def _names(language: str = "") -> dict[str, str]:
+    keys = {
+        role: [f"columns.{role}", *["columns.self_naming"] * (role == "value")] for role in ROLES
+    }
+    names = ((role, (role, *terms(*keys[role], language=language))) for role in ROLES)
+    return {re.sub("[ _]", "", name): role for role, each in names for name in each}
+
+
+_COLUMNS, _ENGLISH = _names(), _names("en")
+_OF_A_BOUND, _COUNTED = terms("parts.with_bound"), terms("parts.with_count")
 # By role: the words that tell it, and those that may go with them. The first that fits holds.
-_PARTS = {
-    "lower": ("lower low lo lwr lcl lci lb ll lui min minimum l95 nl ondergrens", _OF_A_BOUND),
-    "upper": ("upper high hi upr ucl uci ub ul uui max maximum u95 nu bovengrens", _OF_A_BOUND),
-    "sd": ("sd se std stdev stderr deviation", "standard st dev"),
-    "interval": ("ci ui cri interval", _OF_A_BOUND),
-    "design_effect": ("deff", ""),
-    "positives": (
-        "pos positive positives positif positifs positivos reactive seropositive infected "
-        "numerator",
-        f"{_COUNTED} tested test tests testing",
-    ),
-    "n": (
-        "tested tests testes examined screened sampled sample denominator denom respondents n",
-        f"{_COUNTED} size for data",
-    ),
-    "value": ("estimate estimates est best point central value val mean median", "num data obs"),
+_PART_WORDS = {
+    role: ({*terms(f"parts.{role}")}, {*optional})
+    for role, optional in {
+        "lower": _OF_A_BOUND,
+        "upper": _OF_A_BOUND,
+        "sd": ("standard", "st", "dev"),
+        "interval": _OF_A_BOUND,
+        "design_effect": (),
+        "deft": ("design", "effect"),
+        "positives": (
+            *_COUNTED,
+            "test",
+            "testing",
+            *{*terms("parts.n")} - {"sample", "denominator", "denom"},
+        ),
+        "n": (*_COUNTED, "size", "for", "data"),
+        "value": ("num", "data", "obs"),
+    }.items()
 }
-_PART_WORDS = {role: tuple(set(text.split()) for text in pair) for role, pair in _PARTS.items()}
 _HARMLESS = re.compile(
     r"\b(?:95 ?%?|in|of|people|persons?|number|count|population|fraction|proportion|years?|py|n)\b"
 )
@@ -77,7 +56,7 @@ _REMARK = re.compile(
     r"(indicator|series) ?code|(.* )?(notes?|comments?|footnotes?|remarks?|flags?|links?|url|doi"
     r"|uid|uuid|idx|sources?|references?|authors?|citation)|index|unnamed \d+|row"
 )
-_SELF_NAMING = ("prevalence", "hivprevalence", "incidence")
+_SELF_NAMING = {term.replace(" ", ""): term for term in terms("columns.self_naming")}
 _LONGEST = 200
 
 
@@ -95,17 +74,17 @@ def label_key(label: str) -> str:
 
 def column_named(label: str) -> str | None:
     """The role of a column that has one of the known names."""
-    return _COLUMNS.get(_key(label))
+    return "deft" if re.search(r"(?i)^design effect\W*deft", label) else _COLUMNS.get(_key(label))
 
 
 def implied_observable(label: str) -> str:
     """In a table of one observable, the column of values often carries its name."""
-    return name.removeprefix("hiv") if (name := _key(label)) in _SELF_NAMING else ""
+    return _SELF_NAMING.get(_key(label), "").removeprefix("hiv ").replace(" ", "_")
 
 
 def is_remark(label: str) -> bool:
     """Such as notes, links and numbers of rows, which say nothing of whom a row is about."""
-    return bool(_REMARK.fullmatch(stem_of(label)))
+    return bool(_REMARK.fullmatch(stem_of(label))) or stem_of(label) in terms("notes.remark")
 
 
 def names_sample(label: str) -> bool:
@@ -122,7 +101,7 @@ def is_quantile(label: str) -> bool:
     return bool(_QUANTILE.search(label))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16_384)
 def stem_of(label: str) -> str:
     """The words of a heading without its unit."""
     text = _QUANTILE.sub(lambda m: " lower " if m[0].count("9") == 0 else " upper ", label)
@@ -131,7 +110,7 @@ def stem_of(label: str) -> str:
     return " ".join(words(re.sub(r"(?<=[a-z]{2})95|95(?=[a-z])", " 95 ", text)))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16_384)
 def part_of(label: str) -> Part:
     """Whether the role is meant depends on the other columns: `high risk` may be no bound."""
     every = stem_of(label).split()
@@ -160,7 +139,11 @@ def near_miss(label: str) -> str | None:
         role = ""
     if role in UNCERTAINTY and all(map(_QUALIFIERS.fullmatch, stem.split())):
         return role
-    slips = (role for name, role in _COLUMNS.items() if len(name) > 3 and is_slip(key, name))
+    slips = (
+        role
+        for name, role in _ENGLISH.items()
+        if len(name) > 3 and name != "deft" and is_slip(key, name)
+    )
     return next(slips, None)
 
 
@@ -176,7 +159,7 @@ def is_slip(typed: str, meant: str) -> bool:
     return meant in (typed[1:], swapped) or meant[1:] in (typed, typed[1:])
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16_384)
 def _key(label: str) -> str:
     if label.startswith("#") or len(label) > _LONGEST:
         return ""

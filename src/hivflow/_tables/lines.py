@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from hivflow._errors import Place, Problems
 from hivflow._tables.cells import Row, is_missing, quoted
-from hivflow._tables.people import kind_shown_by
+from hivflow._tables.people import UNKNOWN, kind_shown_by, meaning
 from hivflow._tables.roles import Labels, Roles, Trait
 
 SECTION = "section"
@@ -18,29 +18,33 @@ _Texts = list[tuple[Trait, list[str]]]  # the label of each row
 @dataclass(slots=True)
 class Line:
     row: Row
-    time: str  # empty if the times are in the header
+    time: str  # under years in the header, it is empty or a part of them
     labels: Labels
 
 
 def written_lines(rows: Sequence[Row], roles: Roles) -> list[Line]:
     """With the labels just as they stand, for a strict reading."""
-    texts = [(t, [row.cell(c.position) for row in rows]) for c, t in roles.traits.items()]
-    return _lines(rows, [roles.time.text(row) if roles.time else "" for row in rows], texts)
+    texts = [(t, [c.cell(row) for row in rows]) for c, t in roles.traits.items()]
+    return _lines(rows, list(map(roles.time_of, rows)), texts)
 
 
 def completed_lines(
     rows: Sequence[Row], headings: Sequence[Row], roles: Roles, place: Place, problems: Problems
 ) -> list[Line]:
     """With the labels that are written once above several rows, or in `headings` between them."""
-    times = [roles.time.text(row) if roles.time else "" for row in rows]
-    texts = [
-        (t, [_label(row.cell(c.position), t) for row in rows]) for c, t in roles.traits.items()
-    ]
+    times = list(map(roles.time_of, rows))
+    texts = [(t, [_label(c.cell(row), t) for row in rows]) for c, t in roles.traits.items()]
     for column, (trait, cells) in zip(roles.traits, texts, strict=True):
-        is_blank = [not row.cell(column.position) for row in rows]
+        is_blank = [not column.cell(row) for row in rows]
         if _filled_down(cells, is_blank, trait.kind, times, texts):
             problems.warn(place, _FILLED.format(quoted(trait.name)))
-    if texts and _filled_down(times, [not time for time in times], "time", times, texts):
+        else:
+            doubt_blanks(trait, cells, place, problems)
+    if (
+        texts
+        and roles.time
+        and _filled_down(times, [not time for time in times], "time", times, texts)
+    ):
         problems.warn(place, _FILLED.format('"time"'))
     if sections := _sections(headings, rows):
         kind, is_needed = kind_shown_by(set(sections)), _distinct(times, texts) < len(rows)
@@ -55,6 +59,18 @@ def completed_lines(
 
 
 _FILLED = "an empty cell under {} is read as the one above it."
+
+
+def doubt_blanks(trait: Trait, cells: Sequence[str], place: Place, problems: Problems) -> None:
+    """Warn of a label that stands only on the first of its rows, as it does in merged cells."""
+    filled = list(filter(None, cells))
+    is_spaced = not any(a and b for a, b in pairwise([*cells, "end"]))
+    if trait.kind != "other" and filled and cells[0] and is_spaced:
+        problems.warn(
+            place,
+            f"rows with an empty cell under {quoted(trait.name)} are read as everybody. If "
+            f"{quoted(filled[0])} also holds for the rows below it, write it on each.",
+        )
 
 
 def by_labels(lines: Sequence[Line]) -> list[list[Line]]:
@@ -76,6 +92,8 @@ def _lines(rows: Sequence[Row], times: list[str], texts: _Texts) -> list[Line]:
 
 def _label(cell: str, trait: Trait) -> str:
     is_namibia = (cell, trait.kind) == ("NA", "country")
+    if trait.kind in {"sex", "age"} and meaning(cell) == UNKNOWN:  # which is not everybody
+        return UNKNOWN
     return "" if is_missing(cell) and not is_namibia else cell[:_LONGEST_LABEL]
 
 

@@ -21,15 +21,12 @@ from hivflow._tables.headings import (
     stem_of,
     unit_of,
 )
+from hivflow._tables.mentions import whom_in
 from hivflow._tables.numbers import is_numeric
-from hivflow._tables.people import named_in, words
 from hivflow._tables.units import Unit
+from hivflow._tables.vocabulary import says, words
 
-SHARE_WORDS = re.compile(
-    r"\b(prev|prevalence|prevalentie|seroprevalence|prop|proportion|share|fraction|coverage"
-    r"|positivity|percent|pct)\b"
-)
-_OF_SAMPLES = {"n", "positives", "design_effect"}
+_OF_SAMPLES = {"n", "positives", "design_effect", "deft"}
 
 
 @dataclass(eq=False)
@@ -179,7 +176,7 @@ def _is_share(measure: Measure) -> bool:
     if not (value := measure.columns.get("value")):
         return True
     unit = unit_of(value.text)
-    return bool(unit.percent if unit else SHARE_WORDS.search(stem_of(value.text)))
+    return bool(unit.percent if unit else says(value.text, "measures.share"))
 
 
 def _fits(claim: _Claim, measure: Measure) -> bool:
@@ -246,8 +243,8 @@ def _mark_doubtful(measures: list[Measure]) -> None:
 
 def _is_sibling(measure: Measure, main: list[Measure]) -> bool:
     """`prevalence in men` is no side column beside `prevalence`."""
-    named, rest = named_in(measure.name)
-    return bool(named) and any(each.stem and each.stem in rest for each in main)
+    whom = whom_in(measure.name)
+    return bool(whom.sex or whom.ages) and any(m.stem and m.stem in whom.rest for m in main)
 
 
 def series_name(measure: Measure, is_alone: bool, is_named: bool) -> str:

@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from hivflow._files.tables import number_text
 from hivflow._tables.cells import CellError, Stored, quoted
+from hivflow._tables.units import Unit, split_unit
 
 Censoring = Literal["", "<", ">"]
 
@@ -17,11 +19,14 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "≤": "
 _SIGNS |= {ord(plain) + 0xFEE0: plain for plain in "0123456789.,%<>-"}  # full-width forms
 _QUANTITY = re.compile(r"(?:([<>])=? ?)?(.*?) ?(%)?[*†‡]*")
 _BRACKETED = re.compile(r"(.+?) ?([(\[].*[)\]])")
-_INTERVAL = re.compile(r"[(\[]? ?(?:95 ?% ?(?:ci|cri|ui)[:,]? ?)?(.*?) ?[)\]]?", re.IGNORECASE)
-_BETWEEN = re.compile(r"(?<=[\d%]) ?(?:-|to |tot |;|, ) ?")
-_BAND = re.compile(r"\d+ ?(?:[-–—]|to|tot) ?\d+")
-_MILLIONS = re.compile(r"(?<=\d) (?:m|million)$")
+_INTERVAL = re.compile(
+    r"[(\[]? ?(?:95 ?% ?(?:ci|cri|ui)[:,]? ?|ic ?95 ?%[:,]? ?)?(.*?) ?[)\]]?", re.IGNORECASE
+)
+_BETWEEN = re.compile(r"(?<=[\d%]) ?(?:-|to |tot |[aà] |;|, ) ?")
+_BAND = re.compile(r"\d+ ?(?:[-–—aà]|to|tot) ?\d+")
+_SUFFIX = re.compile(r"(?<=\d)(?: ?‰| (m|million|thousand|billion|per 10+|x 10+))$")
 _PLAIN = re.compile(r"\d{1,99}(\.\d{1,99})?", re.ASCII)
+_SURE = re.compile(r"\d{1,99}(\.(\d\d?|\d{4,99}))?", re.ASCII)
 _HAS_MARK = re.compile(r"[.,\uff0e\uff0c]")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -45,6 +50,7 @@ class Quantity(NamedTuple):
     number: float
     percent: bool = False
     censored: Censoring = ""
+    unit: Unit | None = None  # that the cell itself has, other than per cent
 
 
 Interval = tuple[Quantity, Quantity]
@@ -57,7 +63,7 @@ class NumberReader:
         self, cells: Iterable[str], delimiter: str = "", others: Iterable[str] = ()
     ) -> None:
         """The `others` were not asked for, and count only if the `cells` show no decimal mark."""
-        self._delimiter, self._sources = delimiter, (cells, others)
+        self.delimiter, self._sources = delimiter, (cells, others)
         self.settled = ""  # how the first number with a doubtful separator was read
 
     @cached_property
@@ -75,6 +81,8 @@ class NumberReader:
 
     def quantity(self, cell: str, *, count: bool = False) -> Quantity:
         """One number. A `count` is known to be whole, so it has no three decimals."""
+        if _SURE.fullmatch(cell):
+            return Quantity(float(cell))
         digits, percent, censored = _dissect(cell)
         readings = _readings(digits)
         if not readings:
@@ -87,30 +95,38 @@ class NumberReader:
             number = self._settle(digits, readings, count)
         if not math.isfinite(number):
             raise CellError(f"{quoted(cell)} is too large to be a number. Correct it.")
-        return Quantity(shifted(number, 6 * bool(_MILLIONS.search(cell))), percent, censored)
+        return Quantity(number, percent, censored, _unit_after(cell))
 
     def number(self, cell: str, *, count: bool = False) -> float:
-        number, percent, censored = self.quantity(cell, count=count)
+        number, percent, censored, unit = self.quantity(cell, count=count)
         if percent or censored:
             raise CellError(f"{quoted(cell)} must be a plain number. Remove the sign.")
-        return number
+        return shifted(number, unit.power) if unit else number
 
-    def interval(self, cell: str) -> Interval:
+    def interval(self, cell: str, *, count: bool = False) -> Interval:
         ends = _ends(cell)
         if len(ends) != 2:
             raise CellError(f"{quoted(cell)} is not a 95% interval. Write it as 50-61.")
-        lower, upper = map(self.quantity, ends)
+        lower, upper = (self.quantity(end, count=count) for end in ends)
         percent = lower.percent or upper.percent
         return lower._replace(percent=percent), upper._replace(percent=percent)
 
-    def estimate(self, cell: str) -> tuple[Quantity, Interval | None]:
+    def estimate(self, cell: str, *, count: bool = False) -> tuple[Quantity, Interval | None]:
         """A number and the interval in brackets after it; one percent sign covers all three."""
         if len(cell) > _LONGEST or not (match := _BRACKETED.fullmatch(cell)):
-            return self.quantity(cell), None
-        parts = (self.quantity(match[1]), *self.interval(match[2]))
+            return self.quantity(cell, count=count), None
+        parts = (self.quantity(match[1], count=count), *self.interval(match[2], count=count))
         percent = any(part.percent for part in parts)
         value, lower, upper = (part._replace(percent=percent) for part in parts)
         return value, (lower, upper)
+
+    def legible(self, cells: Iterable[str]) -> Iterator[Quantity]:
+        """The values among some cells, for a check that leaves their faults to others."""
+        settled = self.settled
+        for cell in cells:
+            with suppress(CellError):
+                value, self.settled = self.estimate(cell)[0], settled
+                yield value
 
     def _settle(self, digits: str, readings: dict[str, float], count: bool) -> float:
         small, large = sorted(readings.values(), key=abs)
@@ -120,7 +136,7 @@ class NumberReader:
             reason = f"{quoted(example)} shows that the file has decimal {_MARK_NAMES[mark]}s"
         elif count:
             number, reason = large, "it is a count"
-        elif self._delimiter == "," and "." in digits and not self._examples:
+        elif self.delimiter == "," and "." in digits and not self._examples:
             number, reason = small, "a file with commas between its cells has decimal points"
         else:
             raise CellError(
@@ -149,6 +165,12 @@ def shifted(number: float, power: int) -> float:
     return float(Decimal(repr(number)).scaleb(power)) if power else number
 
 
+def _unit_after(cell: str) -> Unit | None:
+    if not (match := _SUFFIX.search(cell)):
+        return None
+    return split_unit(f"({'million' if match[1] == 'm' else match[0].strip()})")[1]
+
+
 def _readings(digits: str) -> dict[str, float]:
     return {
         mark: float(digits.translate(plain))
@@ -158,7 +180,7 @@ def _readings(digits: str) -> dict[str, float]:
 
 
 def _dissect(cell: str) -> tuple[str, bool, Censoring]:
-    match = len(cell) <= _LONGEST and _QUANTITY.fullmatch(_MILLIONS.sub("", cell).translate(_SIGNS))
+    match = len(cell) <= _LONGEST and _QUANTITY.fullmatch(_SUFFIX.sub("", cell).translate(_SIGNS))
     if not match:
         return "", False, ""
     return match[2], bool(match[3]), "<" if match[1] == "<" else ">" if match[1] else ""

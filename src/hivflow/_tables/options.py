@@ -1,6 +1,6 @@
 """How a table is to be read: strictly, or by guessing with the user's help."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 
@@ -12,3 +12,6 @@ class Options:
     labels: Collection[str] = ()  # the columns that say whom a row is about, such as dimensions
     value: str = ""  # the heading of the values, in a table of a parameter
     roles: Mapping[str, str] = field(default_factory=dict)  # by heading, as the user states them
+    added: Mapping[str, str] = field(default_factory=dict)  # labels of all rows, by column
+    recodes: Sequence[tuple[str, str]] = ()  # COLUMN:OLD, and the text in its place
+    fiscal_start: int | None = None  # the month in which the table's years begin

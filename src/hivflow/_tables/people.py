@@ -1,151 +1,149 @@
 """Whom a row is about: the columns that say so, and the usual spellings of their labels."""
 
+import math
 import re
-import unicodedata
 from collections.abc import Collection
 from functools import lru_cache
 from typing import Literal
 
-Kind = Literal["sex", "age", "population", "country", "site", "other"]
-EVERYBODY = "all"
+from hivflow._tables.vocabulary import LANGUAGES, any_of, entry, phrase, plain, terms, words
 
-_HEADINGS: dict[Kind, str] = {
-    "sex": "sex|gender|geslacht|sexe|sexo|geschlecht",
-    "age": "ages?( ?(groups?|grp?|bands?|class|cat(egory)?|range|bracket|years|in years))?"
-    "|leeftijd.*|(groupe|tranche) d age|edad|idade|alter",
-    "population": "kp|(key|target|risk|sub) ?(pop|populations?|groups?)|risk"
-    "|populations?( (group|type))?|transmission( (category|group|mode))?|mode of transmission"
-    "|exposure( category)?",
-    "country": "country( or area| region| area)?|entity|code|iso ?3?|location|land|pays|pais",
-    "site": "sites?|clinic|facility|district ?\\d*|region|province|county|state|city|area|cluster"
-    "|survey|round|wave|cohort|arm|group|stratum|geography|fips",
-}
-_KINDS = {
-    kind: re.compile(rf"(?:{pattern})(?: (?:name|label|code|id))?")
-    for kind, pattern in _HEADINGS.items()
-}
-_SEXES = {
-    "men": "m, male, males, man, boys, mle, sex mle, mannen, homme, hommes, masculin, hombres, "
-    "masculino, homens, manner, mannlich",
-    "women": "f, w, v, female, females, woman, girls, fmle, sex fmle, vrouw, vrouwen, femme, "
-    "femmes, feminin, mujeres, femenino, feminino, mulheres, frauen, weiblich",
-}
+Kind = Literal["sex", "age", "population", "country", "site", "other"]
+EVERYBODY, UNKNOWN, SEXES = "all", "unknown", ("men", "women")
+
+_HEADINGS: tuple[Kind, ...] = ("sex", "age", "population", "country", "site")
+_KINDS = {t.replace(" ", ""): kind for kind in _HEADINGS[::-1] for t in terms(f"kinds.{kind}")}
+_AFFIX = any_of("kinds.code", "kinds.name")
 _POPULATIONS = {
-    "sex workers": "fsw, sw, csw, sex worker, female sex workers, female sex worker",
-    "msm": "men who have sex with men, gay men and other men who have sex with men",
-    "pwid": "idu, people who inject drugs, injecting drug users, injection drug users",
-    "transgender women": "tgw, trans women",
-    "clients": "cfsw, clients of sex workers, clients of female sex workers",
-    "truck drivers": "truckers, long distance truck drivers, ldtd",
-    "prisoners": "people in prison",
+    spelling: name
+    for name in LANGUAGES["en"]["populations"]
+    for spelling in (name, *terms(f"populations.{name}"))
 }
-_TOTALS = (
-    "total, both, both sexes, both genders, all sexes, all genders, all ages, all age groups, "
-    "ageall, btsx, sex btsx, overall, males and females, men and women, male and female, totaal, "
-    "totaal mannen en vrouwen, mannen en vrouwen, totaal leeftijd, ensemble"
+# By language, each way in which single letters stand for the sexes.
+_LETTERS = [
+    (language, dict(pair.split() for pair in way.split(",")))
+    for language in LANGUAGES
+    for way in entry("labels.letters", language).split(";")
+]
+_MEANINGS = (
+    {"m": "men", "f": "women", "w": "women", "v": "women"}
+    | {spelling: name for name in (*SEXES, UNKNOWN) for spelling in terms(f"labels.{name}")}
+    | dict.fromkeys(terms("labels.everybody"), EVERYBODY)
+    | _POPULATIONS
 )
-_MEANINGS = {
-    spelling: meaning
-    for meaning, spellings in (_SEXES | _POPULATIONS | {EVERYBODY: _TOTALS}).items()
-    for spelling in (meaning, *spellings.split(", "))
-}
-_YEARS = r"(?: ?(?:years?(?: old| of age)?|yrs?|y|jaar|ans|a[nñ]os))?"
+YEARS_OLD = rf"(?:[ _]?{any_of('ages.years')}(?![a-z]))"
 # StatLine's "20 tot 40" stops before 40; "tot en met" and every other spelling include it.
-_AGE = re.compile(
-    rf"(?:total|age[ds]?|years|agegroup years|y)?[ _]?(?:"
-    rf"(?:<|lt|under|below|less than|younger than|jonger dan) ?(?P<below>\d+){_YEARS}"
-    rf"|(?:≥|>=|ge) ?(?P<least>\d+){_YEARS}"
-    rf"|(?P<first>\d+)(?:[.,]0)?{_YEARS}(?: tot (?P<before>\d+)"
-    rf"| ?(?:[-–—_t]|to|[aà]|tot en met|t/m) ?(?P<last>\d+))?{_YEARS}"
-    rf"(?P<open> ?(?:\+|plus)| (?:of|en) ouder| (?:or|and) (?:older|over|above))?{_YEARS})"
+AGES = (
+    rf"(?:(?:<|{any_of('ages.under')})[ _]?(?P<below>\d+)"
+    rf"|(?:≤|<=|{any_of('ages.up_to')})[ _]?(?P<most>\d+)"
+    rf"|(?:≥|>=|ge)[ _]?(?P<least>\d+)"
+    rf"|(?:>|{any_of('ages.over')})[ _]?(?P<above>\d?[49])"
+    rf"|(?P<first>\d+)(?:[.,]0)?{YEARS_OLD}?(?: {any_of('ages.before')} (?P<before>\d+)"
+    rf"|[ _]?(?:[-–—_]|{any_of('ages.to')})[ _]?(?P<last>\d+))?{YEARS_OLD}?"
+    rf"(?P<open>[ _]?(?:\+|{any_of('ages.or_over')}))?){YEARS_OLD}?"
 )
-_AGE_IN_TEXT = re.compile(
-    r"(?<![\d.])(?<!\d[-–])(\d\d?)(?: ?(?:[-–_]|to) ?(\d\d?)(?![\d%]|\.\d|-\d)| ?\+|_?plus)"
-    r"(?! ?(?:month|week|day|cell|partner))"
-)
+_AGE = re.compile(rf"(?:total|(?:agegroup )?years|y|{any_of('ages.aged')})?[ _]?{AGES}")
+_HALF_OPEN = re.compile(r"([(\[]) ?(\d+) ?[-:,;] ?(\d+|\+?inf|∞)? ?([)\[\]])")
 _OLDEST = 120  # Y050_999 has no upper end
 
 
-def words(text: str) -> list[str]:
-    """In lower case, without accents and punctuation."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
-
-
-def spaced(heading: str) -> str:
-    """`AgeGroup` as `Age Group`, and `CILow` as `CI Low`."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", heading)
-
-
+@lru_cache(maxsize=4096)
 def kind_of(heading: str) -> Kind:
-    text = "" if heading.startswith("#") else " ".join(words(spaced(heading.partition("(")[0])))
-    return next((kind for kind, pattern in _KINDS.items() if pattern.fullmatch(text)), "other")
+    text = "" if heading.startswith("#") else phrase(heading.partition("(")[0])
+    bare = re.sub(rf"^{_AFFIX} (?:d[aeo] )?| ?{_AFFIX}$|(?<=district) ?\d+", "", text)
+    found = _KINDS.get(text.replace(" ", "")) or _KINDS.get(bare.replace(" ", ""), "other")
+    # As in `Faixa Etária det` and `Edad al diagnóstico`.
+    is_age = re.match(r"leeftijd|faixa etaria|(age|edad|idade) (at|au|al|no|a la) diagn", text)
+    return "age" if is_age else found
 
 
 def kind_shown_by(labels: Collection[str]) -> Kind:
     """For a column whose heading does not tell."""
-    meanings = {meaning(label) for label in labels} - {EVERYBODY, ""}
+    meanings = {meaning(label) for label in labels} - {EVERYBODY, UNKNOWN, ""}
     if not meanings:
         return "other"
-    if meanings <= _SEXES.keys() and (len(meanings) > 1 or max(map(len, labels)) > 1):
-        return "sex"
-    if all(_is_usual_band(label) for label in meanings):
+    if meanings <= {*SEXES, "h"} and meanings != {"h"}:
+        return "sex" if len(meanings) > 1 or max(map(len, labels)) > 1 else "other"
+    if all(is_usual_band(label) for label in meanings):
         return "age"
-    return "population" if meanings & _POPULATIONS.keys() else "other"
+    return "population" if meanings & {*_POPULATIONS.values()} else "other"
 
 
 @lru_cache(maxsize=4096)
 def meaning(label: str) -> str:
     """One spelling for all: `women` for `F`, and `15-49` for `Y015_049`."""
-    plain = " ".join(words(label)) + "".join(re.findall(r"[<>≤≥+]|[-−]$", label))
-    return age_band(label) or _MEANINGS.get(plain, plain or label)
+    bare = " ".join(words(label)) + "".join(re.findall(r"[<>≤≥+]|[-−]$", label))
+    return age_band(label) or _MEANINGS.get(bare, bare or label)
 
 
 def is_sex(label: str) -> bool:
-    return meaning(label) in _SEXES
+    return meaning(label) in SEXES
+
+
+def sexes_of_letters(labels: Collection[str], heading: str = "") -> dict[str, str] | None:
+    """What the single letters among some labels stand for, or None if that is in doubt.
+
+    `M` is men beside `F` and women beside `H`. Beside `V`, or alone, it takes the language of the
+    `heading`, or of the other labels.
+    """
+    known = {letter for _, way in _LETTERS for letter in way}
+    letters = {label: label.lower() for label in labels if label.lower() in known}
+    texts, ways = {phrase(heading), *map(phrase, labels)}, _LETTERS
+    if not letters:
+        return {}
+    ways = [(language, way) for language, way in ways if {*letters.values()} <= way.keys()]
+    ways = [pair for pair in ways if len({pair[1][x] for x in letters.values()}) > 1] or ways
+    keys = ("kinds.sex", "labels.men", "labels.women")
+    spoken = [way for language, way in ways if texts & {*terms(*keys, language=language)}]
+    readings = spoken or [way for _, way in ways if "m" in way and len(letters) > 1]
+    readings = readings or [way for _, way in ways[:1]]
+    found = [{label: way[letter] for label, letter in letters.items()} for way in readings]
+    return found[0] if found and all(each == found[0] for each in found) else None
 
 
 def age_band(label: str) -> str | None:
     """As `15`, `15-49`, `50+`, `<15` or `all`."""
-    if not (match := _AGE.fullmatch(label[:60].lower())):
-        return None
+    if interval := _HALF_OPEN.fullmatch(text := plain(label[:60])):
+        opening, first, end, closing = interval.groups()
+        last = int(end) - (closing != "]") if end and end.isdecimal() else math.inf
+        return band_text(int(first) + (opening == "("), last)
+    return band_of(match) if (match := _AGE.fullmatch(text)) else None
+
+
+def band_of(match: re.Match[str]) -> str:
+    """Of a match of `AGES`."""
     if match["below"]:
         return f"<{int(match['below'])}"
-    first = int(match["first"] or match["least"])
+    if match["most"]:
+        return band_text(0, int(match["most"]))
+    first = int(match["first"] or match["least"] or int(match["above"]) + 1)
     last = int(match["before"]) - 1 if match["before"] else int(match["last"] or first)
-    if match["open"] or match["least"] or (first < _OLDEST and last == 999):
+    return band_text(first, math.inf if match["open"] or not match["first"] else last)
+
+
+def band_text(first: int, last: float) -> str:
+    if last == math.inf or (first < _OLDEST and last == 999):
         return f"{first}+" if first else EVERYBODY
     return f"{first}-{last}" if last != first else str(first)
 
 
-def named_in(text: str) -> tuple[dict[Kind, str], str]:
-    """The sex and the ages in such as "Young women (15-24) prevalence", and the other words."""
-    found: dict[Kind, str] = {}
-    text = spaced(text).lower()
-    bands = [m for m in _AGE_IN_TEXT.finditer(text) if _is_usual_band(_band_of(m)) or _aged(m)]
-    if len(bands) == 1 and "cd4" not in text:
-        found["age"], text = _band_of(bands[0]), text.replace(bands[0][0], " ")
-    rest = words(text)
-    sexes = [word for word in rest if len(word) > 2 and is_sex(word)]
-    # Sex workers, transgender women and men who have sex with men are not all of one sex.
-    if len({*map(meaning, sexes)}) == 1 and not re.search(
-        r"sex[ _](?:w|between)|trans|partner", text
-    ):
-        found["sex"], rest = meaning(sexes[0]), [word for word in rest if word not in sexes]
-    return found, " ".join(rest)
+def ends_of(band: str) -> tuple[int, float] | None:
+    """The first age of a band as `age_band` spells it, and the first age beyond it."""
+    if not (match := re.fullmatch(r"<(\d+)|(\d+)(?:-(\d+)|(\+))?", band)):
+        return None
+    below, first, last, is_open = match.groups()
+    return (
+        (0, int(below)) if below else (int(first), math.inf if is_open else int(last or first) + 1)
+    )
 
 
-def _band_of(match: re.Match[str]) -> str:
-    return f"{int(match[1])}-{int(match[2])}" if match[2] else f"{int(match[1])}+"
-
-
-def _aged(match: re.Match[str]) -> bool:
-    return bool(re.search(r"(?<![a-z])age[ds]?[ _:]*$", match.string[: match.start()]))
-
-
-def _is_usual_band(band: str) -> bool:
-    """Bands of age are made of whole five-year groups, or begin at 18."""
-    if not (match := re.fullmatch(r"(\d\d?)(?:\+|-(\d\d?))", band)):
+def is_usual_band(band: str) -> bool:
+    """Bands of age are made of whole five-year groups, or begin at 1, 13 or 18."""
+    if not (ends := ends_of(band)) or band.isdecimal():
         return False
-    first, last = int(match[1]), int(match[2] or 99)
-    return (first % 5 == 0 or first == 18) and last % 5 == 4 and first < last
+    first, end = ends[0], 100 if ends[1] == math.inf else ends[1]
+    return (
+        (first % 5 == 0 or first in {13, 18} or band == "1-4")
+        and end % 5 == 0
+        and first < end <= 100
+    )

@@ -7,7 +7,7 @@ from hivflow._errors import Place, unknown
 from hivflow._files.text import read_bytes, sha256
 from hivflow._tables.cells import Table
 from hivflow._tables.delimited import read_delimited
-from hivflow._tables.people import words
+from hivflow._tables.vocabulary import words
 from hivflow._tables.workbooks.read import COMPOUND, ZIP, read_workbook
 
 _OTHER_FORMATS = {

@@ -7,13 +7,21 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, cast, get_args
 
 from hivflow._errors import Place
-from hivflow._tables.cells import is_missing, quoted
+from hivflow._tables.cells import Row, is_missing, quoted
 from hivflow._tables.columns import Column, names_of
+from hivflow._tables.dating import (
+    holds_parts,
+    repeats_time,
+    take_parts_from_headings,
+    take_times_from_headings,
+)
 from hivflow._tables.headings import NUMERIC, SHARED, column_named, is_remark, part_of, stem_of
 from hivflow._tables.measures import Measure, find_measures, is_subject, series_name
-from hivflow._tables.moments import TimeColumns, repeats_time, take_times_from_headings
+from hivflow._tables.moments import TimeColumns, grain_of, part_in
 from hivflow._tables.numbers import is_numeric
 from hivflow._tables.people import Kind, kind_of, kind_shown_by
+from hivflow._tables.units import is_unit, split_unit
+from hivflow._tables.vocabulary import says
 
 _NAMING = re.compile(r"burgerlijke staat|marital status|dim\d", re.IGNORECASE)
 
@@ -26,6 +34,7 @@ class Trait(NamedTuple):
     is_naming: bool = False  # it is part of a series' label
     is_measured: bool = False  # it says what is measured, and not in whom
     is_unit: bool = False
+    is_stated: bool = False  # the user has given its role, and so answers for its words
 
 
 Labels = tuple[tuple[Trait, str], ...]
@@ -37,6 +46,12 @@ class Roles:
     traits: dict[Column, Trait] = field(default_factory=dict)
     shared: dict[str, Column] = field(default_factory=dict)  # such as the unit and the source
     measures: list[Measure] = field(default_factory=list)
+    part: Column | None = None  # of the years in the header
+
+    def time_of(self, row: Row) -> str:
+        if self.part:
+            return part_in(cell := self.part.cell(row), grain_of(self.part.heading)) or cell
+        return self.time.text(row) if self.time else ""
 
     @property
     def numbers(self) -> list[Column]:
@@ -44,7 +59,7 @@ class Roles:
 
     @property
     def used(self) -> set[Column]:
-        times = self.time.columns if self.time else []
+        times = self.time.columns if self.time else filter(None, [self.part])
         return {*times, *self.traits, *self.shared.values(), *self.numbers}
 
 
@@ -52,24 +67,31 @@ def guess_roles(columns: Sequence[Column], time: TimeColumns | None, place: Plac
     """By the headings and the cells, as an import does."""
     if not time:
         take_times_from_headings(columns)
+    take_parts_from_headings([column for column in columns if time or column.time])
     if not (timed := time.columns if time else [column for column in columns if column.time]):
         raise place.error(
             f"none of the columns {names_of(c for c in columns if c.heading)} holds years or "
-            "dates. Add one, or name it with --column NAME=time."
+            "dates. Name one with --column NAME=time, or give all rows a year with --label "
+            "year=YEAR."
         )
     roles, edge, numbers = Roles(time), timed[0].position, defaultdict(list)
-    for column in (each for each in columns if not (time and each in timed)):
+    parts = (each for each in columns if each.role in {"", "time"} and not (time or each.time))
+    roles.part = next(filter(holds_parts, parts), None)
+    used = roles.used
+    for column in (each for each in columns if each not in used):
         known, is_before = column.role or column_named(column.last), column.position < edge
         if known == "source" and kind_shown_by(column.given) in {"sex", "population"}:
             known = "label"
         if not known and (is_remark(column.last) or _is_serial(column)):
             continue
-        if column.time or (time and _is_number(column)):
-            if column.time or (
-                column.sample and (column.texts or len(columns) < 4 or not is_before)
+        if column.time or column.part or (time and _is_number(column)):
+            if (
+                column.time
+                or column.part
+                or (column.sample and (column.texts or len(columns) < 4 or not is_before))
             ):
                 column.role = column.role if column.role in NUMERIC else ""
-                numbers[column.time].append(column)
+                numbers[column.time, column.part].append(column)
         elif known in SHARED:
             roles.shared.setdefault(known, column)
         elif column.given and (
@@ -88,6 +110,10 @@ def guess_roles(columns: Sequence[Column], time: TimeColumns | None, place: Plac
         for measure in measures:
             measure.series = series_name(measure, [measure] == main, is_named)
         roles.measures += measures
+    if any(measure.main.part for measure in roles.measures):  # such as targets beside quarters
+        for measure in (each for each in roles.measures if not each.main.part):
+            measure.is_spare, measure.series = True, measure.name or measure.main.name
+            measure.name = measure.series
     return roles
 
 
@@ -102,7 +128,7 @@ def _is_number(column: Column) -> bool:
         return column.role in NUMERIC
     if known in {"value", "positives"} and any(map(is_numeric, column.cells)):
         return True
-    if known in {"time", "observable", *SHARED}:
+    if known in {"time", "observable", *SHARED} or grain_of(heading):
         return False
     if kind_of(heading) not in {"other", "population"} or _NAMING.fullmatch(heading):
         return False
@@ -116,7 +142,7 @@ def _is_label(column: Column, known: str | None) -> bool:
     """Of a column that stands after the years."""
     is_whom = kind_of(column.last) in {"sex", "age", "country"} or _NAMING.fullmatch(column.last)
     is_text = len(column.given) > 1 and not column.holds_numbers
-    return bool(is_whom) or known in {"observable", "label"} or is_text
+    return bool(is_whom) or known in {"observable", "label", "sex", "age"} or is_text
 
 
 def _trait(column: Column, role: str | None, is_before_years: bool) -> Trait:
@@ -125,16 +151,19 @@ def _trait(column: Column, role: str | None, is_before_years: bool) -> Trait:
     kind = cast(Kind, role) if role in get_args(Kind) else column.kind
     is_naming = kind in {"sex", "age"} or bool(_NAMING.fullmatch(heading))
     if role == "observable":
-        return Trait(heading, is_naming=True, is_measured=True)
+        return Trait(heading, is_naming=True, is_measured=True, is_stated=column.is_stated)
     if kind in {"other", "site", "population"} and len(cells) < 1_000:
         shown = kind_shown_by(cells)
+        if shown == "age" and says(heading, "ages.not_an_age") and not says(heading, "kinds.age"):
+            shown = "other"
         is_code = sum(bool(re.fullmatch("[A-Z]{3}", cell)) for cell in cells) > 0.8 * len(cells)
         kind = shown if shown != "other" else "country" if is_code and not heading else kind
     is_measured = bool(re.fullmatch(r"measure|metric|statistic|stat", part_of(heading).stem))
+    is_measured |= kind == "other" and any(split_unit(c)[1] and is_unit(c) for c in cells[:200])
     if is_before_years and kind != "country":
         is_naming, is_measured = True, kind == "other" and not _NAMING.fullmatch(heading)
     name = heading or (kind if kind != "other" else column.name)
-    return Trait(name, kind, is_naming or is_measured, is_measured)
+    return Trait(name, kind, is_naming or is_measured, is_measured, is_stated=column.is_stated)
 
 
 def _name_countries(traits: dict[Column, Trait]) -> None:

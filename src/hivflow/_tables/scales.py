@@ -36,7 +36,7 @@ class Evidence:
             if part.number > 0:
                 self.least = min(self.least, part.number / 100)
                 self.most = max(self.most, part.number / 100)
-        if not draft.value.percent and draft.unit is None:
+        if not (draft.value.percent or draft.value.unit or draft.unit):
             self.bare_above_one |= draft.value.number > 1
 
     def favours_fraction(self, number: float) -> bool:
@@ -52,8 +52,13 @@ def value_unit(draft: Draft, evidence: Evidence) -> Unit:
         if draft.unit not in {None, PERCENT, PLAIN}:
             raise CellError(f"{text}% has a percent sign, but its unit is another. Keep one.")
         return PERCENT
-    if draft.unit:
-        return draft.unit
+    if draft.value.unit and draft.unit not in {None, PLAIN, draft.value.unit}:
+        raise CellError(
+            f"{text} is shown {draft.value.unit.words}, but its heading or row has another unit. "
+            "Keep one."
+        )
+    if unit := draft.value.unit or draft.unit:
+        return unit
     if evidence.percent and 1 < number <= 100:
         return PERCENT
     if evidence.percent and 0 < number <= 1 and not evidence.favours_fraction(number):
@@ -105,4 +110,7 @@ def scaled_sd(draft: Draft, unit: Unit) -> float | None:
 def _scaled(draft: Draft, column: str, quantity: Quantity, default: Unit) -> float:
     units = draft.record.units
     stated = units.get(column) or (None if column == "sd" else units.get("interval"))
-    return shifted(quantity.number, (PERCENT if quantity.percent else stated or default).power)
+    if default.power > 0 and not draft.unit:  # the million of `1.3 m` is in that cell alone
+        default = PLAIN
+    unit = PERCENT if quantity.percent else quantity.unit or stated or default
+    return shifted(quantity.number, unit.power)

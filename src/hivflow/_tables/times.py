@@ -4,11 +4,14 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from hivflow._tables.calendar import decimal_year
 from hivflow._tables.cells import CellError, quoted
 from hivflow._tables.numbers import NumberReader, is_numeric
+from hivflow._tables.periods import MONTHS, is_fiscal, months_of, part_of_year
+from hivflow._tables.vocabulary import any_of, plain, terms
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,37 +25,26 @@ class When:
     remark: str = ""  # the words around it that were passed over
 
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december",
-    "januari februari maart april mei juni juli augustus september oktober november december",
-)
-_MONTHS = {"sept": 9, "mrt": 3} | {
-    name[:length]: number
-    for names in _MONTH_NAMES
-    for number, name in enumerate(names.split(), start=1)
-    for length in (3, None)
-}
 _CLOCK = (
     r"(?:[t ](?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:\.\d+)?)?(?: ?(?P<half>[ap])m)?"
     r"(?: ?(?:z|utc|[+-]\d\d:?\d\d))?)?"
 )
-_YEAR, _DAY, _NAME = r"(?P<year>\d{4})", r"(?P<day>\d\d?)", r"(?P<month>[a-z]{3,9})\.?"
+_YEAR, _DAY, _NAME = r"(?P<year>\d{4})", r"(?P<day>\d\d?)", r"(?P<month>[a-z]{3,10})\.?"
 _DATES = [
     re.compile(pattern + _CLOCK, re.ASCII)
     for pattern in (
         rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.]{_DAY}",
         r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
         rf"{_DAY}\. ?(?P<month>\d\d?)\. ?{_YEAR}",
-        rf"(?:{_DAY}(?:st|nd|rd|th|\.)?[- /]?)?{_NAME},?[- /]?{_YEAR}",
+        rf"(?:{_DAY}(?:st|nd|rd|th|er|o|\.)?(?: de |[- /])?)?{_NAME},?(?: del? |[- /_])?{_YEAR}",
         rf"{_NAME} {_DAY}(?:st|nd|rd|th)?,? {_YEAR}",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
     )
 ]
 _EITHER_ORDER = re.compile(rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_YEAR}{_CLOCK}", re.ASCII)
 _MONTH_OR_RANGE = re.compile(r"(\d{4}) ?[-/] ?(\d\d)", re.ASCII)
-_QUARTER = re.compile(
-    r"(?:cy)?(\d{4})[-_/, ]{0,2}(?:q|quarter |kw0)([1-4])|(?:q|quarter )([1-4])[-_/, ]{0,2}(\d{4})",
-    re.ASCII,
+_YEAR_AND_PART = re.compile(
+    r"(?:cy ?)?(\d{4})[-_/,. ]*(\d?[^\d_/,. -].*)|(.*?)[-_/, ]*(?:of |del? )?(\d{4})"
 )
 _YEAR_MONTH = re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>[0-5]\d)", re.ASCII)  # as in DHIS2
 _MID_YEAR = re.compile(r"mid[- ]?(\d{4})", re.ASCII)
@@ -63,14 +55,14 @@ _INSIDE = re.compile(
     re.ASCII,
 )
 # Beside a year, these make it another time than that year.
+_PARTS = tuple(f"times.{key}" for key in ("half", "quarter", "month", "week", "fiscal"))
 _SHIFTING = re.compile(
-    r"before|after|since|until|till|pre|post|by|to|from|through|onwards?|later|earlier|and|or|end"
-    r"|early|late|mid|half|quarter|semester|spring|summer|autumn|fall|winter|fy|fiscal|financial"
-    r"|totals?|sum|mean|average|cumulative|change|week|month|sources?|bron|notes?|formatted"
-    r"|[qhstmw]\d\d?"
+    rf"{any_of('times.shifting', 'notes.total', 'notes.remark', *_PARTS)}\d*|[qhstmw]\d\d?"
 )
-_WEEK = re.compile(r"(\d{4})[- ]?(?:w|week ?)(\d\d?)", re.ASCII)
-_RANGES = [re.compile(pattern) for pattern in (" (?:-|to|tot) ", "-", r"(?<=\d) ?/ ?(?=\d{4})")]
+_TIME_WORDS = {*MONTHS, "utc", "mid", "del", *terms("times.to", "times.ordinals", *_PARTS[:-1])}
+_RANGES = [
+    re.compile(each) for each in (f" (?:-|{any_of('times.to')}) ", "-", r"(?<=\d) ?/ ?(?=\d{4})")
+]
 _LONGEST_SURVEY = 20  # years; 2015-06 cannot be 2015 to 2106
 _SERIAL_DAYS = (20_000, 60_000)  # how a spreadsheet stores the dates from 1954 to 2064
 
@@ -89,12 +81,13 @@ class TimeReader:
     def __init__(self, cells: Iterable[str], numbers: NumberReader) -> None:
         self._numbers = numbers
         self._proven: set[str] = set()
-        texts = {_plain(cell) for cell in cells}
+        self._read: dict[str, tuple[float | None, When]] = {}
+        texts = {_plain(cell) for cell in set(cells)}
         for text in texts:
             if len(readings := _rival_readings(text)) == 1:
                 self._proven.update(readings)
-        plain = [float(text) for text in texts if re.fullmatch(r"\d+(\.\d+)?", text, re.ASCII)]
-        self._counts_from_zero = any(number < 1000 for number in plain)
+        counted = [float(text) for text in texts if re.fullmatch(r"\d+(\.\d+)?", text, re.ASCII)]
+        self._counts_from_zero = any(number < 1000 for number in counted)
         self._has_weeks = any(int(text[4:]) > 12 for text in texts if _YEAR_MONTH.fullmatch(text))
 
     def time(self, cell: str) -> float | None:
@@ -102,9 +95,20 @@ class TimeReader:
 
     def read(self, cell: str) -> tuple[float | None, When]:
         """The moment that stands for a time, and the period that it covers."""
+        if cell not in self._read:
+            self._read[cell] = self._time_of(cell)
+        return self._read[cell]
+
+    def _time_of(self, cell: str) -> tuple[float | None, When]:
         text = _plain(cell)
         if text == "endemic":
             return None, When()
+        if is_fiscal(text):
+            raise CellError(
+                f"{quoted(cell)} is not a time of the calendar, as the file does not say when "
+                "those "
+                "years begin. Give hivflow import their first month with --fiscal-start MONTH."
+            )
         if point := self._point(text):
             return point.time, replace(point.when, text=cell) if point.when.span else point.when
         for separator in _RANGES:
@@ -132,12 +136,10 @@ class TimeReader:
         for pattern in _DATES:
             if match := pattern.fullmatch(text):
                 return _day_or_month(match.groupdict())
-        if match := _QUARTER.fullmatch(text):
-            year, quarter = int(match[1] or match[4]), int(match[2] or match[3])
-            span = _month_start(year, 3 * quarter - 2), _month_start(year, 3 * quarter + 1)
-            return _Point(year + (quarter - 0.5) / 4, When("", span, is_dated=True))
-        if match := _WEEK.fullmatch(text):
-            return _week(int(match[1]), int(match[2]))
+        if (match := _YEAR_AND_PART.fullmatch(text)) and (
+            part := part_of_year(match[2] or match[3], True)
+        ):
+            return _part(int(match[1] or match[4]), part)
         if not is_numeric(text) or re.search(r"\d ?(-|t|;|, |\()", text):
             return None
         number = self._numbers.number(text)
@@ -160,12 +162,13 @@ class TimeReader:
         return points.pop()
 
 
+@lru_cache(maxsize=16_384)
 def looks_like_time(cell: str) -> bool:
     """Whether this was meant as a time, unlike the words of a title or a footer."""
     text = _plain(cell)
     words = set(re.findall(r"[^\W\d]{3,}", text))
     return text == "endemic" or (
-        any(map(str.isdigit, text)) and words <= {*_MONTHS, "tot", "utc", "week", "quarter", "mid"}
+        any(map(str.isdigit, text)) and (words <= _TIME_WORDS or is_fiscal(text))
     )
 
 
@@ -177,13 +180,16 @@ def time_inside(cell: str) -> str:
     rest = text.replace(found[0], " ")
     if re.search(r"[<>≤≥+]|^[\W\d]*\d[\W\d]*$|^\s*-\s*$", rest) or text.endswith(found[0] + "s"):
         return ""
-    others = re.findall(r"[^\W\d_]+\d*", rest)
-    return "" if any(word in _MONTHS or _SHIFTING.fullmatch(word) for word in others) else found[0]
+    # A survey's name begins with a country's code, which may spell a month: AGO2015DHS.
+    others = re.findall(
+        r"[^\W\d_]+\d*", rest[3:] if re.fullmatch(r"[A-Z]{3}\d{4}[A-Z]+", cell) else rest
+    )
+    return "" if any(word in MONTHS or _SHIFTING.fullmatch(word) for word in others) else found[0]
 
 
 def _plain(cell: str) -> str:
     """In lower case, without the marks that statistical offices put after a year."""
-    text = cell[:100].lower().replace("–", "-").replace("—", "-").replace("−", "-")
+    text = plain(cell[:100]).replace("–", "-").replace("—", "-").replace("−", "-")
     return text.rstrip("* ").removesuffix("jj00")
 
 
@@ -214,7 +220,7 @@ def _rival_readings(text: str) -> dict[str, _Point]:
 
 def _day_or_month(parts: dict[str, str]) -> _Point | None:
     """A day stands for its start, and a month for its middle."""
-    year, month = int(parts["year"]), _MONTHS.get(parts["month"], parts["month"])
+    year, month = int(parts["year"]), MONTHS.get(parts["month"], parts["month"])
     hour, minute = int(parts.get("hour") or 0), int(parts.get("minute") or 0)
     if parts.get("half"):
         hour = hour % 12 + (12 if parts["half"] == "p" else 0)
@@ -228,6 +234,17 @@ def _day_or_month(parts: dict[str, str]) -> _Point | None:
     except (ValueError, OverflowError):
         return None
     return _Point((start + end) / 2, When("", (start, end), is_dated=True))
+
+
+def _part(year: int, part: str) -> _Point | None:
+    """A half, a quarter, a month or a week stands for its middle."""
+    if part.startswith("W"):
+        return _week(year, int(part[1:]))
+    if part.startswith("M"):
+        return _day_or_month({"year": str(year), "month": part[1:]})
+    first, length = months_of(part)
+    span = _month_start(year, first + 1), _month_start(year, first + length + 1)
+    return _Point(year + (first + length / 2) / 12, When("", span, is_dated=True))
 
 
 def _month_start(year: int, month: int) -> float:

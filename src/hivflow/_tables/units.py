@@ -1,54 +1,71 @@
 """Units that change a number's scale, as headers and unit columns state them."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from hivflow._tables.cells import CellError, quoted
+from hivflow._tables.vocabulary import any_of, finder, plain, says, terms
 
 
 class Unit(NamedTuple):
     power: int  # of ten
     percent: bool = False
 
+    @property
+    def words(self) -> str:
+        """As `--unit` takes it."""
+        if self.percent or not self.power:
+            return "percent" if self.percent else "number"
+        return f"{'per' if self.power < 0 else 'x'} {10 ** abs(self.power)}"
+
 
 PERCENT = Unit(-2, percent=True)
 PLAIN = Unit(0)
 
-_POWERS = {"hundred": 2, "thousand": 3, "k": 3, "million": 6, "mln": 6, "miljoen": 6}
-_AMOUNT = rf"(?:(10*(?:[ ,.]000)*)(?![,.^e]?[\d²³⁴⁵⁶]) ?)?(?:({'|'.join(_POWERS)})s?\b)?"
-_PER = re.compile(rf"(?:\bper ?|/ ?)(?=[\dhtm]){_AMOUNT}")
+_AMOUNTS = {"hundred": 2, "thousand": 3, "million": 6, "billion": 9}
+_POWERS = {term: power for key, power in _AMOUNTS.items() for term in terms(f"units.{key}")}
+_WORD = rf"{any_of(*(f'units.{key}' for key in _AMOUNTS))}\b"
+_AMOUNT = rf"(?=1|{_WORD})(?:(10*(?:[ ,.']000)*)(?![,.^e]?[\d²³⁴⁵⁶]| 000)s? ?)?((?:{_WORD} ?)*)"
+_PER = re.compile(rf"(?:\b{any_of('units.per')} ?|/ ?|\bp\. ?){_AMOUNT}")
 _TIMES = re.compile(
-    rf"(?:(?:\bx|×) ?(?=1)|\b(?=thousands|millions|mln|miljoen|1,?000s)){_AMOUNT}s?"
+    rf"(?:(?:\bx|×) ?(?=1)|\b(?:in )?(?={any_of('units.multiples')}\b|1,?000s)){_AMOUNT}"
 )
+_BRACKETED = re.compile(rf"(?<=[(\[])(?:in )?(?={_WORD}[)\]]|1[ ,]?000[)\]]){_AMOUNT}")
 _LEVEL = re.compile(r"(?<![\d-])(80|90|95|99) ?%")  # of an interval
-_PERCENT = re.compile(r"%|\b(?:per ?cent(?:ages?)?|pct|perc|procent)\b")
-_UNSCALED = re.compile(
-    r"\b(?:people|persons?|individuals|population|adults|cases|deaths|infections|numbers?|counts?"
-    r"|n|1|fraction|proportion|share|rate|years?|yr|py|days?|per|of|in|aantal|personen)\b"
-)
+_PERCENT = re.compile(rf"%|\b{any_of('units.percent')}\b(?! {_WORD})")
+_UNSCALED = ("units.people", "units.plain", "measures.count", "measures.rate", "measures.share")
 
 
+@lru_cache(maxsize=16_384)
 def split_unit(label: str) -> tuple[str, Unit | None]:
     """The label in lower case without its unit, and the unit if it states one."""
-    text = label.lower().replace("_", " ").replace("‰", " per 1000")
+    text = plain(label).replace("_", " ").replace("‰", " per 1000")
     text = re.sub(r"p(?:er|ro) ?mille", "per 1000", text)
     text = _LEVEL.sub(r"\1", text)
-    text = re.sub(r"(?<![\d,.])(?<!\d )'?000s\b", " thousands", text)
-    for pattern, sign in ((_PER, -1), (_TIMES, 1)):
+    text = re.sub(r"(?<![\d,.])(?<!\d )(?:'?000s\b|'000\b|(?<=\()000(?=\)))", " thousands", text)
+    text = _PERCENT.sub("%", text)
+    # "Rate x 100,000" has been multiplied by that already.
+    times = -1 if says(label, "measures.rate", "measures.share") or " hab" in text else 1
+    for pattern, sign in ((_PER, -1), (_TIMES, times), (_BRACKETED, times)):
         for match in pattern.finditer(text):
-            if power := (match[1] or "").count("0") + _POWERS.get(match[2], 0):
+            if power := (match[1] or "").count("0") + sum(
+                map(_POWERS.__getitem__, match[2].split())
+            ):
                 return text.replace(match[0], " "), Unit(sign * power)
-    if _PERCENT.search(text):
-        return _PERCENT.sub(" ", text), PERCENT
-    return text, None
+    return (text.replace("%", " "), PERCENT) if "%" in text else (text, None)
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell has a unit and no other words."""
+    return not re.search(r"\w", finder(*_UNSCALED).sub("", split_unit(cell)[0]))
 
 
 def read_unit(cell: str) -> Unit | None:
     """The scale that a cell of a unit column gives; words such as `people` leave it as it is."""
-    rest, unit = split_unit(cell)
-    if unit is None and re.search(r"\w", _UNSCALED.sub("", rest)):
+    if not (unit := split_unit(cell)[1]) and not is_unit(cell):
         raise CellError(
             f"the unit {quoted(cell)} is not known. Use %, fraction, people, per 1000, "
-            "per 100 000, thousands or millions, or convert the values."
+            "per 100 000, thousands or millions, in the file or as --unit of hivflow import."
         )
     return unit or (PLAIN if cell else None)

@@ -12,6 +12,7 @@ from hivflow._tables.numbers import NumberReader, shifted
 from hivflow._tables.scales import Evidence, value_unit
 from hivflow._tables.times import TimeReader
 from hivflow._tables.units import Unit
+from hivflow._tables.vocabulary import says
 
 _MOST_PLACES_NAMED = 30
 
@@ -63,9 +64,13 @@ def read_values(
             notes.add(
                 place, f"read as a percentage, like the others of {quoted(draft.observable)}."
             )
-        elif unit.power and not unit.percent:
+        elif unit.power and not (unit.percent or draft.value.unit):
             notes.add(
                 place, f"multiplied by {number_text(shifted(1, unit.power))}, as the unit says."
+            )
+        if per := says(draft.record.cells.get("unit", ""), "times.per_part"):
+            notes.add(
+                place, f"{quoted(per)} is not converted, so it must be the model's unit of time."
             )
         if draft.when.remark:
             notes.add(place, "the time is taken from among other words, which are passed over.")

@@ -31,10 +31,12 @@ class _Count(Family):
         return _CountNoise(rows)
 
     def problem(self, row: Observation, subject: str) -> str | None:
-        if row.value < 0 or not (row.censored or float(row.value).is_integer()):
+        # A count that was adjusted, as for late reports, need not be whole.
+        is_fraction = (row.is_share or row.percent or row.value < 1) and not row.censored
+        if row.value < 0 or (is_fraction and not float(row.value).is_integer()):
             return (
                 f"{subject} needs a count, but the value is {row.value:g}. "
-                "Give a whole number of 0 or more, or choose lognormal or normal."
+                "Give a number of events, or choose lognormal or normal."
             )
         return unusable_bound(row, math.inf)
 

@@ -12,19 +12,16 @@ from hivflow._model.declaration import NO_SHAPE, Labels, Part
 from hivflow._model.dimensions import Dimensions, LabelError
 from hivflow._model.expression import ZERO, Expr, number, total
 from hivflow._model.model import Quantity
-from hivflow._model.schema import Values
-from hivflow._model.strata.tables import Request, ToModelTime, read_parts
-from hivflow._tables.cells import CellError
+from hivflow._model.schema import CompartmentEntry, Values
+from hivflow._model.strata.tables import Request, read_parts
 
 _Parse = Callable[[str], Expr]
 
 
 class ValueReader:
-    def __init__(
-        self, dimensions: Dimensions, time_unit: str, to_model_time: ToModelTime | None = None
-    ) -> None:
-        self._dimensions, self._time_unit = dimensions, time_unit or "year"
-        self._to_model_time = to_model_time or self._without_calendar
+    def __init__(self, dimensions: Dimensions, time_unit: str) -> None:
+        """`time_unit` is empty if the model states none."""
+        self._dimensions, self._time_unit = dimensions, time_unit
         self.tables: dict[str, str] = {}  # the SHA-256 of each that was read
 
     def quantity(self, entry: Values, earlier: Quantity, parse: _Parse, folder: Path) -> Quantity:
@@ -32,10 +29,13 @@ class ValueReader:
         place, shape = earlier.place, earlier.shape
         over = tuple(entry.over or (() if entry.table else shape.over))
         parts: tuple[Part, ...] = ()
+        notes: tuple[tuple[Place, str], ...] = ()
         if entry.table:
             path = folder / entry.table.replace("\\", "/")
-            request = Request(path, entry.column, entry.sheet, place)
-            parts, digest = read_parts(request, self._dimensions, self._to_model_time)
+            unit = earlier.unit or "people" * isinstance(entry, CompartmentEntry)
+            axes = over or shape.over
+            request = Request(path, entry.column, entry.sheet, place, axes, unit, self._time_unit)
+            parts, digest, notes = read_parts(request, self._dimensions)
             self.tables[path.as_posix()] = digest
             _check_limits(parts, earlier)
             expression = ZERO
@@ -57,6 +57,8 @@ class ValueReader:
             shape,
             over=over,
             parts=parts,
+            notes=notes,
+            origin=None,
             table=entry.table or "",
             default=None if entry.default is None else number(entry.default),
             without=shape.without if without is None else tuple(without),
@@ -86,14 +88,6 @@ class ValueReader:
             value.items() if isinstance(value, dict) else zip(known, value, strict=True)
         ):
             yield from self._parts(inner, axes[1:], {**labels, axes[0]: str(label)}, parse, place)
-
-    def _without_calendar(self, time: float, is_dated: bool) -> float:
-        if is_dated and self._time_unit != "year":
-            raise CellError(
-                f"the time is a date, but the model runs in {self._time_unit}s. Give it in that "
-                "unit, or name this table under the `set` of a study that starts on a date."
-            )
-        return time
 
 
 def _check_limits(parts: tuple[Part, ...], quantity: Quantity) -> None:

@@ -1,31 +1,34 @@
 """A table of a model's input: columns for some dimensions, `value`, and perhaps `time`."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, product
 from pathlib import Path
+from typing import NamedTuple
 
 from hivflow import _limits
-from hivflow._errors import Place, Problems, unknown
+from hivflow._errors import Place, Problems
 from hivflow._model.curves import curve
 from hivflow._model.declaration import Part
 from hivflow._model.dimensions import Dimensions, LabelError
 from hivflow._model.expression import TIME, apply, number
-from hivflow._tables.body import REMARK
-from hivflow._tables.cells import CellError, Table, listing, quoted
+from hivflow._model.strata.table_layouts import input_layout
+from hivflow._model.time_units import YEARS, counts_people, is_year, rate_unit
+from hivflow._tables.cells import CellError, quoted
 from hivflow._tables.drafts import Record
-from hivflow._tables.layout import Layout, strict_layouts
-from hivflow._tables.numbers import NumberReader, is_numeric
-from hivflow._tables.options import Options
-from hivflow._tables.read import read_tables, sheet_called
-from hivflow._tables.values import Notes, read_values
+from hivflow._tables.layout import Layout
+from hivflow._tables.leftovers import check_leftovers, with_caption_units
+from hivflow._tables.moments import grain_of
+from hivflow._tables.numbers import NumberReader
+from hivflow._tables.read import read_tables
+from hivflow._tables.values import Notes, Value, read_values
+from hivflow._tables.vocabulary import phrase, says, terms
 
-# From a time in a table, and whether it was written as a date, to the model's time.
-ToModelTime = Callable[[float, bool], float]
+_EACH = "each"  # the label that gives a count to every stratum on purpose
+_LEAST_COUNT = 100  # from which a number without a unit is more likely people than a rate
 _Labels = tuple[str, ...]
-_Point = tuple[float, Place]
-_Entry = tuple[list[_Labels], float | None, _Point]  # a row's labels by axis, time and value
 
 
 @dataclass(frozen=True)
@@ -34,110 +37,236 @@ class Request:
     column: str  # that holds the values
     sheet: str
     place: Place
+    over: Sequence[str]  # the quantity's dimensions, if they are declared
+    unit: str  # likewise
+    time_unit: str  # of the model, if it states one
 
 
-def read_parts(
-    request: Request, dimensions: Dimensions, to_model_time: ToModelTime
-) -> tuple[tuple[Part, ...], str]:
-    """With the file's digest. Raises an `InputError` that lists all of the file's problems."""
+class _Entry(NamedTuple):
+    chosen: list[_Labels]  # by axis
+    time: float | None
+    is_year: bool  # the time is on the calendar, in decimal years
+    value: Value
+
+    @property
+    def place(self) -> Place:
+        return self.value.draft.record.place
+
+
+class Parts(NamedTuple):
+    parts: tuple[Part, ...]
+    digest: str
+    notes: tuple[tuple[Place, str], ...]
+
+
+def read_parts(request: Request, dimensions: Dimensions) -> Parts:
+    """Raises an `InputError` that lists all of the file's problems."""
     if not request.path.is_file():
         raise request.place.error(f"there is no file {request.path}. Check the path.")
     tables, digest = read_tables(request.path)
-    layout, problems, notes = _layout(tables, request, dimensions), Problems(), Notes()
-    [measure], axes = layout.roles.measures, [trait.name for trait in layout.roles.traits.values()]
-    records = []
-    for line in layout.sound(layout.lines, problems):
-        place, cells, units, _ = layout.record(line, measure)
-        labels = tuple((trait.name, text) for trait, text in line.labels)
-        records.append(record := Record(place, cells | {"observable": "value"}, units, labels))
-        if not record.has_value:
-            problems.error(records.pop().place, "the value is missing. Give it, or remove the row.")
-    numbers, entries = NumberReader(layout.numbers(), layout.table.delimiter), []
-    for amount, _, draft, _ in read_values(records, numbers, notes, problems):
-        try:
-            if draft.value.censored:
-                raise CellError("an input cannot be a bound. Give a number.")
-            if layout.roles.time and draft.time is None:
-                raise CellError("the row has no time. Give it one.")
-            chosen = [_labels(dimensions, axis, text) for axis, text in draft.record.labels]
-            moment = None if draft.time is None else to_model_time(draft.time, draft.when.is_dated)
-            entries.append((chosen, moment, (amount, draft.record.place)))
-        except (CellError, LabelError) as error:
-            problems.error(draft.record.place, str(error))
-    problems.extend(layout.problems)
-    if not layout.lines:
-        problems.error(layout.place, "no row is below the header. Add the values.")
+    layout, across = input_layout(
+        tables, request.column, request.sheet, request.over, request.place, dimensions
+    )
+    axes = [*(trait.name for trait in layout.roles.traits.values()), *filter(None, [across])]
     try:
         dimensions.shape(axes)
     except LabelError as error:
         raise layout.place.error(str(error)) from None
+    problems, notes = Problems(), Notes()
+    numbers = NumberReader(layout.numbers(), layout.table.delimiter)
+    records = list(_records(layout, across, request, dimensions, problems))
+    is_alone = not any(c.holds_numbers and not c.is_ignored for c in layout.unread())
+    records = with_caption_units(records, layout, is_alone, numbers, problems)
+    values = list(read_values(records, numbers, notes, problems))
+    are_years, entries = _are_years(values, layout, request, problems), []
+    for value in values:
+        draft = value.draft
+        try:
+            _check_value(value, request)
+            chosen = [_labels(dimensions, axis, text) for axis, text in draft.record.labels]
+            is_dated = draft.when.is_dated or (are_years and is_year(draft.time or 0))
+            entries.append(_Entry(chosen, draft.time, is_dated, value))
+        except (CellError, LabelError) as error:
+            problems.error(draft.record.place, str(error))
     series = _series(entries, problems)
+    _refuse_copied_counts(entries, axes, layout, request, dimensions, problems)
     problems.raise_errors()
     parts = (_part(dict(zip(axes, key, strict=True)), points) for key, points in series.items())
-    return tuple(parts), digest
+    said = (warning.partition(": ") for warning in problems.warnings)
+    told = (*((Place(place), message) for place, _, message in said), *notes)
+    return Parts(tuple(parts), digest, tuple(n for n in told if "multiplied by" not in n[1]))
 
 
-def _series(entries: list[_Entry], problems: Problems) -> dict[_Labels, dict[float | None, _Point]]:
+def _records(
+    layout: Layout, across: str, request: Request, dimensions: Dimensions, problems: Problems
+) -> Iterator[Record]:
+    """`across` is the axis whose labels are the headings, if there is one."""
+    lines = list(layout.sound(layout.lines, problems))
+    problems.errors += layout.problems.errors
+    check_leftovers(layout, problems)
+    if not layout.lines:
+        problems.error(layout.place, "no row is below the header. Add the values.")
+    missing = "the value is missing. Give it, or remove the row."
+    for row in layout.body.skipped:
+        place, text = layout.table.place(row.line), " ".join(row.filled)
+        labels = [(t.name, c.cell(row)) for c, t in layout.roles.traits.items()]
+        if labels and all(cell and _is_label(dimensions, axis, cell) for axis, cell in labels):
+            problems.error(place, missing)
+        elif layout.body.has_number(row) and not text.startswith("#"):
+            problems.warn(place, f"this row is skipped: {quoted(text)}.")
+    name = request.column if layout.roles.measures[1:] == [] else "value"
+    is_count = counts_people(request.unit)
+    for line, measure in product(lines, layout.roles.measures):
+        place, cells, units, *_ = record = layout.record(line, measure)
+        labels = [(trait.name, text) for trait, text in line.labels]
+        labels += [(across, measure.name)] if across else []
+        if record.has_value:
+            yield Record(place, cells | {"observable": name}, units, tuple(labels), is_count)
+        else:
+            problems.error(place, missing)
+
+
+def _is_label(dimensions: Dimensions, axis: str, cell: str) -> bool:
+    try:
+        return bool(_labels(dimensions, axis, cell))
+    except (CellError, LabelError):
+        return False
+
+
+def _labels(dimensions: Dimensions, axis: str, cell: str) -> _Labels:
+    """An empty cell may have been merged with the one above, and a total is no stratum's value."""
+    if not cell:
+        raise CellError(f"the {axis} is empty. Give its label, or all if the value is for each.")
+    if cell in dimensions[axis]:
+        return (cell,)
+    if re.match(r"total|totaal", cell.lower()) or phrase(cell) in terms("notes.total"):
+        raise CellError(
+            f"a total cannot be the value of each {axis}. Share it out, remove the row, or write "
+            f"{_EACH} if the value is for each."
+        )
+    return dimensions[axis] if cell.lower() == _EACH else dimensions.chosen(axis, cell)
+
+
+def _check_value(value: Value, request: Request) -> None:
+    amount, unit, draft, evidence = value
+    written, is_bare = draft.value.number, not (draft.value.percent or draft.unit)
+    if draft.value.censored:
+        raise CellError("an input cannot be a bound. Give a number.")
+    if "time" in draft.record.cells and draft.time is None:
+        raise CellError("the row has no time. Give it one.")
+    if unit.power < 0 and amount and counts_people(request.unit):
+        raise CellError(
+            f"the value is {unit.words.replace('percent', 'a percentage')}, but the quantity "
+            "counts "
+            "people. Give their number, or put shares in a parameter of their own."
+        )
+    is_ratio = request.unit != "share" and written**2 / 100 < evidence.least * evidence.most
+    if evidence.percent and is_bare and written > 1 and (written > 100 or is_ratio):
+        raise CellError(
+            f"{written:g} stands among percentages, and may be a number, {written:g}% or "
+            f"{100 * written:g}%. Give all rows the same unit."
+        )
+    per, expected = rate_unit(draft.record.cells.get("unit", "")), rate_unit(request.unit)
+    if per and per != (expected := expected or request.time_unit or "year"):
+        raise CellError(f"the value is per {per}, but is needed per {expected}. Convert it.")
+
+
+def _are_years(
+    values: Sequence[Value], layout: Layout, request: Request, problems: Problems
+) -> bool:
+    """Whether plain numbers are years of the calendar, and not times in the model's unit."""
+    drafts = (value.draft for value in values)
+    plain = [each.time for each in drafts if each.time is not None and not each.when.is_dated]
+    heading = layout.roles.time.main.heading if layout.roles.time else "year"
+    grain, are_years = grain_of(heading), all(map(is_year, plain))
+    if (
+        grain in YEARS
+        and request.time_unit not in {"", grain}
+        and not (grain == "year" and are_years)
+        and plain
+    ):
+        problems.error(
+            layout.place,
+            f"the times are {grain}s, but the model runs in {request.time_unit}s. Write dates or "
+            f'calendar years, or convert them and call the column "time".',
+        )
+    return are_years and grain not in YEARS.keys() - {"year"}
+
+
+def _series(entries: list[_Entry], problems: Problems) -> dict[_Labels, dict[float | None, _Entry]]:
     """By stratum and time. A row for many strata gives its value to each."""
-    series: dict[_Labels, dict[float | None, _Point]] = {}
-    counts = accumulate(math.prod(map(len, chosen)) for chosen, _, _ in entries)
-    for count, (_, _, (_, place)) in zip(counts, entries, strict=True):
+    series: dict[_Labels, dict[float | None, _Entry]] = {}
+    counts = accumulate(math.prod(map(len, entry.chosen)) for entry in entries)
+    for count, entry in zip(counts, entries, strict=True):
         if count > _limits.TABLE_VALUES:
-            raise place.error(
+            raise entry.place.error(
                 f"with a value for each stratum that a row is about, the table has over "
                 f"{_limits.TABLE_VALUES:,} by here. Remove the columns that say all in every row."
             )
-    for chosen, moment, point in entries:
-        for labels in product(*chosen):
-            earlier = series.setdefault(labels, {}).setdefault(moment, point)
-            if earlier is not point:
-                problems.error(
-                    point[1], f"this repeats line {earlier[1].line}. Keep one of the two."
-                )
+    for entry in entries:
+        for labels in product(*entry.chosen):
+            earlier = series.setdefault(labels, {}).setdefault(entry.time, entry)
+            if earlier is not entry:
+                message = f"this repeats line {earlier.place.line}. Keep one of the two."
+                problems.error(entry.place, message)
                 break
     return series
 
 
-def _labels(dimensions: Dimensions, axis: str, cell: str) -> tuple[str, ...]:
-    """An empty cell may have been merged with the one above, and a total is no stratum's value."""
-    if not cell:
-        raise CellError(f"the {axis} is empty. Give its label, or all if the value is for each.")
-    if cell.lower().startswith(("total", "totaal")) and cell not in dimensions[axis]:
-        raise CellError(
-            f"a total cannot be the value of each {axis}. Share it out, remove the row, or write "
-            "all if the value is for each."
+def _refuse_copied_counts(
+    entries: list[_Entry],
+    axes: Sequence[str],
+    layout: Layout,
+    request: Request,
+    dimensions: Dimensions,
+    problems: Problems,
+) -> None:
+    """Giving the 1,000 people of both sexes to each would make them 2,000."""
+    heading, largest = layout.roles.measures[0].main.heading, _largest_single(entries)
+    is_named = says(heading, "measures.count", "units.people") and not says(
+        heading, "measures.rate", "measures.share"
+    )
+    lacking = [a for a in request.over if a not in axes and len(dimensions.labels.get(a, "")) > 1]
+    for entry in entries:
+        amount, unit, draft, _ = entry.value
+        wide = {
+            axis: text
+            for (axis, text), chosen in zip(draft.record.labels, entry.chosen, strict=True)
+            if len(chosen) > 1 and text.lower() != _EACH
+        }
+        if not (amount and (wide or lacking)) or unit.power < 0:
+            continue
+        strata = " and ".join([*wide, *lacking])
+        remedy = (
+            f"Share it out in a row for each, or write {_EACH} under {strata} if each has so many."
         )
-    return dimensions.chosen(axis, cell)
-
-
-def _part(labels: dict[str, str], points: dict[float | None, _Point]) -> Part:
-    value, place = next(iter(points.values()))
-    if {amount for amount, _ in points.values()} == {value}:
-        return Part(labels, number(value), place)
-    times = sorted(time for time in points if time is not None)
-    line = curve(times, [points[time][0] for time in times])
-    return Part(labels, apply("table", line.key, TIME), place, line)
-
-
-def _layout(tables: list[Table], request: Request, dimensions: Dimensions) -> Layout:
-    tables = [sheet_called(tables, request.sheet, request.place)] if request.sheet else tables
-    options = Options(True, dimensions.axes, request.column)
-    if not (found := [each for each in strict_layouts(tables, options) if each.roles.measures]):
-        raise Place(str(request.path), 1).error(
-            f'no column is called "{request.column}". Call the values so, or name their `column`.'
-        )
-    if len(found) > 1:
-        sheets = listing(quoted(each.table.sheet) for each in found)
-        raise request.place.error(f"the sheets {sheets} all hold values. Name one as `sheet`.")
-    [layout] = found
-    for column in layout.unread():
-        is_other = request.column != "value" and all(map(is_numeric, column.given))
-        if column.heading and not (column.is_ignored or is_other or REMARK.match(column.heading)):
-            known = [*dimensions.axes, "time", request.column, "source"]
-            layout.problems.error(
-                layout.place,
-                f"{unknown('column', column.heading, known)} "
-                "To have a column ignored, put # before its name.",
+        if counts_people(request.unit or draft.record.cells.get("unit", "")):
+            problems.error(entry.place, f"this count would be copied to each {strata}. {remedy}")
+        elif not request.unit and wide:
+            is_stated = all(text.lower() == "all" for text in wide.values())
+            is_large = amount >= _LEAST_COUNT or (
+                amount > 1 and (is_named or amount > 1.5 * largest > 15)
             )
-    layout.problems.raise_errors()
-    return layout
+            if is_large and (is_named or not is_stated or amount > 1.5 * largest > 0):
+                problems.error(
+                    entry.place,
+                    f"this may be a count, which would be copied to each {strata}. {remedy} If it "
+                    "is no count, give the quantity its `unit`.",
+                )
+
+
+def _largest_single(entries: list[_Entry]) -> float:
+    """Of the rows that are for one stratum."""
+    single = (entry for entry in entries if all(len(labels) == 1 for labels in entry.chosen))
+    return max((entry.value.number for entry in single), default=0.0)
+
+
+def _part(labels: dict[str, str], points: dict[float | None, _Entry]) -> Part:
+    first = next(iter(points.values()))
+    if {entry.value.number for entry in points.values()} == {first.value.number}:
+        return Part(labels, number(first.value.number), first.place)
+    times = sorted(time for time in points if time is not None)
+    line = curve(times, [points[time].value.number for time in times])
+    written = tuple((t, points[t].is_year, points[t].value.number) for t in times)
+    is_dated = any(is_year for _, is_year, _ in written)
+    return Part(labels, apply("table", line.key, TIME), first.place, line, written * is_dated)

@@ -6,29 +6,22 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from statistics import median
 
-from hivflow._errors import InputError, Place, Problems
+from hivflow._errors import Place, Problems
 from hivflow._files.tables import number_text
 from hivflow._observations.clock import is_year
+from hivflow._observations.importing.accounting import UnitError
 from hivflow._observations.importing.subjects import Subject
 from hivflow._observations.rows import Observation
-from hivflow._tables.cells import CellError, quoted
+from hivflow._tables.cells import CellError, option, quoted
 from hivflow._tables.drafts import Record
-from hivflow._tables.measures import SHARE_WORDS
-from hivflow._tables.numbers import NumberReader, Quantity, shifted
-from hivflow._tables.people import words
-from hivflow._tables.units import PERCENT, Unit, read_unit
+from hivflow._tables.numbers import NumberReader, shifted
+from hivflow._tables.units import PERCENT, PLAIN, Unit, read_unit
+from hivflow._tables.vocabulary import says, words
 
-_COUNTS = re.compile(r"\b(numbers?|people|persons|cases|count|ratio|log|logit|change|diff)\b")
+_COUNTS = re.compile(r"\b(ratio|log|logit|change|diff)\b")
 _MOSTLY_LARGE = re.compile(r"\b(coverage|aware\w*|suppress\w*|condoms?|art|treat\w*|know\w*)\b")
+_FEW = 5
 _TOO_NARROW = 0.25  # of the binomial standard error, which stratification does not undercut so far
-
-
-class UnitError(InputError):
-    """The file does not settle its unit. `likely` is the one to check first."""
-
-    def __init__(self, place: Place, message: str, likely: str) -> None:
-        super().__init__(f"{place}: {message}")
-        self.likely = likely
 
 
 def check_times(rows: Sequence[Observation]) -> None:
@@ -43,6 +36,21 @@ def check_times(rows: Sequence[Observation]) -> None:
             )
 
 
+def check_dashes(gaps: Sequence[Record], subjects: Sequence[Subject]) -> None:
+    """Among small counts that are never 0, a dash is as likely none as unknown."""
+    if not (dashed := [gap for gap in gaps if gap.cells.get("value") in {"-", "–", "—"}]):
+        return
+    columns = {measure.main for subject in subjects for measure in subject.measures}
+    cells = {cell for column in columns for cell in column.given}
+    if all(map(str.isdecimal, cells)) and 0 < min(map(int, cells), default=0) < _FEW:
+        dash = dashed[0].cells["value"]
+        raise dashed[0].place.error(
+            f'"{dash}" stands among small counts that are never 0, so it may mean none or unknown. '
+            f"Say which with {option('recode', f'*:{dash}=0')} or "
+            f"{option('recode', f'*:{dash}=NA')}."
+        )
+
+
 def check_scale(
     rows: Sequence[Observation],
     record: Record,
@@ -55,8 +63,8 @@ def check_scale(
     """`column` has the measure for everybody in the file: Kenya's 3.9 tells of Algeria's 0.06."""
     place, name = rows[0].place, quoted(subject.quantity or rows[0].observable)
     unit, unit_words = _unit(record, given)
-    written = _written(column, numbers)
-    bare = [quantity.number for quantity in written if not quantity.percent]
+    written = list(numbers.legible(column))
+    bare = [quantity.number for quantity in written if not (quantity.percent or quantity.unit)]
     if not bare or "value" not in record.cells:
         return
     wording = " ".join(words(f"{subject.quantity} {rows[0].observable}"))
@@ -67,22 +75,46 @@ def check_scale(
                 f"{name} is in per cent, but seems to hold fractions already: {why}. Give --unit "
                 f"fraction if {number_text(max(bare))} is {number_text(shifted(max(bare), 2))}%"
                 + ("." if given else f", or --unit percent if it is {number_text(max(bare))}%."),
-                "fraction",
             )
         if max(bare) <= 1 and not (given or subject.layout.agency.name):
             problems.warn(
                 place, f"{name} is at most 1%. If it has fractions, give --unit fraction."
             )
         return
-    is_share = SHARE_WORDS.search(unit_words if unit else wording)
-    is_count = not unit and (_COUNTS.search(wording) or (_are_whole(bare) and max(bare) > 1_000))
+    is_share = says(unit_words if unit else wording, "measures.share", "units.percent")
+    is_count = not unit and (
+        _COUNTS.search(wording)
+        or says(wording, "measures.count")
+        or (_are_whole(bare) and max(bare) > 1_000)
+    )
     if is_share and not is_count and max(bare) > 1 and len(bare) == len(written):
         raise UnitError(
             place,
             f"{name} is a share, but the file has values above 1, such as "
             f"{number_text(max(bare))}, and no unit that explains them. Give --unit percent, "
             '--unit "per 1000" or --unit people.',
-            "percent" if max(bare) <= 100 else "people",
+            "percent" if max(bare) <= 100 and not says(wording, "measures.rate") else "",
+        )
+    rate = says(f"{subject.quantity} {unit_words}", "measures.rate")
+    is_vague = not unit or (unit == PLAIN and says(unit_words, "measures.rate"))
+    # Incidence and mortality in whole numbers are counts.
+    is_counted = _are_whole(bare) and not rate.startswith(("rate", "ta", "coef"))
+    if rate and is_vague and not (given or is_counted) and len(bare) == len(written):
+        units = 'such as --unit "per 100000" or --unit percent'
+        if max(bare) > 1:
+            raise UnitError(
+                place,
+                f"{name} is a rate with values such as {number_text(max(bare))}, and no unit. "
+                f"Give it, {units}; --unit number takes the values as they are.",
+            )
+        problems.warn(
+            place, f"{name} has no unit, and is read as per person. If not, give it, {units}."
+        )
+    elif is_share and not (unit or is_count or rows[0].n) and len(bare) == len(written):
+        problems.warn(
+            place,
+            f"{name} has no unit, and is read as fractions. If it is in per cent, give --unit "
+            "percent.",
         )
     if not unit and subject.country and not subject.series:
         _require_counts(rows)
@@ -94,14 +126,6 @@ def _unit(record: Record, given: str | None) -> tuple[Unit | None, str]:
     with suppress(CellError):
         return record.units.get("value") or read_unit(text), text.lower()
     return None, ""
-
-
-def _written(column: Collection[str], numbers: NumberReader) -> list[Quantity]:
-    found = []
-    for cell in column:
-        with suppress(CellError):
-            found.append(numbers.estimate(cell)[0])
-    return found
 
 
 def _are_whole(values: Sequence[float]) -> bool:
@@ -143,5 +167,4 @@ def _require_counts(rows: Sequence[Observation]) -> None:
             Place(rows[0].place.file),
             "the file does not state its unit, and these values do not look like numbers of "
             'people. Give --unit percent, --unit fraction, --unit "per 1000" or --unit people.',
-            "people" if _are_whole(values) else "percent" if max(values) > 1 else "fraction",
         )

@@ -12,9 +12,9 @@ from hivflow._observations.importing.selection import Request, Span, in_years, s
 from hivflow._observations.importing.subjects import Subject
 from hivflow._tables.cells import CellError, listing, quoted
 from hivflow._tables.numbers import NumberReader, shifted
-from hivflow._tables.people import EVERYBODY, age_band
+from hivflow._tables.people import age_band, ends_of
 from hivflow._tables.times import TimeReader
-from hivflow._tables.units import PLAIN, read_unit
+from hivflow._tables.units import PLAIN, read_unit, split_unit
 
 Band = tuple[int, float]  # the first age, and the first age beyond it
 
@@ -47,7 +47,7 @@ class Demography:
 def import_demography(export: Export, ages: Span, request: Request) -> Demography:
     path, years = export.path, request.years
     place, problems = Place(str(path)), Problems()
-    banded = _one_population(export.subjects(request.series), request, place, problems)
+    banded = _one_population(export.subjects(request), request, place, problems)
     counts = _counts(banded, export.check(list(banded), problems), problems)
     problems.raise_errors()
     if not (chosen := sorted(year for year in counts if in_years(year, years))):
@@ -119,20 +119,13 @@ def _split_age(subject: Subject) -> tuple[Band, Subject] | None:
     """Its ages, and the subject without them."""
     for position, (trait, text) in enumerate((*subject.labels, (None, subject.measure))):
         topic, _, tail = text.rpartition("|")
-        ages = age_band(tail.strip()) or EVERYBODY
-        if ages != EVERYBODY and ((trait and trait.kind == "age") or re.search("jaar|year", tail)):
+        band = ends_of(age_band(tail.strip()) or "")
+        if band and ((trait and trait.kind == "age") or re.search("jaar|year", tail)):
             if trait is None:
-                return _band(ages), replace(subject, measure=topic)
+                return band, replace(subject, measure=topic)
             labels = (*subject.labels[:position], (trait, topic), *subject.labels[position + 1 :])
-            return _band(ages), replace(subject, labels=labels)
+            return band, replace(subject, labels=labels)
     return None
-
-
-def _band(ages: str) -> Band:
-    if ages.startswith("<"):
-        return 0, int(ages[1:])
-    first, _, last = ages.removesuffix("+").partition("-")
-    return int(first), math.inf if ages.endswith("+") else int(last or first) + 1
 
 
 def _counts(
@@ -158,7 +151,7 @@ def _counts(
 
 
 def _people(cells: dict[str, str], subject: Subject, numbers: NumberReader) -> float:
-    unit = read_unit(cells.get("unit", "")) or subject.unit or PLAIN
+    unit = read_unit(cells.get("unit", "")) or split_unit(subject.series)[1] or PLAIN
     people = shifted(numbers.number(cells["value"], count=unit == PLAIN), unit.power)
     if unit.power < 0 or people < 0 or not people.is_integer():
         raise CellError(f"{quoted(cells['value'])} is no number of people. Export the counts.")

@@ -10,8 +10,9 @@ from hivflow._observations.importing.selection import Request, slug, traits_call
 from hivflow._observations.importing.subjects import SHEET, Subject
 from hivflow._tables.cells import listing, quoted
 from hivflow._tables.headings import column_named
-from hivflow._tables.people import EVERYBODY, age_band, is_sex, meaning, spaced
+from hivflow._tables.people import EVERYBODY, age_band, is_sex, meaning
 from hivflow._tables.roles import Trait
+from hivflow._tables.vocabulary import spaced
 
 _ORDER = ("country", "population", "sex", "age", "site", "other")
 Columns = dict[Trait, list[str]]  # the label of each subject
@@ -85,11 +86,11 @@ def kept_labels(
         is_asked, differing = trait in asked, varies_within(texts, names)
         if differing and not is_asked and _must_be_chosen(trait, subjects):
             raise place.error(_choice(trait, differing))
-        texts = [_spelled(trait, text) for text in texts]
+        texts = [spelled(trait, text) for text in texts]
         is_whom = trait.kind in {"sex", "age"} and not {"", EVERYBODY}.issuperset(texts)
         if not (is_asked or is_whom or differing) or trait.is_unit or trait.is_measured:
             continue
-        name = _column_name(trait)
+        name = column_name(trait)
         if name in kept and any(a and b and a != b for a, b in zip(kept[name], texts, strict=True)):
             name = f"{name}_{len(kept)}"
         earlier = kept.get(name, [""] * len(texts))
@@ -144,14 +145,14 @@ def _overlap(values: list[str]) -> bool:
     return any(later[0] < earlier[1] for earlier, later in pairwise(ends))
 
 
-def _spelled(trait: Trait, text: str) -> str:
+def spelled(trait: Trait, text: str) -> str:
     if trait.kind not in {"sex", "age"}:
         return text
     is_known = is_sex(text) if trait.kind == "sex" else age_band(text)
     return meaning(text) if is_known or meaning(text) == EVERYBODY else text
 
 
-def _column_name(trait: Trait) -> str:
+def column_name(trait: Trait) -> str:
     if trait.kind in {"sex", "age", "country"}:
         return trait.kind
     name = slug(spaced(trait.name))

@@ -7,19 +7,25 @@ from pathlib import Path
 
 from hivflow import _limits
 from hivflow._errors import Place, Problems, unknown
+from hivflow._observations.importing.persons import refuse_persons
 from hivflow._observations.importing.pivot import with_bounds_joined
+from hivflow._observations.importing.selection import Request
 from hivflow._observations.importing.subjects import SHEET, Subject
+from hivflow._observations.importing.whom import sex_letter
 from hivflow._tables.cells import Table, listing, quoted
 from hivflow._tables.headings import NUMERIC, is_extreme
-from hivflow._tables.layout import Layout, find_layout
-from hivflow._tables.lines import by_labels
+from hivflow._tables.layout import Layout, find_columns, with_roles
+from hivflow._tables.lines import Line, by_labels
 from hivflow._tables.measures import Measure
+from hivflow._tables.mentions import whom_in
 from hivflow._tables.numbers import NumberReader
 from hivflow._tables.options import Options
-from hivflow._tables.people import kind_shown_by, words
+from hivflow._tables.people import kind_shown_by, meaning
 from hivflow._tables.read import read_tables, sheet_called
 from hivflow._tables.roles import Labels, Trait
-from hivflow._tables.units import split_unit
+from hivflow._tables.vocabulary import says, words
+
+_MANY = 20_000  # series, from which those that were not asked for are left out early
 
 
 @dataclass
@@ -35,19 +41,24 @@ class Export:
         """The measures that are read only when asked for."""
         return [m.name for layout in self.layouts for m in layout.roles.measures if m.is_spare]
 
-    def subjects(self, series: str | None = None) -> list[Subject]:
-        asked, found = set(words(series or "")), []
+    def subjects(self, request: Request) -> list[Subject]:
+        """All series, or those that the request may want if the table has very many."""
+        asked, found = set(words(request.series or "")), []
         for layout in self.layouts:
             named: dict[tuple[str, bool], list[Measure]] = defaultdict(list)
             for measure in layout.roles.measures:
                 if not measure.is_spare or asked & {*words(measure.name)}:
                     named[measure.series, measure.is_spare].append(measure)
             groups, start = by_labels(layout.lines), self._sheet_labels(layout)
+            shared = _wording_of(groups, [name for name, is_spare in named if not is_spare])
+            if len(groups) * len(named) > _MANY:
+                named = {k: m for k, m in named.items() if asked <= {*words(m[0].name)}} or named
+                groups = _narrowed(groups, request)
             if len(groups) * len(named) > _limits.EXPORT_VALUES:
-                raise layout.table.place().error(TOO_LARGE)
+                raise layout.table.place().error(_too_large(list(named.values())))
             found += with_bounds_joined(
                 [
-                    Subject((*start, *lines[0].labels), name, layout, lines, measures)
+                    Subject((*start, *lines[0].labels), name, layout, lines, measures, *shared)
                     for lines in groups
                     for (name, _), measures in named.items()
                 ]
@@ -62,7 +73,7 @@ class Export:
         """Report on the sheets, columns and rows that these are from, and on no others."""
         problems.warnings += self.notes
         if sum(len(each.lines) * len(each.measures) for each in chosen) > _limits.EXPORT_VALUES:
-            raise Place(str(self.path)).error(TOO_LARGE)
+            raise Place(str(self.path)).error(_too_large([each.measures for each in chosen]))
         chosen = [part for each in chosen for part in (each, *each.bounds.values())]
         layouts = list(dict.fromkeys(subject.layout for subject in chosen))
         for layout in layouts:
@@ -81,13 +92,36 @@ class Export:
         return labels
 
 
-TOO_LARGE = (
-    f"more than {_limits.EXPORT_VALUES:,} values. Choose some with --series or --where, or export "
-    "fewer series."
-)
+def _too_large(series: Sequence[list[Measure]]) -> str:
+    names = listing(quoted(measures[0].name) for measures in series if measures[0].name)
+    return f"more than {_limits.EXPORT_VALUES:,} values. Choose some with --where or --series" + (
+        f": {names}." if names else "."
+    )
 
 
-def read_export(path: Path, sheet: str | None, options: Options) -> Export:
+def _narrowed(groups: list[list[Line]], request: Request) -> list[list[Line]]:
+    """Without the rows that have none of the labels which one option asks for."""
+    wanted = defaultdict(set)
+    for column, value in (*request.where, ("", request.country or "")):
+        wanted[column].add(meaning(value))
+    for values in (values for values in wanted.values() if "" not in values):
+        kept = [g for g in groups if any(meaning(text) in values for _, text in g[0].labels)]
+        groups = kept if len(values) == 1 and kept else groups
+    return groups
+
+
+def _wording_of(groups: list[list[Line]], names: list[str]) -> tuple[bool, frozenset[str]]:
+    """Whether a table measures only one thing, and the letters that end its texts."""
+    labels = {pair for lines in groups for pair in lines[0].labels if pair[0].is_measured}
+    texts = [*names, *(text for _, text in labels)]
+    kinds = ("measures.count", "measures.rate", "measures.share")
+    measured = {whom_in(text).rest for _, text in labels if says(text, *kinds)}
+    rests = {whom_in(name).rest for name in names} - {"", "total", "f", "m", "h"}
+    return len(measured) < 2 and len(rests) < 2, frozenset(filter(None, map(sex_letter, texts)))
+
+
+def read_export(path: Path, sheet: str | None, options: Options, is_list: bool = False) -> Export:
+    """The columns of a list of people get no roles, since none of them is a measure."""
     tables, digest = read_tables(path)
     tables = tables if sheet is None else [sheet_called(tables, sheet, Place(str(path)))]
     export, skipped = Export(path, digest, [], [n for t in tables for n in t.notes]), Problems()
@@ -95,23 +129,32 @@ def read_export(path: Path, sheet: str | None, options: Options) -> Export:
     export.has_sheets = len(tables) > 1
     for table in tables:
         with skipped.collecting():
-            export.layouts.append(_layout(table, options))
+            export.layouts.append(_layout(table, options, is_list))
     if not export.layouts:
         skipped.raise_errors()
     columns = [column for layout in export.layouts for column in layout.columns]
     for heading in options.roles if columns else ():
         if not any(column.is_called(heading) for column in columns):
             raise Place("--column").error(unknown("column", heading, (c.name for c in columns)))
+    for asked, _ in options.recodes:
+        if not any(asked in layout.recoded for layout in export.layouts):
+            names = listing(quoted(column.name) for column in columns)
+            raise Place("--recode").error(
+                f"no cell matches {quoted(asked)}. Write COLUMN:OLD=NEW, with one of {names} or *."
+            )
     export.notes += [f"{error} This sheet is left out." for error in skipped.errors[:3]]
     return export
 
 
-def _layout(table: Table, options: Options) -> Layout:
-    if not (layout := find_layout(table, options)):
+def _layout(table: Table, options: Options, is_list: bool) -> Layout:
+    if not (layout := find_columns(table, options)):
         raise table.place().error(
             "found neither a header with years nor a column called year, date or time. Add one."
         )
-    if not layout.roles.measures:
+    if is_list:
+        return layout
+    refuse_persons(layout)
+    if not with_roles(layout).roles.measures:
         raise layout.place.error("no column holds numbers. Name one with --column NAME=value.")
     return layout
 
@@ -132,9 +175,3 @@ def _check(layout: Layout, subjects: Sequence[Subject], problems: Problems) -> N
     problems.warnings += [f"{error} This row was not chosen." for error in others.errors[:3]]
     spare = (m for m in layout.roles.measures if m.is_spare and m not in measures)
     layout.note_unread(problems, layout.roles.used - {c for m in spare for c in m.columns.values()})
-    if "unit" not in layout.roles.shared and not any(each.units for each in measures):
-        start = layout.header.rows[0].line
-        titles = (cell for row in layout.table.top if row.line < start for cell in row.filled)
-        if stating := listing((quoted(title) for title in titles if split_unit(title)[1]), 1):
-            message = f"a unit in a title is not applied: {stating}. If it holds, give --unit."
-            problems.warn(layout.table.place(), message)

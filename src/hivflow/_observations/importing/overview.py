@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hivflow._errors import InputError
-from hivflow._observations.importing.checks import UnitError
+from hivflow._observations.importing.accounting import UnitError
 from hivflow._observations.importing.dimensions import columns_of
 from hivflow._observations.importing.export import Export
 from hivflow._observations.importing.selection import Request, essence
 from hivflow._observations.importing.series import import_series
 from hivflow._observations.importing.subjects import SHEET, Subject
 from hivflow._tables.cells import listing, quoted
-from hivflow._tables.people import words
+from hivflow._tables.vocabulary import words
 from hivflow._text_tables import aligned
 
 _TRIED = 3  # series, until one can be imported
@@ -21,7 +21,7 @@ _TRIED = 3  # series, until one can be imported
 
 def overview(export: Export, sheet: str | None) -> str:
     """Empty if the table has one series."""
-    subjects = [subject for subject in export.subjects() if subject.times]
+    subjects = [subject for subject in export.subjects(Request()) if subject.times]
     columns = {t: texts for t, texts in columns_of(subjects).items() if len(set(texts)) > 1}
     stated = {trait for subject in subjects for trait, _ in subject.labels}
     columns = {t: texts for t, texts in columns.items() if t in stated and not t.is_measured}
@@ -61,23 +61,23 @@ def _suggestion(export: Export, subjects: list[Subject], sheet: str | None) -> l
         text = " ".join([*(label for _, label in subject.labels), subject.measure]).lower()
         return "hiv prevalence" in text, "prevalence" in text, len(subject.times)
 
-    requests = []
     for subject in sorted(subjects, key=appeal, reverse=True)[:_TRIED]:
         request = _request(subject, subjects)
         part = replace(export, layouts=[subject.layout], has_sheets=False)
-        requests.append(request := replace(request, sheet=request.sheet or sheet))
+        request = replace(request, sheet=request.sheet or sheet)
         try:
             import_series(part, request)
         except UnitError as doubt:
-            command = _command(export, replace(request, unit=doubt.likely))
+            command = _command(export, replace(request, unit=doubt.likely or "UNIT"))
+            remedy = "check that" if doubt.likely else "put it in place of UNIT"
             return [
-                "This would take one. The file does not settle its unit, so check that:",
+                f"This would take one. The file does not settle its unit, so {remedy}:",
                 command,
             ]
         except InputError:
             continue
         return ["This would take one:", _command(export, request)]
-    return ["This would take one:", _command(export, requests[0])]
+    return []
 
 
 def _request(subject: Subject, subjects: Sequence[Subject]) -> Request:

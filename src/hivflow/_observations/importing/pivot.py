@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from hivflow._observations.importing.subjects import Subject
 from hivflow._tables.headings import Part, bare_stem, part_of
-from hivflow._tables.people import words
 from hivflow._tables.roles import Trait
+from hivflow._tables.vocabulary import words
 
 _BOUNDS, _ADJECTIVES = {"lower", "upper"}, {"low", "lower", "high", "upper"}
 

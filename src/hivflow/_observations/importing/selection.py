@@ -1,13 +1,17 @@
 """The part of a table that a user asks for."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from hivflow._errors import Place, unknown
 from hivflow._observations.importing.subjects import Subject
+from hivflow._observations.importing.whom import sex_of_letter
 from hivflow._tables.cells import listing, quoted
-from hivflow._tables.people import EVERYBODY, age_band, kind_of, meaning, named_in, spaced, words
+from hivflow._tables.mentions import whom_in
+from hivflow._tables.people import EVERYBODY, age_band, kind_of, meaning
 from hivflow._tables.roles import Trait
+from hivflow._tables.vocabulary import spaced, terms, words
 
 Span = tuple[int, int]  # both ends included
 _FILLERS = {"among", "in", "of", "for", "the", "age", "ages", "aged", "years", "all", "total"}
@@ -27,6 +31,7 @@ class Request:
     observable: str | None = None
     unit: str | None = None
     years: Span | None = None
+    at: str | None = None  # when in its year a value holds
 
 
 def selected(subjects: list[Subject], request: Request, place: Place) -> list[Subject]:
@@ -78,11 +83,14 @@ def of_series(subjects: list[Subject], series: str | None, place: Place) -> list
 
 def essence(subject: Subject) -> tuple[str, ...]:
     """What is measured, in words that are the same for every sex and age."""
-    named, rest = named_in(subject.quantity)
+    whom = whom_in(subject.quantity)
+    fillers = {*_FILLERS, *terms("ages.aged", "ages.years"), *(_OF_AGE if whom.ages else ())}
+    if sex_of_letter(subject.quantity, subject.letters):
+        fillers |= subject.letters
+    # Beside a column of ages, those in the name still tell two series apart.
     stated = {trait.kind for trait, _ in subject.labels}
-    kept = [text for kind, text in named.items() if kind in stated]
-    fillers = _FILLERS | _OF_AGE if "age" in named else _FILLERS
-    return (*kept, *(word for word in rest.split() if word not in fillers))
+    kept = (*(whom.ages if "age" in stated else ()), whom.sex * ("sex" in stated))
+    return (*filter(None, kept), *(word for word in whom.rest.split() if word not in fillers))
 
 
 def traits_called(subjects: Iterable[Subject], column: str, place: Place) -> set[Trait]:
@@ -114,6 +122,14 @@ def _key(label: str) -> str:
 
 def _where(subjects: list[Subject], column: str, values: list[str], place: Place) -> list[Subject]:
     traits = traits_called(subjects, column, place)
+    for each in {subject.layout for subject in subjects}:
+        letters = {
+            k.lower(): sex
+            for c, t in each.roles.traits.items()
+            if t in traits
+            for k, sex in c.spellings.items()
+        }
+        values = [letters.get(value.lower(), value) for value in values]
     is_country = any(trait.kind == "country" for trait in traits)
     is_total = any(trait.kind in {"sex", "age"} for trait in traits)
 
@@ -139,6 +155,8 @@ def _called(
         found = found or {
             name for name in names if _key(name) == _key(value) and not age_band(name)
         }
+        # DATASUS puts a place's code before its name.
+        found = found or {name for name in names if re.fullmatch(rf"\d+_{_key(value)}", _key(name))}
         if not found:
             if partial := sorted(n for n in names if f"_{_key(value)}_" in f"_{_key(n)}_"):
                 choices = listing(map(quoted, partial))

@@ -1,14 +1,16 @@
 """A table's series as observations with their source."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from contextlib import suppress
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from hivflow._errors import Place, Problems
-from hivflow._observations.importing.checks import check_scale, check_times
+from hivflow._observations.importing.accounting import accounted
+from hivflow._observations.importing.checks import check_dashes, check_scale, check_times
 from hivflow._observations.importing.dimensions import kept_labels, require_one_country
 from hivflow._observations.importing.export import Export
+from hivflow._observations.importing.persons import count_persons
 from hivflow._observations.importing.selection import (
     Request,
     essence,
@@ -25,7 +27,8 @@ from hivflow._tables.cells import CellError, is_missing, listing, quoted
 from hivflow._tables.drafts import Record
 from hivflow._tables.numbers import NumberReader
 from hivflow._tables.times import TimeReader
-from hivflow._tables.units import PERCENT, PLAIN, Unit, read_unit
+from hivflow._tables.units import split_unit
+from hivflow._tables.vocabulary import says
 
 _ESTIMATES = (
     "are model estimates, not independent observations: successive years share their errors, "
@@ -35,7 +38,7 @@ _ESTIMATES = (
 
 def import_series(export: Export, request: Request) -> ObservationFile:
     place, problems = Place(str(export.path)), Problems()
-    everyone = export.subjects(request.series)
+    everyone = export.subjects(request)
     is_by_age = any(trait.name.lower() == "leeftijd" for trait, _ in everyone[0].labels)
     if is_by_age and request.series is None and not (request.where or request.by):
         raise place.error("this is a population by age. Give a range, such as --ages 16-65.")
@@ -45,15 +48,16 @@ def import_series(export: Export, request: Request) -> ObservationFile:
     chosen = _with_values(subjects, request, numbers, place, problems)
     subjects = list(chosen)
     names = _observable_names(subjects, request, place)
+    chosen = {s: accounted(s, chosen[s], request, numbers, problems) for s in subjects}
+    problems.raise_errors()
     labels = kept_labels(subjects, [name or "?" for name in names], request, place, problems)
     if not all(names):
         raise place.error(
             "the file does not say what was measured. Give the model's name for it: "
             "--observable NAME."
         )
-    given, filename = _given_unit(request.unit), export.path.name
     records = [
-        _record(_with_unit(record, subject, given), subject, name, whom, filename)
+        _record(record, subject, name, whom)
         for subject, name, whom in zip(subjects, names, labels, strict=True)
         for record in chosen[subject]
     ]
@@ -61,13 +65,27 @@ def import_series(export: Export, request: Request) -> ObservationFile:
     rows = interpret(records, numbers, problems)
     if not rows and not problems.errors:
         raise place.error("no row has both a time and a value. Fill them in.")
-    _check(rows, dict(zip(names, subjects, strict=True)), everyone, request, numbers, problems)
+    firsts = {name: (each, chosen[each][0]) for name, each in zip(names, subjects, strict=True)}
+    _check(rows, firsts, everyone, request, numbers, problems)
     _note(rows, subjects, place, problems)
     order = {
         name: index
         for index, name in enumerate(dict.fromkeys(r.cells["observable"] for r in records))
     }
     rows.sort(key=lambda row: (order.get(row.observable, 0), row.time is None, row.time or 0))
+    return finish(export.path, export.digest, rows, problems)
+
+
+def import_counts(
+    export: Export, request: Request, period: str, bands: Mapping[str, Sequence[float]]
+) -> ObservationFile:
+    """Of a list of people."""
+    if len(export.layouts) != 1:
+        sheets = listing(quoted(layout.table.sheet) for layout in export.layouts)
+        remedy = f"Choose one of {sheets} with --sheet." if sheets else "It is empty."
+        raise Place(str(export.path)).error(f"the file is not one list of people. {remedy}")
+    problems = Problems(warnings=[*export.notes])
+    rows = count_persons(export.layouts[0], request, period, bands, problems)
     return finish(export.path, export.digest, rows, problems)
 
 
@@ -102,6 +120,7 @@ def _with_values(
             "Change --years."
         )
     if gaps:
+        check_dashes(gaps, subjects)
         when = listing((record.cells["time"] for record in gaps), 8)
         problems.warn(place, f"{len(gaps)} missing values are skipped, for {when}.")
         note_gaps(gaps, problems)
@@ -130,22 +149,13 @@ def _observable_names(subjects: Sequence[Subject], request: Request, place: Plac
     return [names[label] for label in labels]
 
 
-def _given_unit(unit: str | None) -> Unit | None:
-    try:
-        return read_unit(unit or "")
-    except CellError as error:
-        raise Place("--unit").error(str(error)) from None
-
-
 def _record(
     record: Record,
     subject: Subject,
     observable: str,
     labels: tuple[tuple[str, str], ...],
-    filename: str,
 ) -> Record:
-    place, cells, units, _ = record
-    source = cells.get("source", "")
+    filename, source = subject.layout.table.name, record.cells.get("source", "")
     if is_missing(source):
         agency = subject.layout.agency
         origin = f"{agency.name} estimate" if agency.estimates else ""
@@ -153,31 +163,13 @@ def _record(
         details = dict.fromkeys((origin, *subject.country[:1], subject.series))
         details |= dict.fromkeys(text for text in groups if text not in subject.series)
         source = f"{text} ({filename})" if (text := ", ".join(filter(None, details))) else filename
-    return Record(place, cells | {"observable": observable, "source": source}, units, labels)
-
-
-def _with_unit(record: Record, subject: Subject, given: Unit | None) -> Record:
-    """`--unit fraction` overrules a file that says per cent. No other unit is overruled."""
-    stated = record.units.get("value") or subject.unit
-    if given and (cell := record.cells.get("unit", "")):
-        with suppress(CellError):  # then the option is the remedy
-            stated = stated or (None if cell.lower() == "rate" else read_unit(cell))
-        record = record._replace(cells=record.cells | {"unit": ""})
-    if (given, stated) == (PERCENT, PLAIN):
-        raise record.place.error(
-            "the file has fractions or counts already, and no per cent. Leave out --unit."
-        )
-    if given and stated and given != stated and (given, stated) != (PLAIN, PERCENT):
-        raise record.place.error("the file states another unit than --unit. Leave out --unit.")
-    if not (unit := given or stated):
-        return record
-    units = {role: each for role, each in record.units.items() if not given or each != stated}
-    return record._replace(units={**units, "value": unit})
+    cells = record.cells | {"observable": observable, "source": source}
+    return record._replace(cells=cells, labels=labels)
 
 
 def _check(
     rows: Sequence[Observation],
-    subjects: dict[str, Subject],
+    firsts: dict[str, tuple[Subject, Record]],
     everyone: Sequence[Subject],
     request: Request,
     numbers: NumberReader,
@@ -190,11 +182,20 @@ def _check(
         columns[_measure_key(subject)].append(subject)
     for name, series in by_name.items():
         check_times(series)
-        subject = subjects[name]
+        subject, first = firsts[name]
         if column := columns.pop(_measure_key(subject), None):
-            first = _with_unit(subject.records[0], subject, _given_unit(request.unit))
+            is_share = says(subject.quantity, "measures.share") and not first.units.get("value")
+            # One column has its shares on one scale, unless they state their units.
+            column += filter(partial(_is_share_beside, subject), everyone if is_share else ())
             cells = {cell for each in column for cell in each.values}
             check_scale(series, first, cells, subject, request.unit, numbers, problems)
+
+
+def _is_share_beside(subject: Subject, other: Subject) -> bool:
+    if other.measures != subject.measures or _measure_key(other)[1:] != _measure_key(subject)[1:]:
+        return False
+    is_bare = not (split_unit(other.quantity)[1] or says(other.quantity, "measures.count"))
+    return is_bare and bool(says(other.quantity, "measures.share"))
 
 
 def _measure_key(subject: Subject) -> tuple[str, ...]:
@@ -212,6 +213,15 @@ def _note(
         )
     elif any("estimat" in subject.series.lower() for subject in subjects):
         problems.warn(place, f"series that are called estimates usually {_ESTIMATES}")
+    counted = Counter(
+        (r.observable, r.time, r.labels) for r in rows if not (r.n or r.percent) and r.value > 1
+    )
+    if max(counted.values(), default=0) > 1:
+        problems.warn(
+            place,
+            "several rows have the same time and labels. They are not added up: if they are parts "
+            "of one count, add them.",
+        )
     if any(row.n is row.sd is row.lower is None for row in rows):
         problems.warn(
             place, "some rows have no uncertainty. Add sd to them, or set `likelihoods` for them."

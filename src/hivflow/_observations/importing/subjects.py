@@ -4,14 +4,17 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from hivflow._observations.importing.whom import People, Wording, people_of
+from hivflow._tables.captions import Caption
 from hivflow._tables.cells import is_missing
 from hivflow._tables.drafts import Record
 from hivflow._tables.layout import Layout
 from hivflow._tables.lines import SECTION, Line
 from hivflow._tables.measures import Measure
-from hivflow._tables.people import named_in
+from hivflow._tables.mentions import whom_in
+from hivflow._tables.people import age_band
 from hivflow._tables.roles import Labels, Trait
-from hivflow._tables.units import Unit, split_unit
+from hivflow._tables.vocabulary import says
 
 SHEET = Trait("sheet")
 
@@ -23,6 +26,8 @@ class Subject:
     layout: Layout
     lines: list[Line]
     measures: list[Measure]  # one for each time in the header, or else only one
+    is_alone: bool  # whether all series of its table measure the same, so that a title is of each
+    letters: frozenset[str]  # that may stand for sexes in its table's headings and labels
     bounds: dict[str, "Subject"] = field(default_factory=dict)  # that have rows of their own
 
     @property
@@ -44,9 +49,8 @@ class Subject:
     def times(self) -> set[str]:
         """At which it has a value."""
         pairs = ((line, each.main) for each in self.measures for line in self.lines)
-        return {
-            c.time or line.time for line, c in pairs if not is_missing(line.row.cell(c.position))
-        }
+        given = (pair for pair in pairs if not is_missing(pair[0].row.cell(pair[1].position)))
+        return {self.layout.time(line, column) for line, column in given}
 
     @cached_property
     def records(self) -> list[Record]:
@@ -73,23 +77,62 @@ class Subject:
         return ", ".join(filter(None, (*texts, self.measure)))
 
     @cached_property
-    def unit(self) -> Unit | None:
-        """As the series' label states it. A unit's own column, and a section, may mean another."""
-        texts = (
-            text for t, text in self.labels if t.is_naming and not t.is_unit and t.name != SECTION
-        )
-        return split_unit(", ".join((*texts, self.measure)))[1]
-
-    @cached_property
     def country(self) -> tuple[str, ...]:
         """Its codes and names, the longest first."""
         names = (text for trait, text in self.labels if trait.kind == "country" and text)
         return tuple(sorted(names, key=len, reverse=True))
 
     @cached_property
+    def wordings(self) -> list[Wording]:
+        """Its heading and the labels that may say more than their column's name does."""
+        main = self.measures[0].main
+        found = [Wording(self.heading, main.name, "value", True, main.is_stated)]
+        for trait, text in self.labels:
+            is_place = trait.kind in {"country", "site"} or trait == SHEET
+            # A hospital's name may have "women" in it, and a CD4 count's band is none of ages.
+            if trait.kind in {"sex", "age"} or (
+                is_place and whom_in(text).rest not in {"", "total"}
+            ):
+                continue
+            if not (says(trait.name, "ages.not_an_age") and age_band(text)):
+                role = "observable" if trait.is_measured else "label"
+                column = "" if trait == SHEET or trait.name == SECTION else trait.name
+                found.append(Wording(text, column, role, trait.is_naming, trait.is_stated))
+        return [each for each in found if each.text]
+
+    @cached_property
+    def captions(self) -> list[Caption]:
+        """The table's titles and footers, other than the heading of another section."""
+        sections = {
+            dict(line.labels).get(trait)
+            for trait in self._sections
+            for line in self.layout.lines[:1]
+        }
+        return [
+            pair for pair in (*self.layout.titles, *self.layout.footers) if pair[1] not in sections
+        ]
+
+    @cached_property
+    def titles(self) -> list[Wording]:
+        """With the sheet's name."""
+        remarks = {text for _, text in self.layout.remarks}
+        texts = [
+            self.layout.table.sheet,
+            *(text for _, text in self.captions if text not in remarks),
+        ]
+        return [Wording(text) for text in texts if text]
+
+    @cached_property
+    def people(self) -> People:
+        return people_of(self.labels, self.wordings, self.titles, self.letters, self.is_alone)
+
+    @property
     def all_labels(self) -> Labels:
-        """With the sex and the ages that only the wording of the quantity or the group gives."""
-        stated = {trait.kind for trait, _ in self.labels}
-        groups = (text for trait, text in self.labels if trait.kind == "population")
-        named = named_in(", ".join((self.quantity, *groups)))[0].items()
-        return (*self.labels, *((Trait(k, k), text) for k, text in named if k not in stated))
+        """With the sex and the ages that only the wording gives."""
+        return self.people.labels
+
+    @property
+    def _sections(self) -> list[Trait]:
+        return [
+            t for t, _ in self.labels if t != SHEET and t not in self.layout.roles.traits.values()
+        ]

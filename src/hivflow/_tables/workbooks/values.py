@@ -3,13 +3,16 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 from hivflow._files.tables import number_text
 from hivflow._tables.cells import Row, Stored, tidy
 from hivflow._tables.numbers import shifted
+from hivflow._tables.units import Unit, split_unit
 
-_LITERAL = re.compile(r'"[^"]*"|\\.')
+_FORMAT = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]|(;.*)')  # text, padding, other sections
+_SHORT = {"m": "million", "mn": "million", "bn": "billion"}
 _FIRST_REAL_DATE = 1906  # the year 2004, formatted as a date, is 26 June 1905
 
 
@@ -44,8 +47,21 @@ def cell_text(value: object, number_format: str = "") -> str:
         return f"{value:%Y-%m-%d} (a number formatted as a date)"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return tidy(str(value))
-    if "%" not in number_format:
-        return Stored(number_text(value))
-    # A percent format multiplies by 100; a quoted percent sign only labels the number.
-    power = 2 if "%" in _LITERAL.sub("", number_format) else 0
-    return Stored(f"{number_text(shifted(value, power))}%")
+    power, suffix = _shown_as(number_format)
+    return Stored(number_text(shifted(value, power)) + suffix)
+
+
+@cache
+def _shown_as(number_format: str) -> tuple[int, str]:
+    """The power of ten by which a format multiplies what it shows, and the unit of the result.
+
+    A percent sign multiplies by 100, unless it is quoted. Each last comma divides by 1,000.
+    """
+    code = _FORMAT.sub("", number_format)
+    if "%" in code:
+        return 2, "%"
+    commas = len(match[0]) if (match := re.search(r"(?<=[0#]),+(?![,\d#?])", code)) else 0
+    label = "".join(match[1] or match[2] or "" for match in _FORMAT.finditer(number_format)).strip()
+    label = _SHORT.get(label.lower(), label) + "‰" * ("‰" in code)
+    unit = split_unit(f"({label})")[1] or split_unit(label)[1] or Unit(3 * commas)
+    return -3 * commas, "%" if unit.percent else f" {unit.words}" if unit.power else ""

@@ -33,6 +33,9 @@ def _text(cell: Any, book: Any) -> str:
         return cell_text(cell.value, layout.format_str if layout else "")
     if cell.ctype == xlrd.XL_CELL_DATE:
         return cell_text(xlrd.xldate_as_datetime(cell.value, book.datemode))
+    # Libraries sign no name, and leave an empty text in place of a formula's result.
+    if (cell.ctype, cell.value) == (xlrd.XL_CELL_TEXT, "") and book.user_name in {"", "None"}:
+        return "="
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return str(xlrd.error_text_from_code[cell.value])
     return cell_text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)

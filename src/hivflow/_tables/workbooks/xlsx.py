@@ -13,11 +13,14 @@ from hivflow._tables.cells import Row
 from hivflow._tables.workbooks.values import Sheet, cell_text, with_merges
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_STRICT = b"http://purl.oclc.org/ooxml/"
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
 def sheets(content: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
+    if _STRICT in archive.read("xl/workbook.xml"):
+        archive = zipfile.ZipFile(io.BytesIO(content := _transitional(archive)))
     parts = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
     has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts)
     calculated = not _NEVER_CALCULATED.search(archive.read("xl/workbook.xml"))
@@ -29,6 +32,17 @@ def sheets(content: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
         ranges = (openpyxl.utils.range_boundaries(each.decode()) for each in found)
         merges = {(top, left - 1): bottom for left, top, _, bottom in ranges}
         yield Sheet(sheet.title, sheet.sheet_state == "visible", with_merges(rows, merges))
+
+
+def _transitional(archive: zipfile.ZipFile) -> bytes:
+    """A Strict Open XML workbook with the usual namespaces, as openpyxl knows no others."""
+    usual = rb"http://schemas.openxmlformats.org/\1/2006/"
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as target:
+        for name in archive.namelist():
+            target.writestr(
+                name, re.sub(re.escape(_STRICT) + rb"(\w+)/", usual, archive.read(name))
+            )
+    return content.getvalue()
 
 
 def _load(content: bytes, data_only: bool) -> Any:

@@ -1,0 +1,239 @@
+"""Every word that may say who, when or in what unit is used, or stops the import.
+
+The texts of a series are its heading, its labels, its sheet's name and the table's titles. Each
+stop names the option that settles it.
+"""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+from hivflow._errors import InputError, Place, Problems
+from hivflow._observations.importing.selection import Request
+from hivflow._observations.importing.subjects import Subject
+from hivflow._tables.captions import CaptionError, caption_unit
+from hivflow._tables.cells import CellError, option, quoted
+from hivflow._tables.drafts import Record
+from hivflow._tables.mentions import moment_in, part_of_year_in, unit_in, unknown_scale_in, whom_in
+from hivflow._tables.moments import grain_of
+from hivflow._tables.numbers import NumberReader
+from hivflow._tables.people import EVERYBODY
+from hivflow._tables.periods import is_fiscal, on_calendar
+from hivflow._tables.units import PERCENT, PLAIN, Unit, read_unit, split_unit
+from hivflow._tables.vocabulary import says
+
+_YEAR = re.compile(r"((?:18|19|20)\d\d)\**")
+_YEAR_IN_TEXT = re.compile(r"(?<![\d.,])(?:19[5-9]|20[0-4])\d(?!\d)")
+_NO_PERCENTAGE = re.compile(r"\b(mean|median|average|ratio|index|score)\b", re.IGNORECASE)
+_TIMES = {"start": "{}", "middle": "{}.5", "end": "{}-12-31"}
+_UNITS = '--unit percent, --unit fraction, --unit "per 1000" or --unit people'
+
+
+class UnitError(InputError):
+    """The file does not settle its unit. `likely` is the only one that fits, if there is one."""
+
+    def __init__(self, place: Place, message: str, likely: str = "") -> None:
+        super().__init__(f"{place}: {message}")
+        self.likely = likely
+
+
+def accounted(
+    subject: Subject,
+    records: Sequence[Record],
+    request: Request,
+    numbers: NumberReader,
+    problems: Problems,
+) -> list[Record]:
+    """The records with the unit and the time that the series' texts give them."""
+    _account_for_people(subject, request, problems)
+    _account_for_periods(subject, records, request, problems)
+    given, moment = given_unit(request.unit), _moment(subject, records, request, problems)
+    stated = _stated_unit(subject, records, given, numbers, problems)
+    counted = says(request.unit or subject.quantity or subject.heading, "measures.count")
+    is_count = counted and not says(subject.quantity, "measures.rate", "measures.share")
+    result = []
+    for record in records:
+        record = _with_unit(record, stated, given)
+        if subject.layout.agency.is_in_percent and record.units.get("value") != PERCENT:
+            record.cells.pop("n", None)  # of a mean or a rate, which is no share of them
+        if moment and (year := _YEAR.fullmatch(record.cells["time"])):
+            record = record._replace(cells=record.cells | {"time": _TIMES[moment].format(year[1])})
+        result.append(record._replace(is_count=True) if is_count else record)
+    return result
+
+
+def given_unit(unit: str | None) -> Unit | None:
+    try:
+        return read_unit(unit or "")
+    except CellError as error:
+        raise Place("--unit").error(str(error)) from None
+
+
+def _place(subject: Subject) -> Place:
+    return subject.layout.table.place(subject.lines[0].row.line)
+
+
+def _account_for_people(subject: Subject, request: Request, problems: Problems) -> None:
+    layout, (labels, doubts, notes) = subject.layout, subject.people
+    for column, trait in layout.roles.traits.items():
+        text = dict(subject.labels).get(trait, "")
+        if column.doubt and text and (trait.kind != "sex" or len(text) < 2 or text.isdecimal()):
+            problems.error(layout.place, column.doubt)
+    for message, is_named in doubts:
+        if request.observable or not is_named:
+            problems.error(layout.place, message)
+    for note in notes:
+        problems.warn(layout.place, note)
+    said = {trait.kind for trait, _ in labels}
+    for place, text in (*layout.remarks, (Place(layout.table.file), layout.table.name)):
+        whom = whom_in(text)
+        for kind, label in (("sex", whom.sex), ("age", whom.ages[0] if whom.ages else "")):
+            if label not in {"", EVERYBODY} and kind not in said:
+                problems.warn(
+                    place,
+                    f"the rows are written without the {kind} in {quoted(text)}. "
+                    f"If it is theirs, give {option('label', f'{kind}={label}')}.",
+                )
+
+
+def _account_for_periods(
+    subject: Subject, records: Sequence[Record], request: Request, problems: Problems
+) -> None:
+    layout, times = subject.layout, {record.cells["time"] for record in records}
+    are_years = all(map(_YEAR.fullmatch, times))
+    if (first := next(filter(is_fiscal, sorted(times)), None)) and not layout.options.fiscal_start:
+        raise layout.place.error(
+            f"{quoted(first)} is not a time of the calendar, as the file does not say when those "
+            "years begin. Give their first month with --fiscal-start MONTH."
+        )
+    written = (
+        layout.roles.time.text(subject.lines[0].row)
+        if layout.roles.time
+        else subject.measures[0].main.time
+    )
+    if (month := layout.fiscal_start(written)) and (
+        meant := on_calendar(written, month)
+    ) != written:
+        problems.warn(layout.place, f"a fiscal year is named after its end: {written} is {meant}.")
+    for each in (each for each in (*subject.wordings, *subject.titles) if not each.is_stated):
+        settle = option("column", f"{each.column}={each.role}") if each.column else ""
+        is_dropped = request.observable or not each.is_named
+        part = part_of_year_in(each.text) or (
+            each.text if grain_of(each.column) not in {"", "year", "period"} else ""
+        )
+        years = {*_YEAR_IN_TEXT.findall(each.text)} if each.role == "value" else set()
+        if are_years and not layout.options.fiscal_start and says(each.text, "times.fiscal_year"):
+            doubt = "has fiscal years. Give their first month with --fiscal-start MONTH."
+        elif not settle:
+            continue
+        elif are_years and part:
+            use = f"{option('column', f'{each.column}=time')}" if each.role == "label" else ""
+            doubt = (
+                f"may name a part of the year. If it does, give {use or '--label period=PART'}; "
+                f"if not, {settle}."
+            )
+        elif is_dropped and years and any(year not in time for year in years for time in times):
+            doubt = f"names another year than its rows. If theirs holds, give {settle}."
+        elif is_dropped and are_years and (per := says(each.text, "times.per_part")):
+            doubt = f"has {quoted(per)}, in a table of years. To take it as it is, give {settle}."
+        else:
+            continue
+        problems.error(layout.place, f"{quoted(each.text)} {doubt}")
+
+
+def _moment(
+    subject: Subject, records: Sequence[Record], request: Request, problems: Problems
+) -> str:
+    """When in its year a value holds, if anything says so. A count is for the whole year."""
+    layout = subject.layout
+    if request.at or not any(_YEAR.fullmatch(record.cells["time"]) for record in records):
+        return request.at or ""
+    names = (subject.quantity, request.observable or "", layout.table.sheet, layout.table.name)
+    name = next((n for n in names if says(n, "measures.flow", "measures.level")), "")
+    if says(name, "measures.flow"):
+        return ""
+    texts = [each.text for each in subject.wordings]
+    texts += [each.text for each in subject.titles if not _YEAR_IN_TEXT.search(each.text)]
+    texts += [layout.roles.time.main.heading] if layout.roles.time else []
+    if text := next(filter(moment_in, texts), ""):
+        moment, why = moment_in(text), f"as {quoted(text)} says"
+    elif layout.agency.is_at_year_end and name:
+        moment, why = "end", "as UNAIDS reports its levels"
+    else:
+        if layout.agency.is_at_year_end:
+            problems.warn(
+                layout.place,
+                "UNAIDS's levels, such as prevalence and people with HIV, are for the end of the "
+                "year. If this is one, and no count of events, give --at end.",
+            )
+        return ""
+    if moment != "start":
+        message = f"each value is put at the {moment} of its year, {why}. --at start undoes that."
+        problems.warn(layout.place, message)
+    return moment
+
+
+def _stated_unit(
+    subject: Subject,
+    records: Sequence[Record],
+    given: Unit | None,
+    numbers: NumberReader,
+    problems: Problems,
+) -> Unit | None:
+    """By the series' name, or else by its other labels, the captions or the agency."""
+    layout, name = subject.layout, subject.quantity or subject.heading
+    texts = [each for each in subject.wordings if each.is_named and each.column]
+    units = {unit for each in texts if (unit := split_unit(each.text)[1])}
+    if given:
+        return units.pop() if len(units) == 1 else None
+    if len(units) > 1:
+        choices = " or ".join(sorted(option("unit", unit.words) for unit in units))
+        raise UnitError(_place(subject), f"{quoted(name)} has several units. Give {choices}.")
+    for each in subject.wordings:
+        if scale := unknown_scale_in(each.text):
+            raise UnitError(
+                layout.place,
+                f"{quoted(scale)} in {quoted(each.text)} is no known unit. Convert the values, or "
+                "give their unit with --unit; --unit number takes them as they are.",
+            )
+    cell = records[0].cells.get("unit", "")
+    if units or records[0].units.get("value") or (cell and not says(cell, "measures.rate")):
+        return units.pop() if units else None
+    if layout.agency.is_in_percent:
+        if says(name, "measures.count", "measures.rate") or _NO_PERCENTAGE.search(name):
+            raise UnitError(
+                _place(subject), f"the file gives no unit for {quoted(name)}. Give {_UNITS}."
+            )
+        problems.warn(layout.place, f"read as per cent, as {layout.agency.name} publishes shares.")
+        return PERCENT
+    labels = [(_place(subject), each.text) for each in subject.wordings if each not in texts]
+    captions = [pair for pair in labels if unit_in(pair[1])] or subject.captions
+    try:
+        values = numbers.legible(record.cells.get("value", "") for record in records)
+        found = caption_unit(captions, name, values, subject.is_alone)
+    except CaptionError as error:
+        either = f"{option('unit', error.unit.words)} if it is, or else --unit number"
+        raise UnitError(error.place, f"{error} Give {either}.") from None
+    if found:
+        problems.warn(found[1], f"its unit, {found[0].words}, is applied to the values.")
+    return found[0] if found else None
+
+
+def _with_unit(record: Record, stated: Unit | None, given: Unit | None) -> Record:
+    """`--unit fraction` overrules a file that says per cent. No other unit is overruled."""
+    stated = record.units.get("value") or stated
+    if (cell := record.cells.get("unit", "")) and (given or stated):
+        is_vague = bool(says(cell, "measures.rate")) and not unit_in(cell)
+        with suppress(CellError):  # then the option is the remedy
+            stated = stated or (None if is_vague else read_unit(cell))
+        record = record._replace(cells=record.cells | {"unit": "" if given or is_vague else cell})
+    if (given, stated) == (PERCENT, PLAIN):
+        raise record.place.error(
+            "the file has fractions or counts already, and no per cent. Leave out --unit."
+        )
+    if given and stated and given != stated and (given, stated) != (PLAIN, PERCENT):
+        raise record.place.error("the file states another unit than --unit. Leave out --unit.")
+    if not (unit := given or stated):
+        return record
+    units = {role: each for role, each in record.units.items() if not given or each != stated}
+    return record._replace(units={**units, "value": unit})

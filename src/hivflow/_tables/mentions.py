@@ -1,0 +1,120 @@
+"""The words of a heading, a label or a title that may say who, when or in what unit.
+
+Each is either understood or reported as doubtful, so that whoever reads the table can use it or
+stop. None is passed over.
+"""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from hivflow._tables.people import AGES, EVERYBODY, YEARS_OLD, band_of, is_usual_band, meaning
+from hivflow._tables.periods import MONTHS, PART_OF_YEAR
+from hivflow._tables.units import Unit, split_unit
+from hivflow._tables.vocabulary import any_of, finder, phrase, plain, says, spaced, words
+
+_AGED = re.compile(rf"(?<![a-z])(?!de\b|entre\b){any_of('ages.aged')}[ _:=]*$")
+_AGES = re.compile(
+    rf"(?<![\d.,])(?<!\d[-–])(?:(?<![a-z])|(?=[\d<>≤≥])){AGES}"
+    r"(?![\d%]|[-–.,]\d| \d{3})"
+)
+_BRACKETED_AGES = re.compile(r"\[\d+ ?[:,] ?\d+\)")
+_NO_AGE_BEFORE = re.compile(
+    rf"(?<![a-z]){any_of('ages.not_an_age')}(?![a-z])(?:\W+\w+){{0,3}}[\W_]*$"
+)
+_NO_AGE_AFTER = re.compile(rf"[ _]?(?:{any_of('ages.not_an_age')}|k|m)(?![a-z])")
+_MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
+_LONG_MONTH = "|".join(name for name in MONTHS if len(name) > 4)
+_PART = re.compile(
+    rf"(?<![a-z\d])(?:{PART_OF_YEAR}|{_LONG_MONTH}|(?:{_MONTH}) (?:(?:to )?(?:{_MONTH})|\d+)"
+    rf"|\d\d? (?:{_MONTH}))(?![a-z\d])|^(?:{_MONTH}|t[1-4]|[sh][12])$"
+)
+_SCALE = re.compile(
+    rf"(?<![a-z])(?:{any_of('units.per')}|x|×) ?\d[\d ,.]*(?:[\^e] ?\d+|[²³⁴⁵⁶])?"
+    r"(?![\d ]*(?:month|year))|10 ?(?:\^|\*\*) ?\d|10[²³⁴⁵⁶]|\(0{3}\)|(?<![a-z])(?:log(?:it|10)?|ln)(?![a-z])"
+)
+_NUMBER_OF_PERCENT = re.compile(
+    rf"(?<![\d.,])\d{{1,3}}(?:[.,]\d+)? ?(?:%|{any_of('units.percent')})"
+)
+MOMENTS = ("start", "middle", "end")
+
+
+class Whom(NamedTuple):
+    sex: str  # men, women or all
+    ages: tuple[str, ...]  # as bands
+    group: str  # ages that have no numbers, such as adults
+    doubts: tuple[tuple[str, str], ...]  # the kind and the words of what may be a sex or ages
+    rest: str  # the words other than the sex and the bands
+
+
+@lru_cache(maxsize=16_384)
+def whom_in(text: str) -> Whom:
+    """The sex and the ages in such as "Young women (15-24) prevalence"."""
+    ages, doubts = list[str](), list[tuple[str, str]]()
+
+    def take_ages(match: re.Match[str]) -> str:
+        before, after, band = (
+            match.string[: match.start()],
+            match.string[match.end() :],
+            band_of(match),
+        )
+        is_aged = bool(_AGED.search(before))
+        is_far = any(int(number) > 120 for number in re.findall(r"\d+", band))
+        if (_NO_AGE_BEFORE.search(before) and not (is_aged and "-" in band)) or _NO_AGE_AFTER.match(
+            after
+        ):
+            if is_aged and _NO_AGE_AFTER.match(after):  # such as aged 12-23 months
+                doubts.append(("age", match[0] + after.partition(")")[0][:7]))
+        elif (is_aged or is_usual_band(band)) and not is_far:
+            ages.append(band)
+            return " "
+        elif is_aged or (not is_far and _may_be_ages(band, match[0])):
+            doubts.append(("age", match[0].strip()))
+        return match[0]
+
+    text = _BRACKETED_AGES.sub(lambda match: f"aged {meaning(match[0])}", plain(spaced(text[:500])))
+    rest = " ".join(words(_AGES.sub(take_ages, text)))
+    groups = [says(rest, f"ages.{key}") for key in ("adults", "children", "others")]
+    group = EVERYBODY if all(groups[:2]) else " ".join(filter(None, groups[::-1]))
+    counted = finder("labels.not_a_sex").sub(" ", rest)
+    found = finder("labels.men", "labels.women").findall(counted)
+    sexes = {meaning(each) for each in found}
+    sex = EVERYBODY if len(sexes) > 1 else "".join(sexes)
+    if sex == "women" and groups[1] and "girls" not in found:  # children born to women
+        sex, doubts = "", [*doubts, ("sex", found[0])]
+    elif len(sexes) == 1:
+        rest = " ".join(finder("labels.men", "labels.women").sub(" ", rest).split())
+    elif not sexes and (letter := re.search(r"(?:^| )([fmh])$", counted)):
+        doubts.append(("sex", letter[1]))
+    return Whom(sex, tuple(dict.fromkeys(ages)), group, tuple(doubts), rest)
+
+
+def _may_be_ages(band: str, written: str) -> bool:
+    numbers = [int(number) for number in re.findall(r"\d+", band)]
+    is_in_years = re.search(YEARS_OLD, written)
+    return not band.isdecimal() and (
+        bool(is_in_years) or 10 <= max(numbers, default=0) >= min(numbers)
+    )
+
+
+def moment_in(text: str) -> str:
+    """When in a year a level holds, as in "mid-year population": one of `MOMENTS`, or nothing."""
+    return next((moment for moment in MOMENTS if says(text, f"times.{moment}")), "")
+
+
+@lru_cache(maxsize=16_384)
+def part_of_year_in(text: str) -> str:
+    """The words that name a quarter, a month or the like."""
+    rest = finder(*(f"times.{moment}" for moment in MOMENTS)).sub(" ", phrase(text))
+    return match[0] if (match := _PART.search(rest)) else ""
+
+
+@lru_cache(maxsize=16_384)
+def unit_in(text: str) -> Unit | None:
+    """The unit in free text, where the sign of "85% took part" is none."""
+    return split_unit(_NUMBER_OF_PERCENT.sub(" ", plain(text[:500])))[1]
+
+
+def unknown_scale_in(text: str) -> str:
+    """Words such as "per 250" and "log", which change the numbers but are no known unit."""
+    return match[0].strip() if (match := _SCALE.search(split_unit(text[:500])[0])) else ""

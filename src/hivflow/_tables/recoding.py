@@ -1,0 +1,185 @@
+"""Cells as they are meant: recoded by the user, or spelled out from letters, codes and two ends."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from math import inf
+
+from hivflow._tables.cells import Row, is_missing, option, quoted
+from hivflow._tables.columns import Column, names_of
+from hivflow._tables.options import Options
+from hivflow._tables.people import (
+    band_text,
+    is_sex,
+    kind_of,
+    kind_shown_by,
+    meaning,
+    sexes_of_letters,
+)
+from hivflow._tables.vocabulary import finder, phrase, says, terms
+
+_YES_OR_NO = {"0", "1", "true", "false", "yes", "no"}
+
+
+def recode(
+    columns: Sequence[Column], rows: Sequence[Row], recodes: Sequence[tuple[str, str]]
+) -> set[str]:
+    """Apply each `COLUMN:OLD` and its new text, and give those that were found."""
+    found = set()
+    for column in columns if recodes else ():
+        changes = {}
+        for asked, new in recodes:
+            cuts = (at for at, letter in enumerate(asked) if letter == ":")
+            for old in (
+                asked[at + 1 :].strip()
+                for at in cuts
+                if asked[:at] == "*" or column.is_called(asked[:at])
+            ):
+                if old in column.cells:
+                    changes[old] = new
+                    found.add(asked)
+        replace_cells(column, rows, changes)
+    return found
+
+
+def replace_cells(column: Column, rows: Sequence[Row], changes: Mapping[str, str]) -> None:
+    at = column.position
+    for row in rows if changes else ():
+        if row.cell(at) in changes:
+            row.cells.extend([""] * (at + 1 - len(row.cells)))
+            row.cells[at] = changes[row.cells[at]]
+    if changes:
+        column.set_cells([changes.get(cell, cell) for cell in column.cells])
+
+
+def with_added(columns: list[Column], added: Mapping[str, str], height: int) -> list[Column]:
+    """With a column for each label that the user gives to all rows, in place of any of its name."""
+    for name, text in added.items():
+        kind = kind_of(name)
+        for column in columns:
+            if column.is_called(name) or (kind in {"sex", "age"} and column.kind == kind):
+                column.role, column.is_stated = "ignore", True
+        is_time = says(name, *(f"times.{key}" for key in ("year", "quarter", "month", "date")))
+        role = "time" if is_time else kind if kind in {"sex", "age"} else "label"
+        column = Column(len(columns), name, (name,), [text] * height, role, is_stated=True)
+        column.reader = partial(_constant, text)
+        columns = [*columns, column]
+    return columns
+
+
+def _constant(text: str, _: Row) -> str:
+    return text
+
+
+def spell_out(columns: Sequence[Column], rows: Sequence[Row], options: Options) -> None:
+    """Of the columns that are not ignored. Those that only repeat another become `repeat`."""
+    _join_ages(columns, rows, options)
+    sexes = [column for column in columns if is_sex(column.heading) and len(column.heading) > 2]
+    for column in columns:
+        if column.role == "repeat" or column.reader:
+            continue
+        if len(sexes) == 1 and column in sexes and {*map(str.lower, column.given)} <= _YES_OR_NO:
+            if not (options.is_strict or column.role):
+                column.role, column.doubt = "sex", _codes_in_doubt(column, "sex")
+        elif phrase(column.heading) in terms("columns.multiplier") and not options.is_strict:
+            powers = (cell for cell in column.given if re.fullmatch(r"\d", cell))
+            replace_cells(column, rows, {p: f"x {10 ** int(p)}" if int(p) else "" for p in powers})
+        elif "sex" in (column.kind, column.role) or (
+            not column.holds_numbers and kind_shown_by(column.sample) == "sex"
+        ):
+            letters = sexes_of_letters(column.given, column.heading)
+            if letters is None:
+                column.doubt = _letters_in_doubt(column, options.is_strict)
+            elif any(meaning(letter) != sex for letter, sex in letters.items()):
+                replace_cells(column, rows, letters)
+                column.spellings = letters
+    _mark_codes(columns, options.is_strict)
+
+
+def _letters_in_doubt(column: Column, is_strict: bool) -> str:
+    letter = next((cell for cell in column.given if cell.lower() == "m"), column.given[0])
+    either = " or ".join(
+        option("recode", f"{column.name}:{letter}={sex}") for sex in ("men", "women")
+    )
+    remedy = "Write the sexes as words." if is_strict else f"Say which with {either}."
+    return f"under {quoted(column.name)}, {quoted(letter)} can be men or women. {remedy}"
+
+
+def _mark_codes(columns: Sequence[Column], is_strict: bool) -> None:
+    """`SexId` repeats `Sex`. Without the names, the codes have to be read, whatever the agency."""
+    for kind in ("sex", "age"):
+        same = [c for c in columns if c.kind == kind and c.role != "repeat" and not c.is_stated]
+        codes = [
+            c
+            for c in same
+            if c.share(str.isdecimal) > (0 if kind == "sex" else 0.5)
+            and (kind == "sex" or is_code(c))
+        ]
+        names = [column for column in same if column not in codes and column.given]
+        for code in codes:
+            code.role = "repeat" if any(name.follows(code.cells) for name in names) else kind
+            if code.role == kind and not is_strict:
+                code.doubt = _codes_in_doubt(code, kind)
+
+
+def _codes_in_doubt(column: Column, kind: str) -> str:
+    codes = [cell for cell in column.given if kind == "age" or not is_sex(cell)][:4]
+    options = (option("recode", f"{column.name}:{code}={kind.upper()}") for code in codes)
+    example = "men or women" if kind == "sex" else "a band such as 15-24"
+    return (
+        f"{quoted(column.name)} has codes, and the file does not say what they stand for. Give "
+        f"{' '.join(options)}, with {example} for each {kind.upper()}."
+    )
+
+
+def is_code(column: Column) -> bool:
+    return bool(
+        re.search(r"(?:id|code)$", phrase(column.heading)) or says(column.heading, "kinds.code")
+    )
+
+
+def _join_ages(columns: Sequence[Column], rows: Sequence[Row], options: Options) -> None:
+    def end_of_ages(column: Column, key: str) -> bool:
+        rest = finder(key).sub("", phrase(column.heading)) if says(column.heading, key) else ""
+        return not column.role and kind_of(re.sub(r"\byears\b", "", rest)) == "age"
+
+    first, last = ([c for c in columns if end_of_ages(c, k)] for k in ("times.first", "times.last"))
+    if len(first) != 1 or len(last) != 1:
+        return
+    [start], [end] = first, last
+    end.role = "repeat"
+    if any(column.kind == "age" and not is_code(column) for column in columns):
+        start.role = "repeat"
+        return
+    # A band without an end has an empty cell, or such as -1, Inf and 999.
+    starts = {int(cell) for cell in start.given if cell.isdecimal()}
+    ends = {int(cell) for cell in end.given if cell.isdecimal() and int(cell) < 99}
+    is_before = (
+        bool(ends & (starts - {min(starts, default=0)})) and not {e + 1 for e in ends} & starts
+    )
+    is_single = start.cells == end.cells
+    if (
+        not (is_before or is_single)
+        and not {e + 1 for e in ends} & starts
+        and any(e % 5 == 0 for e in ends)
+    ):
+        age = min(e for e in ends if e % 5 == 0)
+        remedy = (
+            f"write {age - 1}"
+            if options.is_strict
+            else f"give {option('recode', f'{end.name}:{age}={age - 1}')}"
+        )
+        start.doubt = (
+            f"the columns {names_of([start, end])} do not show whether the age {age} is in its "
+            f"band. If it is not, {remedy}. If it is, write the ages in one column, as 15-{age}."
+        )
+
+    def band(row: Row) -> str:
+        low, high = row.cell(start.position), row.cell(end.position)
+        if not low.isdecimal():
+            return "" if is_missing(low) and is_missing(high) else f"{low} to {high}"
+        is_closed = high.isdecimal() and int(high) < 99
+        return band_text(int(low), int(high) - (is_before and not is_single) if is_closed else inf)
+
+    start.heading, start.texts, start.reader = "age", ("age",), band
+    start.set_cells(list(map(band, rows)))
