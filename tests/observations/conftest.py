@@ -1,3 +1,7 @@
+import csv
+import io
+import shlex
+
 import pytest
 
 from hivflow._errors import InputError
@@ -26,3 +30,25 @@ def refusal(read):
         return str(caught.value)
 
     return message
+
+
+@pytest.fixture
+def run(cli, write):
+    def run_import(table, flags=""):
+        path = write("table.csv", table.replace("|", "\n")) if isinstance(table, str) else table
+        return cli("import", path, *shlex.split(flags))
+
+    return run_import
+
+
+@pytest.fixture
+def cells(run):
+    """The named columns of each imported row, joined by spaces."""
+
+    def imported(table, flags="", columns="time value"):
+        result = run(table, flags)
+        assert result.exit_code == 0, result.stderr
+        rows = csv.DictReader(io.StringIO(result.stdout))
+        return [" ".join(row.get(c) or "-" for c in columns.split()) for row in rows]
+
+    return imported

@@ -6,29 +6,6 @@ import shlex
 
 import pytest
 
-
-@pytest.fixture
-def run(cli, write):
-    def run_import(table, flags=""):
-        path = write("table.csv", table.replace("|", "\n")) if isinstance(table, str) else table
-        return cli("import", path, *shlex.split(flags))
-
-    return run_import
-
-
-@pytest.fixture
-def cells(run):
-    """The named columns of each imported row, joined by spaces."""
-
-    def imported(table, flags="", columns="time value"):
-        result = run(table, flags)
-        assert result.exit_code == 0, result.stderr
-        rows = csv.DictReader(io.StringIO(result.stdout))
-        return [" ".join(row.get(c) or "-" for c in columns.split()) for row in rows]
-
-    return imported
-
-
 BOUNDED = "time value lower upper"
 
 
@@ -258,13 +235,51 @@ def test_a_number_and_a_rate_are_two_series(cells, run):
     assert cells(table, "--observable x --where 'unit=per 1000'") == ["2010 0.002"]
 
 
+MESES = ["Jan", "Fev", "Mar", "Abr", "Mai", "Jun", "Jul", "Ago", "Set", "Out", "Nov", "Dez"]
 PUBLISHED = [
+    ("dhs_api.csv", "--series 'Point prevalence' --where sex=women", ["2013 0.004 - - 38948"]),
+    (
+        "worldbank_long.csv",
+        "--where sex=men --where age=15-24 --years 2021",
+        ["2021 0.00017 - - -"],
+    ),
+    (
+        "wpp_portal.csv",
+        "--country Argentina --where sex=all --where age=all --years 2018",
+        ["2018 44413596 - - -"],
+    ),
+    ("naomi_art.csv", "--series art_current --where age=15+ --years 2011", ["2011.875 1989 - - -"]),
+    ("pepfar_trend.csv", "--series TX_CURR --years 2017", ["2017.875 88470 - - -"]),
+    ("pepfar_quarters.csv", "--years 2017", ["2017.875 1120 - - -", "2017.875 1600 - - -"]),
+    ("sidra.csv", "--series Brasil --years 2002", ["2002 0.000206 - - -"]),
+    (
+        "dhis2.csv",
+        "--series 'Balaka District' --years 2015 --periods",
+        ["201501 23 - - -", "201502 28 - - -", "201503 12 - - -"],
+    ),
+    (
+        "tabnet.csv",
+        "--where Município=Macapá --periods",
+        [
+            f"2019/{month} {count} - - -"
+            for month, count in zip(
+                MESES,
+                "001002305111",
+                strict=True,
+            )
+        ],
+    ),
+    (
+        "unaids_malawi.csv",
+        "--series ART_coverage --unit percent --years 2010 --periods",
+        ["2010-12-31 0.297 0.2446 0.3488 -"],
+    ),
     ("kp_art_zaf.csv", "--where kp=PWID", ["2017 0.361 - - 203", "2017 0.155 - - 303"]),
     ("ecdc_atlas.csv", "--country Austria", ["2015 0.0292580982 - - -"]),
     (
         "unaids_2019_rows.xlsx",
         "--country Kenya --series 'prevalence 15-49' --years 2018",
-        ["2018 0.047 0.04 0.057 -"],
+        [f"{2018 + 364 / 365} 0.047 0.04 0.057 -"],
     ),
     ("gbd_2017.csv", "--country Kenya --where metric=Percent", ["2017 1 - - -"]),
     (
@@ -291,7 +306,7 @@ PUBLISHED = [
     (
         "unaids_malawi.csv",
         "--series prevalence_age15_49 --unit percent --years 2010",
-        ["2010 0.109 0.106 0.112 -"],
+        [f"{2010 + 364 / 365} 0.109 0.106 0.112 -"],
     ),
     (
         "spectrum_extract.csv",
@@ -323,7 +338,7 @@ def test_published_tables_give_their_figures(cells, outside_data, file, flags, e
     assert cells(path, f"{flags} --observable x", f"{BOUNDED} n") == expected
 
 
-@pytest.mark.parametrize("file", sorted({file for file, *_ in PUBLISHED}))
+@pytest.mark.parametrize("file", sorted({file for file, *_ in PUBLISHED} - {"worldbank_long.csv"}))
 def test_without_options_a_table_is_described_with_a_command_that_works(cli, outside_data, file):
     said = cli("import", outside_data / "tables" / file).stderr
     assert "holds several series" in said

@@ -179,7 +179,7 @@ def test_age_bands_are_spread_evenly_and_labelled_assumed(settings):
         (
             "exports/unaids_people_with_hiv_15_49.csv",
             ["--country", "Netherlands", "--years", "2010"],
-            ("2010", "14000", "11000", "16000"),
+            (str(2010 + 364 / 365), "14000", "11000", "16000"),
         ),
         (
             "exports/who_people_with_hiv_2016.csv",

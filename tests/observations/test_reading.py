@@ -82,6 +82,12 @@ def test_text_that_a_spreadsheet_would_run_stays_text_and_numbers_stay_numbers()
         (["time;observable;value", "1;c;1,900", "2;p;0,26"], [1.9, 0.26]),
         (["time;observable;value", "1;c;1.900", "2;c;1.250.000"], [1900, 1250000]),
         (["time,observable,value", "1,c,1.234"], [1.234]),
+        (["time,observable,cases", '1,c,"1,638"', "2,c,585"], [1638, 585]),
+        (["time,observable,cases", "1,c,259.563"], [259.563]),
+        (["Prevalence (%)", "time,observable,value", "1,p,56"], [0.56]),
+        (["Prevalence (%)", "time,observable,value", "1,p,56%", "1,cases,7"], [0.56, 7]),
+        (["time,observable,value", ",,%", "1,p,0.5"], [0.005]),
+        (["année;indicateur;valeur (%)", "2010;p;0,5"], [0.005]),
     ],
 )
 def test_scale_and_notation_are_settled_from_the_rest_of_the_file(read, lines, expected):
@@ -105,7 +111,7 @@ def test_uncertainty_follows_the_value_into_fractions(read, row):
         ("1,p,560%,,,,,", "not between 0% and 100%"),
         ('1,c,"1,900",,,,,', "can be 1900 or 1.9"),
         ("1,p,0.5,0,,,,", "n is 0"),
-        ("1,p,0.5,32.5,,,,", "not a whole number"),
+        ("1,p,0.5,0.4,,,,", "n is 0.4"),
         ("1,p,0.5,1.900,,,,", "not a whole number"),
         ("1,c,5,,0,,,", "sd is 0"),
         ("1,p,0.5,100,3,,,", "impossible for a share"),
@@ -163,6 +169,12 @@ def test_a_bad_row_is_refused_with_its_line_and_the_cause(refusal, row, message)
         (["time,value", "1,5"], "observable is missing"),
         (["1,c,4", "time,observable,value", "2,c,5"], "above the header"),
         (["1,c,4"], "no header"),
+        (["Prevalence (%)", "time,observable,value", "1,p,0.5"], "has a unit"),
+        (["time,observable,value", "Women", "1,p,0.5"], "may hold for the rows below"),
+        (["time,observable,value,scale", "1,p,0.5,%"], 'Call the column "unit"'),
+        (["time,observable,value,part", "2011,p,0.5,Q3"], 'Call the column "period"'),
+        (["time,observable,value,calendar_quarter", "2011,c,5,2011Q4"], "can each be time"),
+        (["time,observable,value", "FY2019,c,5"], "--fiscal-start"),
         (["time,observable,value", "1,c,NA"], "no row below the header has a value"),
         ([""], "empty"),
         ([b"\xd0\xcf\x11\xe0\xa1\xb1"], "(.xls)"),
@@ -284,3 +296,23 @@ def test_different_people_are_not_fitted_as_the_same(cli, read, refusal, tmp_pat
 def test_sites_are_pooled_with_a_note_that_lists_them(read):
     found = read("time,observable,value,site", "1,p,5,Durban", "1,p,6,Soweto")
     assert '"site": "Durban", "Soweto". They are fitted as the same people' in found.notes[0]
+
+
+def test_a_surveys_sample_may_be_effective_and_its_sd_zero(read):
+    rows = read(
+        "year,prevalence,n,se,DEFT", "2010,0.03,1000,,1.5", "2011,0,200,0,", "2012,0.03,412.7,,"
+    ).rows
+    found = [(row.n / row.design_effect, row.sd) for row in rows]
+    assert found == [(pytest.approx(444.44, abs=0.01), None), (200, None), (412.7, None)]
+
+
+def test_a_label_that_is_written_once_gets_a_warning(cli, write):
+    lines = ["time,observable,sex,value", "1,p,men,1", "2,p,,2", "1,p,women,3", "2,p,,4"]
+    assert "read as everybody" in cli("data", write("a.csv", "\n".join(lines))).stderr
+    totals = [*lines[:2], *lines[3:]]
+    assert "read as everybody" not in cli("data", write("b.csv", "\n".join(totals))).stderr
+
+
+def test_sexes_under_another_heading_are_not_left_out_of_a_model_with_sexes(cli, write):
+    path = write("a.csv", "time,observable,value,who\n1,p,5,women")
+    assert 'Call the column "sex"' in cli("data", path, "--by", "sex").stderr

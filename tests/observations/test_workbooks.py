@@ -179,3 +179,61 @@ def test_a_label_that_is_merged_down_holds_for_each_of_its_rows(cli, tmp_path):
     book.save(path := tmp_path / "book.xlsx")
     printed = cli("data", path, "--by", "sex").stdout.splitlines()
     assert [line.rpartition(",")[2] for line in printed] == ["sex", "men", "men", ""]
+
+
+@pytest.mark.parametrize(
+    ("heading", "stored", "layout", "expected"),
+    [
+        ("value (%)", 0.4, "0.0_%", 0.004),
+        ("value", 0.4, "0.0_);[Red]0.0%", 0.4),
+        ("value (thousands)", 14_000, "#,##0,", 14_000),
+        ("value", 14_000, "#,##0,", 14_000),
+        ("value (thousands)", 14_000, "#,##0", 14_000_000),
+        ("value", 1.3, '0.0" million"', 1_300_000),
+        ("value (millions)", 1_300_000, '0.0,,"M"', 1_300_000),
+        ("value", 4, "0.0‰", 0.004),
+        ("value", 4, '0" per 100,000"', 4e-5),
+        ("value", 4, '0" people"', 4),
+    ],
+)
+def test_a_unit_in_a_number_format_counts_once(read, heading, stored, layout, expected):
+    rows = [["time", "observable", heading], [2010, "c", stored]]
+    assert read(workbook({"C2": layout}, Sheet=rows)).rows[0].value == expected
+
+
+def test_a_format_and_a_heading_with_different_units_are_refused(refusal):
+    rows = [["time", "observable", "value (millions)"], [2010, "c", 14_000]]
+    assert "another unit" in refusal(workbook({"C2": "#,##0,"}, Sheet=rows))
+
+
+def test_an_open_document_format_that_divides_is_seen(read):
+    style = (
+        '<n:number-style xmlns:n="urn:oasis:names:tc:opendocument:xmlns:datastyle:1.0" '
+        'style:name="N1"><n:number n:display-factor="1000"/></n:number-style>'
+        '<style:style style:name="k" style:data-style-name="N1"/><style:style style:name="h">'
+    )
+    content = edited(open_document(), b'<style:style style:name="h">', style.encode())
+    content = edited(content, b"(%)", b"(thousands)")
+    content = edited(
+        content,
+        b'"percentage" office:value="0.133"><text:p>13%',
+        b'"float" office:value="14000" table:style-name="k"><text:p>14',
+    )
+    assert [row.value for row in read(content).rows] == [14_000, 1234]
+
+
+def test_a_strict_open_xml_workbook_is_read(read):
+    content = workbook(Sheet=[HEADER, [2010, "c", 5]])
+    for part in (b"spreadsheetml", b"officeDocument"):
+        usual = b"http://schemas.openxmlformats.org/%s/2006/" % part
+        content = edited(content, usual, b"http://purl.oclc.org/ooxml/%s/" % part)
+    assert read(content).rows[0].value == 5
+
+
+def test_a_formula_that_was_never_calculated_is_no_missing_value_in_xls(refusal):
+    sheet = (book := xlwt.Workbook()).add_sheet("Data")
+    for row, cells in enumerate([HEADER, [2010, "c", 5], [2011, "c", xlwt.Formula("1/4")]]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    book.save(content := io.BytesIO())
+    assert "line 3 (sheet Data): in value" in refusal(content.getvalue())

@@ -11,7 +11,7 @@ from hivflow._tables.cells import CellError, option, quoted
 from hivflow._tables.columns import Column, names_of
 from hivflow._tables.header import split_time
 from hivflow._tables.headings import column_named, is_called
-from hivflow._tables.moments import GRAINS, TimeColumns, grain_of, part_in
+from hivflow._tables.moments import GRAINS, TimeColumns, grain_of, months_in, part_in
 from hivflow._tables.numbers import NumberReader, is_numeric
 from hivflow._tables.periods import is_fiscal, part_of_year
 from hivflow._tables.times import TimeReader, looks_like_time, time_inside
@@ -49,7 +49,10 @@ def holds_parts(column: Column) -> bool:
     if grain and grain not in {"day", "period"}:
         return bool(column.sample) and not any(map(is_fiscal, column.sample))
     is_timely = column.role == "time" or not column.heading or _is_timely(column)
-    return is_timely and column.share(lambda cell: part_in(cell, grain or column.role)) > 0.5
+    return (
+        is_timely
+        and column.share(lambda cell: part_in(cell, grain or column.role) or months_in(cell)) > 0.5
+    )
 
 
 def take_times_from_headings(columns: Sequence[Column]) -> None:
@@ -97,7 +100,11 @@ def repeats_time(column: Column, time: TimeColumns) -> bool:
     if not is_dated or column.is_stated or not column.follows(time.cells):
         return False
     is_part = bool(grain_of(column.heading)) and (bool(time.part) or not _holds_years(time.main))
-    return is_part or all(map(is_calendar, column.given))
+    return (
+        is_part
+        or bool(says(column.heading, "kinds.code") and says(column.heading, *_TIME_WORDS))
+        or all(map(is_calendar, column.given))
+    )
 
 
 def is_calendar(cell: str) -> bool:

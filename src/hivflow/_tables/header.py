@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice, pairwise
 
 from hivflow._tables.cells import Row, Table, is_missing
 from hivflow._tables.columns import first_given
@@ -96,9 +95,8 @@ def _row_over_numbers(top: list[Row]) -> Row | None:
             worded = [each for each in above if any(each.cells[1:])]
             break
         above.append(row)
-    else:  # without numbers, as in a list of dates and labels
-        dated = (first for first, row in pairwise(top) if any(map(_DATE.match, row.cells)))
-        worded = [row for row in islice(dated, 1) if len(row.filled) > 1]
+    else:
+        worded = []
     with_years = [row for row in above if _last_year(row) > 0]
     return max(with_years, key=_last_year) if with_years else worded[-1] if worded else None
 
@@ -108,7 +106,7 @@ def _fills(row: Row, header: Row) -> bool:
     over = [header.cell(index) for index, cell in enumerate(row.cells) if cell]
     is_under = all(over) and len(set(over)) == len(over) and not any(map(_is_data, over))
     is_other = row.cell(0) not in {"", header.cell(0)} and not _is_name(row.cell(0))
-    return is_under and is_other and any(map(is_amount, row.cells[1:]))
+    return is_under and is_other and any(map(_is_data, row.cells[1:]))
 
 
 def _is_name(cell: str) -> bool:

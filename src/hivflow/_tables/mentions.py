@@ -31,7 +31,8 @@ _PART = re.compile(
 )
 _SCALE = re.compile(
     rf"(?<![a-z])(?:{any_of('units.per')}|x|×) ?\d[\d ,.]*(?:[\^e] ?\d+|[²³⁴⁵⁶])?"
-    r"(?![\d ]*(?:month|year))|10 ?(?:\^|\*\*) ?\d|10[²³⁴⁵⁶]|\(0{3}\)|(?<![a-z])(?:log(?:it|10)?|ln)(?![a-z])"
+    r"(?![\d ]*(?:month|year))"
+    r"|10 ?(?:\^|\*\*) ?\d|10[²³⁴⁵⁶]|\(0{3}\)|(?<![a-z])(?:log(?:it|10)?|ln)(?![a-z])"
 )
 _NUMBER_OF_PERCENT = re.compile(
     rf"(?<![\d.,])\d{{1,3}}(?:[.,]\d+)? ?(?:%|{any_of('units.percent')})"
@@ -73,6 +74,9 @@ def whom_in(text: str) -> Whom:
         return match[0]
 
     text = _BRACKETED_AGES.sub(lambda match: f"aged {meaning(match[0])}", plain(spaced(text[:500])))
+    for glued in re.finditer(r"(?<=[a-z_])(\d\d)(\d\d)(?!\d)", text):  # as in prev1549
+        if is_usual_band(f"{glued[1]}-{glued[2]}") and not re.match("19|20[0-3]", glued[0]):
+            doubts.append(("age", f"{glued[1]}-{glued[2]}"))
     rest = " ".join(words(_AGES.sub(take_ages, text)))
     groups = [says(rest, f"ages.{key}") for key in ("adults", "children", "others")]
     group = EVERYBODY if all(groups[:2]) else " ".join(filter(None, groups[::-1]))
@@ -89,12 +93,17 @@ def whom_in(text: str) -> Whom:
     return Whom(sex, tuple(dict.fromkeys(ages)), group, tuple(doubts), rest)
 
 
+def is_only_whom(text: str) -> bool:
+    """Whether a label has a sex or ages and no more, as "Female adults (15+)" has."""
+    whom = whom_in(text)
+    usual = finder("ages.adults", "ages.children", "ages.others", "ages.aged", "labels.everybody")
+    return bool(whom.sex or whom.ages) and not usual.sub("", whom.rest).strip()
+
+
 def _may_be_ages(band: str, written: str) -> bool:
     numbers = [int(number) for number in re.findall(r"\d+", band)]
-    is_in_years = re.search(YEARS_OLD, written)
-    return not band.isdecimal() and (
-        bool(is_in_years) or 10 <= max(numbers, default=0) >= min(numbers)
-    )
+    is_in_years, is_large = bool(re.search(YEARS_OLD, written)), max(numbers, default=0) >= 10
+    return (is_in_years and is_large) if band.isdecimal() else (is_in_years or is_large)
 
 
 def moment_in(text: str) -> str:

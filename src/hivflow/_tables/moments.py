@@ -78,15 +78,20 @@ def part_in(cell: str, grain: str) -> str:
     return part_of_year(cell, is_time=bool(grain))
 
 
+def months_in(cell: str) -> tuple[int, int] | None:
+    """The first and the last of such as Jan-Mar."""
+    ends = [MONTHS.get(word, 0) for word in phrase(cell).split() if word not in terms("times.to")]
+    return (ends[0], ends[1]) if len(ends) == 2 and 0 < ends[0] < ends[1] else None
+
+
 @lru_cache(maxsize=4096)
 def within(year: str, cell: str, grain: str = "period", day: str = "") -> str:
     """A part of a year as a time. What is no such part gives a text that is refused as one."""
     text = phrase(cell)
     if is_missing(cell) or meaning(cell) == EVERYBODY or text in {"annual", *terms("times.year")}:
         return year
-    ends = [MONTHS.get(word) for word in text.split() if word not in terms("times.to")]
-    if len(ends) == 2 and ends[0] and ends[1] and ends[0] < ends[1] and year.isdecimal():
-        return f"{MONTH_NAMES[ends[0] - 1]} {year} to {MONTH_NAMES[ends[1] - 1]} {year}"
+    if (ends := months_in(cell)) and year.isdecimal():
+        return " to ".join(f"{MONTH_NAMES[month - 1]} {year}" for month in ends)
     if not (part := part_in(cell, "month" if grain == "period" and cell.isdecimal() else grain)):
         return f"{year} and {cell}"
     if not part.startswith("M") or not year.isdecimal():

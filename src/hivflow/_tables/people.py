@@ -31,7 +31,7 @@ _MEANINGS = (
     | dict.fromkeys(terms("labels.everybody"), EVERYBODY)
     | _POPULATIONS
 )
-YEARS_OLD = rf"(?:[ _]?{any_of('ages.years')}(?![a-z]))"
+YEARS_OLD = rf"(?:[ _]?(?!{any_of('ages.or_over')}){any_of('ages.years')}(?![a-z]))"
 # StatLine's "20 tot 40" stops before 40; "tot en met" and every other spelling include it.
 AGES = (
     rf"(?:(?:<|{any_of('ages.under')})[ _]?(?P<below>\d+)"

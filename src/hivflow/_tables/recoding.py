@@ -7,6 +7,8 @@ from math import inf
 
 from hivflow._tables.cells import Row, is_missing, option, quoted
 from hivflow._tables.columns import Column, names_of
+from hivflow._tables.headings import column_named
+from hivflow._tables.moments import grain_of
 from hivflow._tables.options import Options
 from hivflow._tables.people import (
     band_text,
@@ -59,7 +61,7 @@ def with_added(columns: list[Column], added: Mapping[str, str], height: int) -> 
         for column in columns:
             if column.is_called(name) or (kind in {"sex", "age"} and column.kind == kind):
                 column.role, column.is_stated = "ignore", True
-        is_time = says(name, *(f"times.{key}" for key in ("year", "quarter", "month", "date")))
+        is_time = grain_of(name) or column_named(name) == "time"
         role = "time" if is_time else kind if kind in {"sex", "age"} else "label"
         column = Column(len(columns), name, (name,), [text] * height, role, is_stated=True)
         column.reader = partial(_constant, text)

@@ -110,9 +110,11 @@ def _records(
     for row in layout.body.skipped:
         place, text = layout.table.place(row.line), " ".join(row.filled)
         labels = [(t.name, c.cell(row)) for c, t in layout.roles.traits.items()]
+        if text.startswith("#"):
+            continue
         if labels and all(cell and _is_label(dimensions, axis, cell) for axis, cell in labels):
             problems.error(place, missing)
-        elif layout.body.has_number(row) and not text.startswith("#"):
+        elif layout.body.has_number(row):
             problems.warn(place, f"this row is skipped: {quoted(text)}.")
     name = request.column if layout.roles.measures[1:] == [] else "value"
     is_count = counts_people(request.unit)

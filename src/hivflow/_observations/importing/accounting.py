@@ -15,7 +15,7 @@ from hivflow._tables.captions import CaptionError, caption_unit
 from hivflow._tables.cells import CellError, option, quoted
 from hivflow._tables.drafts import Record
 from hivflow._tables.mentions import moment_in, part_of_year_in, unit_in, unknown_scale_in, whom_in
-from hivflow._tables.moments import grain_of
+from hivflow._tables.moments import grain_of, months_in, part_in
 from hivflow._tables.numbers import NumberReader
 from hivflow._tables.people import EVERYBODY
 from hivflow._tables.periods import is_fiscal, on_calendar
@@ -126,8 +126,11 @@ def _account_for_periods(
             doubt = "has fiscal years. Give their first month with --fiscal-start MONTH."
         elif not settle:
             continue
-        elif are_years and part:
-            use = f"{option('column', f'{each.column}=time')}" if each.role == "label" else ""
+        elif are_years and part and (is_dropped or each.role != "value"):
+            is_whole = each.role != "value" and (
+                part_in(each.text, "period") or months_in(each.text)
+            )
+            use = f"{option('column', f'{each.column}=time')}" if is_whole else ""
             doubt = (
                 f"may name a part of the year. If it does, give {use or '--label period=PART'}; "
                 f"if not, {settle}."
@@ -138,7 +141,7 @@ def _account_for_periods(
             doubt = f"has {quoted(per)}, in a table of years. To take it as it is, give {settle}."
         else:
             continue
-        problems.error(layout.place, f"{quoted(each.text)} {doubt}")
+        raise layout.place.error(f"{quoted(each.text)} {doubt}")
 
 
 def _moment(
@@ -182,14 +185,15 @@ def _stated_unit(
 ) -> Unit | None:
     """By the series' name, or else by its other labels, the captions or the agency."""
     layout, name = subject.layout, subject.quantity or subject.heading
-    texts = [each for each in subject.wordings if each.is_named and each.column]
+    worded = [each for each in subject.wordings if each.role != "unit"]
+    texts = [each for each in worded if each.is_named and each.column]
     units = {unit for each in texts if (unit := split_unit(each.text)[1])}
     if given:
         return units.pop() if len(units) == 1 else None
     if len(units) > 1:
         choices = " or ".join(sorted(option("unit", unit.words) for unit in units))
         raise UnitError(_place(subject), f"{quoted(name)} has several units. Give {choices}.")
-    for each in subject.wordings:
+    for each in worded:
         if scale := unknown_scale_in(each.text):
             raise UnitError(
                 layout.place,
@@ -206,7 +210,7 @@ def _stated_unit(
             )
         problems.warn(layout.place, f"read as per cent, as {layout.agency.name} publishes shares.")
         return PERCENT
-    labels = [(_place(subject), each.text) for each in subject.wordings if each not in texts]
+    labels = [(_place(subject), each.text) for each in worded if each not in texts]
     captions = [pair for pair in labels if unit_in(pair[1])] or subject.captions
     try:
         values = numbers.legible(record.cells.get("value", "") for record in records)

@@ -148,6 +148,8 @@ def _overlap(values: list[str]) -> bool:
 def spelled(trait: Trait, text: str) -> str:
     if trait.kind not in {"sex", "age"}:
         return text
+    if text in {"T", "_T"}:  # as SDMX writes a total
+        return EVERYBODY
     is_known = is_sex(text) if trait.kind == "sex" else age_band(text)
     return meaning(text) if is_known or meaning(text) == EVERYBODY else text
 

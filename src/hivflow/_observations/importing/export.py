@@ -112,10 +112,10 @@ def _narrowed(groups: list[list[Line]], request: Request) -> list[list[Line]]:
 
 def _wording_of(groups: list[list[Line]], names: list[str]) -> tuple[bool, frozenset[str]]:
     """Whether a table measures only one thing, and the letters that end its texts."""
-    labels = {pair for lines in groups for pair in lines[0].labels if pair[0].is_measured}
-    texts = [*names, *(text for _, text in labels)]
+    labels = {pair for lines in groups for pair in lines[0].labels}
+    texts = [*names, *(text for trait, text in labels if trait.kind in {"other", "population"})]
     kinds = ("measures.count", "measures.rate", "measures.share")
-    measured = {whom_in(text).rest for _, text in labels if says(text, *kinds)}
+    measured = {whom_in(text).rest for t, text in labels if t.is_measured and says(text, *kinds)}
     rests = {whom_in(name).rest for name in names} - {"", "total", "f", "m", "h"}
     return len(measured) < 2 and len(rests) < 2, frozenset(filter(None, map(sex_letter, texts)))
 

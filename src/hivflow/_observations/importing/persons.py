@@ -60,7 +60,10 @@ def refuse_persons(layout: Layout) -> None:
     has_numbers = any(
         c.holds_numbers and c.kind == "other" and not grain_of(c.heading) for c in others
     )
-    if sum(signs) >= (2 + (not signs[0] and not signs[2]) if has_numbers else 1):
+    is_repeating = len(keys) < len(times[0].cells) or any(c.share(_DAY.match) for c in times)
+    if (sum(signs) > 1 and any(signs[2:])) or (
+        not has_numbers and sum(signs) + is_repeating > (not ages)
+    ):
         bands = [c for c in columns if c in ages or (_is_measurement(c) and c.holds_numbers)]
         raise layout.place.error(
             "this is a list of people, one in each row. To count them, give --count year "
@@ -177,7 +180,9 @@ def _is_identifier(column: Column) -> bool:
 
 def _is_measurement(column: Column) -> bool:
     """A CD4 count or a date of birth. `cd4_350_499` and `mean CD4` are of many people."""
-    is_summary = re.search(r"(?i)\d{3}|mean|median|under|over|[<>%]|test|suppress", column.heading)
+    is_summary = says(
+        column.heading, "measures.share", "measures.rate", "units.people"
+    ) or re.search(r"(?i)\d\d|mean|median|under|over|[<>%]|test|suppress", column.heading)
     is_single = column.holds_numbers or column.share(_DAY.match) > 0.5
     return bool(says(column.heading, "persons.measurement")) and is_single and not is_summary
 

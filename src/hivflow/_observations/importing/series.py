@@ -46,7 +46,8 @@ def import_series(export: Export, request: Request) -> ObservationFile:
     require_one_country(subjects, request, place)
     numbers = export.check(subjects, problems)
     chosen = _with_values(subjects, request, numbers, place, problems)
-    subjects = list(chosen)
+    sheets = {layout: index for index, layout in enumerate(export.layouts)}
+    subjects = sorted(chosen, key=lambda s: (sheets[s.layout], chosen[s][0].place.line or 0))
     names = _observable_names(subjects, request, place)
     chosen = {s: accounted(s, chosen[s], request, numbers, problems) for s in subjects}
     problems.raise_errors()
@@ -61,18 +62,21 @@ def import_series(export: Export, request: Request) -> ObservationFile:
         for subject, name, whom in zip(subjects, names, labels, strict=True)
         for record in chosen[subject]
     ]
-    records.sort(key=lambda record: record.place.line or 0)
     rows = interpret(records, numbers, problems)
     if not rows and not problems.errors:
         raise place.error("no row has both a time and a value. Fill them in.")
     firsts = {name: (each, chosen[each][0]) for name, each in zip(names, subjects, strict=True)}
     _check(rows, firsts, everyone, request, numbers, problems)
     _note(rows, subjects, place, problems)
-    order = {
-        name: index
-        for index, name in enumerate(dict.fromkeys(r.cells["observable"] for r in records))
-    }
-    rows.sort(key=lambda row: (order.get(row.observable, 0), row.time is None, row.time or 0))
+    order = {name: index for index, name in enumerate(dict.fromkeys(names))}
+    rows.sort(
+        key=lambda row: (
+            order.get(row.observable, 0),
+            row.time is None,
+            row.time or 0,
+            row.place.line or 0,
+        )
+    )
     return finish(export.path, export.digest, rows, problems)
 
 

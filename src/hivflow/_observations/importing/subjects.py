@@ -11,8 +11,8 @@ from hivflow._tables.drafts import Record
 from hivflow._tables.layout import Layout
 from hivflow._tables.lines import SECTION, Line
 from hivflow._tables.measures import Measure
-from hivflow._tables.mentions import whom_in
-from hivflow._tables.people import age_band
+from hivflow._tables.mentions import is_only_whom
+from hivflow._tables.people import age_band, is_sex
 from hivflow._tables.roles import Labels, Trait
 from hivflow._tables.vocabulary import says
 
@@ -88,14 +88,15 @@ class Subject:
         main = self.measures[0].main
         found = [Wording(self.heading, main.name, "value", True, main.is_stated)]
         for trait, text in self.labels:
-            is_place = trait.kind in {"country", "site"} or trait == SHEET
             # A hospital's name may have "women" in it, and a CD4 count's band is none of ages.
-            if trait.kind in {"sex", "age"} or (
-                is_place and whom_in(text).rest not in {"", "total"}
+            if (trait.kind not in {"other", "population"} or trait == SHEET) and not is_only_whom(
+                text
             ):
                 continue
+            if trait.kind in {"sex", "age"} and (is_sex(text) or age_band(text)):
+                continue
             if not (says(trait.name, "ages.not_an_age") and age_band(text)):
-                role = "observable" if trait.is_measured else "label"
+                role = "unit" if trait.is_unit else "observable" if trait.is_measured else "label"
                 column = "" if trait == SHEET or trait.name == SECTION else trait.name
                 found.append(Wording(text, column, role, trait.is_naming, trait.is_stated))
         return [each for each in found if each.text]

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from hivflow._tables.cells import option, quoted
-from hivflow._tables.mentions import whom_in
+from hivflow._tables.mentions import is_only_whom, whom_in
 from hivflow._tables.people import EVERYBODY, Kind, age_band, ends_of, is_sex, meaning
 from hivflow._tables.roles import Labels, Trait
 
@@ -48,8 +48,11 @@ def people_of(
     for kind in _KINDS:
         stated = [(trait, text) for trait, text in labels if trait.kind == kind]
         written = next((meaning(text) for _, text in stated if text), EVERYBODY)
-        written = written if written == EVERYBODY or is_sex(written) or ends_of(written) else "?"
-        if written == "?" or any(trait.is_stated for trait, _ in stated):
+        is_plain = written == EVERYBODY or (is_sex(written) if kind == "sex" else ends_of(written))
+        if not is_plain and any(is_only_whom(text) for _, text in stated):
+            written, is_plain = EVERYBODY, True  # its words are among the wordings
+            stated = [(trait._replace(is_stated=False), text) for trait, text in stated]
+        if not is_plain or any(trait.is_stated for trait, _ in stated):
             continue
         texts, found = wordings, _said(kind, wordings, letters)
         if written == EVERYBODY and not found:
@@ -64,7 +67,7 @@ def people_of(
         vague = (whom_in(each.text).group for each in wordings if kind == "age" and not doubtful)
         group = next(filter(None, vague), EVERYBODY)
         if not found and written == EVERYBODY and group != EVERYBODY:
-            found = {group: wordings[0]}
+            texts, found = wordings, {group: wordings[0]}
             people.notes.append(
                 f"the file does not say which ages {quoted(group)} are, so that is written under "
                 f"age. A model with ages needs them: give --label age=AGES."
@@ -73,11 +76,11 @@ def people_of(
         if label is None or (texts is titles and found and not is_alone):
             column = stated[0][0].name if written != EVERYBODY else ""
             people.doubts.append(_clash(kind, found, written, column))
-        elif label != written:
+        elif label != written or any(meaning(text) != label for _, text in stated if text):
             others = tuple(pair for pair in people.labels if pair[0].kind != kind)
             trait = stated[0][0] if stated else Trait(kind, kind)
             people = people._replace(labels=(*others, (trait, label)))
-            if texts is titles and label != group:
+            if texts is titles and found:
                 people.notes.append(f"the {kind} {label} is taken from the title.")
     return people
 
