@@ -1,15 +1,19 @@
-"""Time and memory of reading data files, from the usual size up to the row limit."""
+"""Time and memory of reading data files, up to the limits on rows and columns."""
 
 import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import openpyxl
+from measure import cpu_seconds, print_table
 
 from hivflow._files.tables import csv_text
 from hivflow._observations.importing.export import read_export
+from hivflow._observations.importing.overview import overview
 from hivflow._observations.importing.selection import Request
 from hivflow._observations.importing.series import import_series
 from hivflow._observations.read import read_observations
@@ -17,6 +21,7 @@ from hivflow._observations.rows import ObservationFile
 from hivflow._tables.options import Options
 
 SIZES = (100, 1_000, 10_000, 100_000)
+WIDE = ((10_000, 200), (100, 2_000))
 HEADER = ["time", "observable", "value", "n", "source"]
 
 
@@ -48,6 +53,55 @@ def write_years_across(path: Path, size: int) -> None:
     path.write_text(csv_text(["Series", *map(str, years)], rows))
 
 
+def write_wide(path: Path, rows: int, first: list[str], headings: list[str]) -> None:
+    """Many columns of numbers, all of them different, after some of the columns of a data file."""
+    lines = []
+    for row in range(rows):
+        start = {"year": 1990 + row % 30, "observable": "cases", "value": row}
+        start["site"] = f"site {row // 30 if 'year' in first else row}"
+        numbers = (
+            3 * (row * len(headings) + n // 3) + 10 + (0, -0.5, 0.25)[n % 3]
+            for n in range(len(headings))
+        )
+        lines.append([*map(start.get, first), *numbers])
+    path.write_text(csv_text([*first, *headings], lines))
+
+
+def imported(path: Path, **request: Any) -> ObservationFile:
+    return import_series(read_export(path, None, Options()), Request(**request))
+
+
+def described(path: Path) -> None:
+    """What `hivflow import` prints without options."""
+    assert "This would take one" in overview(read_export(path, None, Options()), None)
+
+
+def wide_tables(path: Path) -> None:
+    write_csv(path, SIZES[-1])
+    usual = cpu_seconds(lambda: read_observations(path))
+    print(f"\n{SIZES[-1]:,} observations take {usual:.2f} CPU seconds.\n")
+    found = []
+    for rows, columns in WIDE:
+        plain = [f"measure {n}" for n in range(columns - 2)]
+        bounded = [f"measure {n // 3} {('', 'lower', 'upper')[n % 3]}" for n in range(columns - 2)]
+        months = [f"{1900 + n // 12}M{n % 12 + 1:02}" for n in range(columns - 1)]
+        one = partial(imported, series="measure 7", observable="x")
+        site = partial(imported, where=[("site", "site 7")], observable="x")
+        for name, first, headings, work in (
+            ("data file", ["year", "site", "observable", "value"], plain[2:], read_observations),
+            ("import of one column", ["year", "site"], plain, one),
+            ("the same, with bounds", ["year", "site"], bounded, one),
+            ("import of one row, months across", ["site"], months, site),
+            ("description", ["year", "site"], plain, described),
+        ):
+            write_wide(path, rows, first, headings)
+            seconds = cpu_seconds(partial(work, path))
+            found.append(
+                [f"{rows:,} × {columns:,}", name, f"{seconds:.2f}", f"{seconds / usual:.2f}"]
+            )
+    print_table(["Rows × columns", "Read", "CPU seconds", "Of 100,000 observations"], found)
+
+
 def measure(read: Callable[[Path], ObservationFile], path: Path, size: int) -> tuple[float, float]:
     """CPU seconds and peak bytes, from separate runs because tracing memory is slow."""
     start = time.process_time()
@@ -72,7 +126,7 @@ def main() -> None:
             (
                 "import, years across",
                 write_years_across,
-                lambda p: import_series(read_export(p, None, Options()), Request()),
+                imported,
             ),
         ):
             write(path, SIZES[0])
@@ -85,6 +139,7 @@ def main() -> None:
                     f"| {peak / 1e6:.1f} | {peak / size:,.0f} |",
                     flush=True,
                 )
+        wide_tables(path)
 
 
 if __name__ == "__main__":

@@ -106,7 +106,8 @@ def _fills(row: Row, header: Row) -> bool:
     over = [header.cell(index) for index, cell in enumerate(row.cells) if cell]
     is_under = all(over) and len(set(over)) == len(over) and not any(map(_is_data, over))
     is_other = row.cell(0) not in {"", header.cell(0)} and not _is_name(row.cell(0))
-    return is_under and is_other and any(map(_is_data, row.cells[1:]))
+    is_data = _is_data if len(over) > 2 else is_amount  # but not "Last updated, 2017-02-01"
+    return is_under and is_other and any(map(is_data, row.cells[1:]))
 
 
 def _is_name(cell: str) -> bool:

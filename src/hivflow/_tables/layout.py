@@ -66,7 +66,7 @@ class Layout:
 
     @cached_property
     def footers(self) -> list[Caption]:
-        last = max((row.line for row in self.body.rows if self.body.has_number(row)), default=0)
+        last = next((row.line for row in self.body.rows[::-1] if self.body.has_number(row)), 0)
         below = self.table.below(self.header.rows[-1])
         return self._captions(r for r in below if r.line > last and len(r.filled) < 3)
 

@@ -1,7 +1,8 @@
 """Columns of numbers as measures, each with the columns that give its uncertainty."""
 
 import re
-from collections import Counter
+from bisect import bisect_left
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,6 +27,7 @@ from hivflow._tables.numbers import is_numeric
 from hivflow._tables.units import Unit
 from hivflow._tables.vocabulary import says, words
 
+_FEW = 30  # measures, which are simply all tried
 _OF_SAMPLES = {"n", "positives", "design_effect", "deft"}
 
 
@@ -69,15 +71,16 @@ def find_measures(columns: Sequence[Column], has_subject: bool) -> list[Measure]
     parts = [claim for claim in claims if claim.role not in {"", "value"}]
     _count_positives(parts, measures)
     # Such as `high risk`: it only looks like a part, and may have parts of its own.
-    for claim in [claim for claim in parts if claim.stem and not _owners(claim, measures)]:
-        parts.remove(claim)
-        measures.append(_measure(claim))
+    index = _Index(measures)
+    alike = {claim: None for claim in parts if claim.stem and not _owners(claim, index.near(claim))}
+    measures += map(_measure, alike)
+    parts, index = [claim for claim in parts if claim not in alike], _Index(measures)
     repeats = Counter((claim.role, claim.stem) for claim in parts)
     for claim in parts:
-        owners = _owners(claim, measures)
-        if repeats[claim.role, claim.stem] > 1 and len(owners or measures) > 1:
-            before = [each for each in owners or measures if each.first < claim.column.position]
-            owners = sorted(before, key=lambda each: each.first)[-1:]
+        near = index.near(claim, is_repeated := repeats[claim.role, claim.stem] > 1)
+        owners = _owners(claim, near)
+        if is_repeated and len(owners or near) > 1:
+            owners = [each for each in owners or near if each.first < claim.column.position][-1:]
         if len(owners) == 1:
             _attach(claim, owners[0])
         elif owners or (measures and claim.is_known and claim.role not in _OF_SAMPLES):
@@ -93,6 +96,28 @@ def find_measures(columns: Sequence[Column], has_subject: bool) -> list[Measure]
     _mark_spare(measures, has_subject)
     _mark_doubtful(measures)
     return measures
+
+
+class _Index:
+    """Finds the measures that may own a part, without trying each in a wide table."""
+
+    def __init__(self, measures: Sequence[Measure]) -> None:
+        self._measures = sorted(measures, key=lambda each: each.first)
+        self._positions = [each.first for each in self._measures]
+        self._by_start: dict[str, dict[Measure, None]] = defaultdict(dict)
+        for measure in self._measures if len(measures) > _FEW else ():
+            for word in measure.stem.split():
+                for length in range(len(word)):
+                    self._by_start[word[: length + 1]][measure] = None
+
+    def near(self, claim: _Claim, is_repeated: bool = False) -> list[Measure]:
+        if len(self._measures) <= _FEW:
+            return self._measures
+        if stem := bare_stem(claim.stem, claim.role).split():
+            rarest, *others = sorted((self._by_start[word] for word in stem), key=len)
+            return [each for each in rarest if all(each in other for other in others)]
+        end = bisect_left(self._positions, claim.column.position)
+        return self._measures[max(end - 2, 0) : end] if is_repeated else self._measures
 
 
 def _claim(column: Column) -> _Claim:
@@ -119,13 +144,14 @@ def _measure(claim: _Claim) -> Measure:
 
 def _count_positives(parts: list[_Claim], measures: list[Measure]) -> None:
     """Positives with a number tested are a share. Without one, they are a count of their own."""
+    samples = defaultdict(list)
+    for claim in (claim for claim in parts if claim.role == "n"):
+        samples[claim.stem].append(claim)
     for claim in [claim for claim in parts if claim.role == "positives"]:
-        same = [n for n in parts if n.role == "n" and n.stem == claim.stem]
         # A year's cases need not be among that year's tests.
         is_vague = words(claim.column.text) in (["cases"], ["count"]) and not claim.column.role
-        same = [n for n in same if n.is_known or not is_vague]
-        stated = [each for each in measures if _is_plain(each) and not claim.stem]
-        if same and stated:
+        same = [n for n in samples[claim.stem] if n.is_known or not is_vague]
+        if same and not claim.stem and any(map(_is_plain, measures)):
             continue
         parts.remove(claim)
         if same:

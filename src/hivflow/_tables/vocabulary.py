@@ -67,6 +67,7 @@ def finder(*keys: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z]){any_of(*keys)}(?![a-z])")
 
 
+@lru_cache(maxsize=16_384)
 def says(text: str, *keys: str) -> str:
     """The first of these terms that a text has, if any."""
     return match[0] if (match := finder(*keys).search(phrase(text))) else ""

@@ -163,7 +163,8 @@ def _check_value(value: Value, request: Request) -> None:
             "people. Give their number, or put shares in a parameter of their own."
         )
     is_ratio = request.unit != "share" and written**2 / 100 < evidence.least * evidence.most
-    if evidence.percent and is_bare and written > 1 and (written > 100 or is_ratio):
+    is_mixed = evidence.percent and is_bare and not counts_people(request.unit)
+    if is_mixed and written > 1 and (written > 100 or is_ratio):
         raise CellError(
             f"{written:g} stands among percentages, and may be a number, {written:g}% or "
             f"{100 * written:g}%. Give all rows the same unit."
@@ -240,7 +241,7 @@ def _refuse_copied_counts(
             continue
         strata = " and ".join([*wide, *lacking])
         remedy = (
-            f"Share it out in a row for each, or write {_EACH} under {strata} if each has so many."
+            f"Share it out in a row for each, or give it the label `{_EACH}` if each has so many."
         )
         if counts_people(request.unit or draft.record.cells.get("unit", "")):
             problems.error(entry.place, f"this count would be copied to each {strata}. {remedy}")

@@ -132,7 +132,7 @@ def _counts(
     banded: dict[Subject, Band], numbers: NumberReader, problems: Problems
 ) -> dict[int, dict[str, dict[Band, float]]]:
     """People by year, by part of the population (such as a sex) and by band."""
-    times = TimeReader((time for subject in banded for time in subject.times), numbers)
+    times = TimeReader((r.cells["time"] for subject in banded for r in subject.records), numbers)
     parts = {subject.series for subject in banded}
     counts: dict[int, dict[str, dict[Band, float]]] = defaultdict(lambda: {p: {} for p in parts})
     for subject, record in ((s, r) for s in banded for r in s.records if r.has_value):

@@ -15,7 +15,7 @@ from hivflow._tables.vocabulary import spaced, terms, words
 
 Span = tuple[int, int]  # both ends included
 _FILLERS = {"among", "in", "of", "for", "the", "age", "ages", "aged", "years", "all", "total"}
-_FILLERS |= {"both", "sex", "sexes", "general", "population"}
+_FILLERS |= {"by", "both", "sex", "sexes", "general", "population"}
 _OF_AGE = {"adult", "adults", "young"}  # which say nothing more where the ages are given
 
 

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 from hivflow._errors import Place, Problems
 from hivflow._observations.importing.accounting import accounted
@@ -30,6 +29,7 @@ from hivflow._tables.times import TimeReader
 from hivflow._tables.units import split_unit
 from hivflow._tables.vocabulary import says
 
+_MOST_CHECKED = 50_000  # values of other people, which show a measure's scale
 _ESTIMATES = (
     "are model estimates, not independent observations: successive years share their errors, "
     "so fitting many of them overstates certainty. Keep a few years, well apart."
@@ -65,7 +65,7 @@ def import_series(export: Export, request: Request) -> ObservationFile:
     rows = interpret(records, numbers, problems)
     if not rows and not problems.errors:
         raise place.error("no row has both a time and a value. Fill them in.")
-    firsts = {name: (each, chosen[each][0]) for name, each in zip(names, subjects, strict=True)}
+    firsts = [(each, name, chosen[each][0]) for name, each in zip(names, subjects, strict=True)]
     _check(rows, firsts, everyone, request, numbers, problems)
     _note(rows, subjects, place, problems)
     order = {name: index for index, name in enumerate(dict.fromkeys(names))}
@@ -173,33 +173,32 @@ def _record(
 
 def _check(
     rows: Sequence[Observation],
-    firsts: dict[str, tuple[Subject, Record]],
+    chosen: Sequence[tuple[Subject, str, Record]],
     everyone: Sequence[Subject],
     request: Request,
     numbers: NumberReader,
     problems: Problems,
 ) -> None:
-    by_name, columns = defaultdict(list), defaultdict(list)
+    by_name, columns, beside = defaultdict(list), defaultdict(list), defaultdict(list)
     for row in rows:
         by_name[row.observable].append(row)
+    for series in by_name.values():
+        check_times(series)
     for subject in everyone:
         columns[_measure_key(subject)].append(subject)
-    for name, series in by_name.items():
-        check_times(series)
-        subject, first = firsts[name]
-        if column := columns.pop(_measure_key(subject), None):
-            is_share = says(subject.quantity, "measures.share") and not first.units.get("value")
-            # One column has its shares on one scale, unless they state their units.
-            column += filter(partial(_is_share_beside, subject), everyone if is_share else ())
-            cells = {cell for each in column for cell in each.values}
-            check_scale(series, first, cells, subject, request.unit, numbers, problems)
+        if _is_bare_share(subject):  # one column has all of those on one scale
+            beside[subject.measures[0], _measure_key(subject)[1:]].append(subject)
+    for subject, name, first in chosen:
+        if name in by_name and (column := columns.pop(key := _measure_key(subject), None)):
+            column += beside[subject.measures[0], key[1:]] if _is_bare_share(subject) else ()
+            step = 1 + sum(len(each.lines) * len(each.measures) for each in column) // _MOST_CHECKED
+            cells = {cell for each in (subject, *column[::step]) for cell in each.values}
+            check_scale(by_name[name], first, cells, subject, request.unit, numbers, problems)
 
 
-def _is_share_beside(subject: Subject, other: Subject) -> bool:
-    if other.measures != subject.measures or _measure_key(other)[1:] != _measure_key(subject)[1:]:
-        return False
-    is_bare = not (split_unit(other.quantity)[1] or says(other.quantity, "measures.count"))
-    return is_bare and bool(says(other.quantity, "measures.share"))
+def _is_bare_share(subject: Subject) -> bool:
+    is_bare = not (split_unit(subject.quantity)[1] or says(subject.quantity, "measures.count"))
+    return is_bare and bool(says(subject.quantity, "measures.share"))
 
 
 def _measure_key(subject: Subject) -> tuple[str, ...]:

@@ -49,8 +49,11 @@ class Subject:
     def times(self) -> set[str]:
         """At which it has a value."""
         pairs = ((line, each.main) for each in self.measures for line in self.lines)
-        given = (pair for pair in pairs if not is_missing(pair[0].row.cell(pair[1].position)))
-        return {self.layout.time(line, column) for line, column in given}
+        return {
+            self.layout.time(line, column) if column.time or column.part else line.time
+            for line, column in pairs
+            if (cell := line.row.cell(column.position))[:1].isdigit() or not is_missing(cell)
+        }
 
     @cached_property
     def records(self) -> list[Record]:

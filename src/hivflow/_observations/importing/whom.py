@@ -45,7 +45,8 @@ def people_of(
     it measures.
     """
     people = People(labels, [], [])
-    for kind in _KINDS:
+    is_silent = not any(any(whom_in(each.text)[:-1]) for each in (*wordings, *titles))
+    for kind in () if is_silent else _KINDS:
         stated = [(trait, text) for trait, text in labels if trait.kind == kind]
         written = next((meaning(text) for _, text in stated if text), EVERYBODY)
         is_plain = written == EVERYBODY or (is_sex(written) if kind == "sex" else ends_of(written))
