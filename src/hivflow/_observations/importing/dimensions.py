@@ -18,9 +18,12 @@ _ORDER = ("country", "population", "sex", "age", "site", "other")
 Columns = dict[Trait, list[str]]  # the label of each subject
 
 
-def columns_of(subjects: Sequence[Subject]) -> Columns:
-    """In the order of their weight, and without those that repeat an earlier one."""
-    rows = [dict(subject.all_labels) for subject in subjects]
+def columns_of(subjects: Sequence[Subject], are_written: bool = False) -> Columns:
+    """In the order of their weight, and without those that repeat an earlier one.
+
+    Unless only those that `are_written` in the table are wanted, the wording gives some too.
+    """
+    rows = [dict(subject.labels if are_written else subject.all_labels) for subject in subjects]
     traits = dict.fromkeys(trait for row in rows for trait in row)
     columns = {trait: [row.get(trait, "") for row in rows] for trait in traits}
 

@@ -22,9 +22,10 @@ _TRIED = 3  # series, until one can be imported
 def overview(export: Export, sheet: str | None) -> str:
     """Empty if the table has one series."""
     subjects = [subject for subject in export.subjects(Request()) if subject.times]
-    columns = {t: texts for t, texts in columns_of(subjects).items() if len(set(texts)) > 1}
-    stated = {trait for subject in subjects for trait, _ in subject.labels}
-    columns = {t: texts for t, texts in columns.items() if t in stated and not t.is_measured}
+    columns = columns_of(subjects, are_written=True)
+    columns = {
+        t: texts for t, texts in columns.items() if len(set(texts)) > 1 and not t.is_measured
+    }
     quantities = dict.fromkeys(subject.quantity for subject in subjects)
     if not subjects or (not (columns or export.spare) and len(quantities) < 2):
         return ""
@@ -86,7 +87,9 @@ def _request(subject: Subject, subjects: Sequence[Subject]) -> Request:
     is_alone = all(other.quantity == subject.quantity for other in others)
     others = [other for other in others if other.quantity == subject.quantity]
     where = []
-    for trait in (t for t in columns_of(others) if t in labels and not t.is_measured):
+    for trait in (
+        t for t in columns_of(others, are_written=True) if t in labels and not t.is_measured
+    ):
         same = [other for other in others if dict(other.labels).get(trait) == labels[trait]]
         # Surveys at scattered sites are one series. A site with a time series of its own is not.
         is_series = len(times := _times(same)) > 2 or times == all_times

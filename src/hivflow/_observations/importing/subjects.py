@@ -1,8 +1,10 @@
 """One series of a table: what it measures, in whom, and where its numbers stand."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import filterfalse, product
 
 from hivflow._observations.importing.whom import People, Wording, people_of
 from hivflow._tables.captions import Caption
@@ -39,16 +41,16 @@ class Subject:
     def is_spare(self) -> bool:
         return self.measures[0].is_spare
 
-    @cached_property
-    def values(self) -> list[str]:
+    @property
+    def values(self) -> Iterator[str]:
         """The cells of its values that are not missing."""
-        cells = (line.row.cell(each.main.position) for each in self.measures for line in self.lines)
-        return [cell for cell in cells if not is_missing(cell)]
+        pairs = product((each.main.position for each in self.measures), self.lines)
+        return filterfalse(is_missing, (line.row.cell(position) for position, line in pairs))
 
     @cached_property
     def times(self) -> set[str]:
         """At which it has a value."""
-        pairs = ((line, each.main) for each in self.measures for line in self.lines)
+        pairs = product(self.lines, (each.main for each in self.measures))
         return {
             self.layout.time(line, column) if column.time or column.part else line.time
             for line, column in pairs
