@@ -38,6 +38,12 @@ PLACEHOLDER = re.compile(r"(?<=[= ])(SEX|AGES?|PART|MONTH|UNIT|YEAR)\b")
             "year,indicator,age,value|2010,ill 15-49,Total,3|2010,ill 15-49,15-24,4",
             ["- 15-49", "- 15-24"],
         ),
+        ("year,% of cases who are women|2010,3", ["- -"]),
+        ("year,sex of partner,partner_age,value|2010,men,15-19,3", ["- -"]),
+        (
+            "año;Grupo quinquenal de edad;casos|2010;De 15 a 19 años;3|2010;100 y más años;4",
+            ["- 15-19", "- 100+"],
+        ),
         ("year,site,value|2010,Women's Centre,3", ["- -"]),
         ("Cases in women aged 15-49||year,value|2010,3", ["women 15-49"]),
         ("Source: Ministry of Women||year,value|2010,3", ["- -"]),
@@ -92,6 +98,9 @@ JANUARY, FEBRUARY = 2019 + 15.5 / 365, 2019 + 45 / 365
         ("año,mes,casos|2019,Enero,1|2019,Feb,2", "", [JANUARY, FEBRUARY]),
         ("lugar;2019/Jan;2019/Fev|a;1;2", "", [JANUARY, FEBRUARY]),
         ("periodid,periodname,cases|201901,Jan-19,1|201902,Feb-19,2", "", [JANUARY, FEBRUARY]),
+        ("period,value|January - March 2019,1", "", [(JANUARY + 2019 + 74.5 / 365) / 2]),
+        ("country,year,value|A,2010,500|A,2011,600|Total,4021,1100", "", [2010, 2011]),
+        ("Subgroup,Area ID,Year,Source,Data value|All,A,2019,Survey,500", "", [2019]),
         ("data;casos|2 de julho de 2004;1", "", [2004.5]),
         ("start year,end year,value|2003,2004,1|2006,2006,2", "", [2003.5, 2006]),
         ('year,value|"2,012",1', "", [2012]),
@@ -144,6 +153,7 @@ def test_a_fiscal_period_is_written_as_the_calendar_has_it(cells, time, start, p
         ("85% took part||year,value|2010,35", 35),
         ('Rates are per 100000||year,cases|2010,"1,638"', 1638),
         ("TIME_PERIOD,OBS_VALUE,UNIT_MULT|2010,35,3", 35_000),
+        ("year,viral load under 1000|2010,35", 35),
         ("year,type,value|2010,Percent,35", 0.35),
         ("Município;2019|a;-|b;", 0),
     ],
@@ -179,6 +189,11 @@ HINTS = [
     ("year,cases in 2005|2019,3", {}, ["2019 3 - -"]),
     ("Number tested and percent positive||year,value|2010,3", {}, ["2010 0.03 - -", "2010 3 - -"]),
     ("year,rate|2010,3", {}, ["2010 3e-05 - -", "2010 0.03 - -", "2010 3 - -"]),
+    ("year,deaths in 1000|2010,3", {}, ["2010 3 - -"]),
+    ("year,population in lakhs|2010,3", {}, ["2010 3 - -"]),
+    ("year,value,variance|2010,3,4", {}, ["2010 3 - -"]),
+    ("year,value,sample sise|2010,0.3,40", {}, ["2010 0.3 - -", "2010 0.3 - -"]),
+    ("year;value|2010;3.000", {}, ["2010 3000 - -"]),
     ("year,log cases|2010,3", {}, ["2010 3 - -"]),
     ("year,cases,cases|2010,4,3", {}, ["2010 3 - -", "2010 4 - -"]),
     ("year,cases|2010,-|2011,3", {}, ["2010 0 - -,2011 3 - -", "2011 3 - -"]),
@@ -196,6 +211,16 @@ def test_each_hint_gives_what_it_promises(run, cells, table, answers, expected):
     filled = (PLACEHOLDER.sub(lambda word: answers[word[0]], hint) for hint in hints)
     found = [cells(table, f"--observable x {hint}", "time value sex age") for hint in filled]
     assert [",".join(rows) for rows in found] == expected
+
+
+@pytest.mark.parametrize(
+    ("hint", "column", "expected"),
+    [("--at end", "time", str(2010 + 364 / 365)), ("--label age=15-49", "age", "15-49")],
+)
+def test_the_hints_in_notes_work_too(run, cells, write, hint, column, expected):
+    path = write("unaids_15_49.csv", "year,value\n2010,500")
+    assert hint in run(path, "--observable x").stderr
+    assert cells(path, f"--observable x {hint}", column) == [expected]
 
 
 def test_a_doubtful_word_that_stays_in_the_name_stops_nothing(cells):

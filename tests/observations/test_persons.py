@@ -80,6 +80,7 @@ def test_identifiers_and_coordinates_are_never_written_out(run, people, flags):
     [
         "name,date of diagnosis,sex|Ann,2019-01-05,F|Bob,2019-03-07,M",
         "year,sex,age|2019,F,23|2019,M,31|2020,F,44|2020,M,50",
+        "id,date,age,cd4,number of partners|1,2019-01-05,23,250,2|2,2019-03-07,31,40,1",
         "patient_id,year,cd4_count|1,2019,250|2,2019,40",
         "Case number,diagnosed,viral load|1,2019-01-05,250|2,2019-03-07,40",
     ],

@@ -58,6 +58,13 @@ class Body:
                 ":" in row.filled[0] and begins_remark(row.filled[0])
             )
         cell = row.cell(self._time)
+        if (
+            cell.isdecimal()
+            and int(cell[:9]) > 2200
+            and not re.match("19|20", cell)
+            and _is_total(row.filled[0])
+        ):
+            return False  # the years have been added up too
         return looks_like_time(cell) or (bool(time_inside(cell)) and self.has_number(row))
 
     def has_number(self, row: Row) -> bool:

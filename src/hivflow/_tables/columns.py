@@ -8,7 +8,8 @@ from itertools import chain, islice, repeat, zip_longest
 from hivflow._tables.cells import Row, is_missing, listing, quoted
 from hivflow._tables.headings import column_named, label_key, part_of
 from hivflow._tables.numbers import is_amount, is_numeric
-from hivflow._tables.people import Kind, kind_of
+from hivflow._tables.people import Kind, age_band, kind_of, kind_shown_by
+from hivflow._tables.vocabulary import says
 
 _SAMPLE = 200  # cells that show what a column holds
 
@@ -94,6 +95,16 @@ def columns_of(texts: Sequence[tuple[str, ...]], rows: Sequence[Row]) -> list[Co
     )
     pairs = enumerate(zip(texts, cells, strict=False))
     return [Column(at, " ".join(heading), heading, under) for at, (heading, under) in pairs]
+
+
+def kind_in(column: Column) -> Kind:
+    """By its cells, unless its heading shows them to be of a partner, a duration or the like."""
+    heading, shown = column.heading, kind_shown_by(column.given)
+    if says(heading, "labels.others") and shown in {"sex", "age"}:
+        return "other"
+    if says(heading, "kinds.age") and column.share(age_band) > 0.5 and not column.holds_numbers:
+        return "other" if says(heading, "labels.others") or "month" in heading.lower() else "age"
+    return "other" if shown == "age" and says(heading, "ages.not_an_age") else shown
 
 
 def first_given(cells: Iterable[str]) -> list[str]:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from hivflow._errors import Problems
 from hivflow._tables.captions import CaptionError, caption_unit
 from hivflow._tables.cells import quoted
-from hivflow._tables.columns import Column
+from hivflow._tables.columns import Column, kind_in
 from hivflow._tables.drafts import Record
 from hivflow._tables.layout import Layout
 from hivflow._tables.lines import doubt_blanks
 from hivflow._tables.mentions import whom_in
 from hivflow._tables.numbers import NumberReader
-from hivflow._tables.people import EVERYBODY, kind_of, kind_shown_by
+from hivflow._tables.people import EVERYBODY, kind_of
 from hivflow._tables.periods import part_of_year
 from hivflow._tables.roles import Trait
 from hivflow._tables.units import is_unit, split_unit
@@ -121,5 +121,4 @@ def _meant_as(column: Column, layout: Layout, absent: dict[str, str]) -> str:
         split_unit(c)[1] and is_unit(c) for c in column.sample
     ):
         return "unit"
-    is_other = says(column.heading, "ages.not_an_age")
-    return "" if is_other else absent.get(kind_shown_by(column.sample), "")
+    return absent.get(kind_in(column), "")

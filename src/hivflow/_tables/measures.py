@@ -19,6 +19,7 @@ from hivflow._tables.headings import (
     is_called,
     is_short_for,
     part_of,
+    slipped_role,
     stem_of,
     unit_of,
 )
@@ -254,17 +255,24 @@ def _mark_doubtful(measures: list[Measure]) -> None:
         near = absent_role(measure.name, present, True) if len(measures) > 1 else None
         is_near = near in UNCERTAINTY and (near != "n" or not part_of(measure.name).role)
         for each in main if is_near and not _is_plain(measure) else ():
-            each.fault = (
-                f"the column {quoted(measure.name)} is not understood. Did you mean "
-                f"{quoted(near or '')}? Say so with {option('column', f'{measure.name}={near}')}, "
-                "or give it the role ignore."
-            )
+            each.fault = _not_understood(measure.name, near or "")
         if names[measure.name.lower()] > 1:
             position = f"column {measure.main.position + 1}"
             measure.fault = (
                 f"the column {quoted(measure.main.name)} is repeated or has no name. Rename it, "
                 f"or leave one out, as with {option('column', f'{position}=ignore')}."
             )
+
+
+def _not_understood(heading: str, role: str) -> str:
+    said = f"the column {quoted(heading)} is not understood."
+    ignore = option("column", f"{heading}=ignore")
+    if slipped_role(heading) == role or role == "n":
+        use = option("column", f"{heading}={role}")
+        return f'{said} Did you mean "{role}"? Say so with {use}, or else give {ignore}.'
+    return (
+        f"{said} Convert it to a standard error or a 95% interval, or leave it out with {ignore}."
+    )
 
 
 def _is_sibling(measure: Measure, main: list[Measure]) -> bool:

@@ -26,14 +26,17 @@ _NO_AGE_AFTER = re.compile(rf"[ _]?(?:{any_of('ages.not_an_age')}|k|m)(?![a-z])"
 _MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
 _LONG_MONTH = "|".join(name for name in MONTHS if len(name) > 4)
 _PART = re.compile(
-    rf"(?<![a-z\d])(?:{PART_OF_YEAR}|{_LONG_MONTH}|(?:{_MONTH}) (?:(?:to )?(?:{_MONTH})|\d+)"
+    rf"(?<![a-z\d])(?:{PART_OF_YEAR}|{_LONG_MONTH}|{any_of('times.seasons')}"
+    rf"|(?:{_MONTH}) (?:(?:to )?(?:{_MONTH})|\d+)"
     rf"|\d\d? (?:{_MONTH}))(?![a-z\d])|^(?:{_MONTH}|t[1-4]|[sh][12])$"
 )
+_AMOUNT = any_of("units.thousand", "units.million", "units.billion", "units.unknown")
 _SCALE = re.compile(
     rf"(?<![a-z])(?:{any_of('units.per')}|x|×) ?\d[\d ,.]*(?:[\^e] ?\d+|[²³⁴⁵⁶])?"
-    r"(?![\d ]*(?:month|year))"
-    r"|10 ?(?:\^|\*\*) ?\d|10[²³⁴⁵⁶]|\(0{3}\)|(?<![a-z])(?:log(?:it|10)?|ln)(?![a-z])"
+    r"(?![\d ]*(?:month|year))|10 ?(?:\^|\*\*) ?\d|10[²³⁴⁵⁶]|\b1e[3-9]\b"
+    rf"|(?<![\d.,])10*(?:(?:[ ,.]?000)+(?![\d.,])| ?k\b)|(?<![a-z])(?!k\b){_AMOUNT}(?![a-z])"
 )
+_THRESHOLD = re.compile(rf"[<>≤≥]|viral|\bvl|{any_of('ages.under', 'ages.over')} \d")
 _NUMBER_OF_PERCENT = re.compile(
     rf"(?<![\d.,])\d{{1,3}}(?:[.,]\d+)? ?(?:%|{any_of('units.percent')})"
 )
@@ -126,4 +129,8 @@ def unit_in(text: str) -> Unit | None:
 
 def unknown_scale_in(text: str) -> str:
     """Words such as "per 250" and "log", which change the numbers but are no known unit."""
-    return match[0].strip() if (match := _SCALE.search(split_unit(text[:500])[0])) else ""
+    rest, unit = split_unit(text[:500])
+    match = _SCALE.search(rest)
+    is_other = _THRESHOLD.search(rest) or says(rest, "ages.not_an_age") or unit
+    is_amount = match and match[0][0].isdigit()  # as in "under 1000 copies"
+    return match[0].strip() if match and not (is_amount and is_other) else ""

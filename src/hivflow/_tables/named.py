@@ -18,6 +18,7 @@ from hivflow._tables.headings import (
     label_key,
     names_sample,
     part_of,
+    slipped_role,
     stem_of,
 )
 from hivflow._tables.measures import Measure
@@ -61,10 +62,12 @@ def named_roles(
         elif near := _near_label(column.heading, absent) or absent_role(
             column.heading, present, column.holds_numbers
         ):
+            is_other = near in UNCERTAINTY[1:] and slipped_role(column.heading) != near
+            remedy = "Convert it to a standard error or a 95% interval" if is_other else "Rename it"
             problems.error(
                 place,
                 f'unknown column {quoted(column.heading)}. Did you mean "{near}"? '
-                "Rename it, or put # before its name to have it ignored.",
+                f"{remedy}, or put # before its name to have it ignored.",
             )
     roles.shared = {role: column for role, column in found.items() if role not in NUMERIC}
     if "value" in found or {"positives", "n"} <= found.keys():

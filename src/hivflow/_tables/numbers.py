@@ -141,7 +141,8 @@ class NumberReader:
         else:
             raise CellError(
                 f"{quoted(digits)} can be {number_text(large)} or {number_text(small)}, and the "
-                f"rest of the file does not settle which. Write {number_text(large)} or {digits}0."
+                f"rest of the file does not settle which. Write {number_text(large)} or {digits}0. "
+                "For counts, hivflow import also takes --unit people."
             )
         if not self.settled and ("," in digits or number == large or digits.endswith("00")):
             self.settled = f"{quoted(digits)} is read as {number_text(number)}, because {reason}."

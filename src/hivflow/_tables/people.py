@@ -54,7 +54,7 @@ def kind_of(heading: str) -> Kind:
     found = _KINDS.get(text.replace(" ", "")) or _KINDS.get(bare.replace(" ", ""), "other")
     # As in `Faixa Etária det` and `Edad al diagnóstico`.
     is_age = re.match(r"leeftijd|faixa etaria|(age|edad|idade) (at|au|al|no|a la) diagn", text)
-    return "age" if is_age else found
+    return "age" if is_age and not re.search("(?i)mean|m[eé]di|moyen", heading) else found
 
 
 def kind_shown_by(labels: Collection[str]) -> Kind:
@@ -141,9 +141,10 @@ def is_usual_band(band: str) -> bool:
     """Bands of age are made of whole five-year groups, or begin at 1, 13 or 18."""
     if not (ends := ends_of(band)) or band.isdecimal():
         return False
-    first, end = ends[0], 100 if ends[1] == math.inf else ends[1]
+    first, end = ends[0], 105 if ends[1] == math.inf else ends[1]
     return (
         (first % 5 == 0 or first in {13, 18} or band == "1-4")
         and end % 5 == 0
-        and first < end <= 100
+        and first < end
+        and (end <= 100 or band.endswith("+"))
     )

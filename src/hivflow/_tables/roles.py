@@ -8,7 +8,7 @@ from typing import NamedTuple, cast, get_args
 
 from hivflow._errors import Place
 from hivflow._tables.cells import Row, is_missing, quoted
-from hivflow._tables.columns import Column, names_of
+from hivflow._tables.columns import Column, kind_in, names_of
 from hivflow._tables.dating import (
     holds_parts,
     repeats_time,
@@ -21,7 +21,6 @@ from hivflow._tables.moments import TimeColumns, grain_of, part_in
 from hivflow._tables.numbers import is_numeric
 from hivflow._tables.people import Kind, kind_of, kind_shown_by
 from hivflow._tables.units import is_unit, split_unit
-from hivflow._tables.vocabulary import says
 
 _NAMING = re.compile(r"burgerlijke staat|marital status|dim\d", re.IGNORECASE)
 
@@ -153,9 +152,7 @@ def _trait(column: Column, role: str | None, is_before_years: bool) -> Trait:
     if role == "observable":
         return Trait(heading, is_naming=True, is_measured=True, is_stated=column.is_stated)
     if kind in {"other", "site", "population"} and len(cells) < 1_000:
-        shown = kind_shown_by(cells)
-        if shown == "age" and says(heading, "ages.not_an_age") and not says(heading, "kinds.age"):
-            shown = "other"
+        shown = kind_in(column)
         is_code = sum(bool(re.fullmatch("[A-Z]{3}", cell)) for cell in cells) > 0.8 * len(cells)
         kind = shown if shown != "other" else "country" if is_code and not heading else kind
     is_measured = bool(re.fullmatch(r"measure|metric|statistic|stat", part_of(heading).stem))

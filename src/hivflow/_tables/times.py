@@ -43,8 +43,9 @@ _DATES = [
 ]
 _EITHER_ORDER = re.compile(rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_YEAR}{_CLOCK}", re.ASCII)
 _MONTH_OR_RANGE = re.compile(r"(\d{4}) ?[-/] ?(\d\d)", re.ASCII)
+# In DHIS2, 2019Oct is the year that begins then.
 _YEAR_AND_PART = re.compile(
-    r"(?:cy ?)?(\d{4})[-_/,. ]*(\d?[^\d_/,. -].*)|(.*?)[-_/, ]*(?:of |del? )?(\d{4})"
+    r"(?:cy ?)?(\d{4})(?!(?:april|july|oct|nov)$)[-_/,. ]*(\d?[^\d_/,. -].*)|(.*?)[-_/, ]*(?:of |del? )?(\d{4})"
 )
 _YEAR_MONTH = re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>[0-5]\d)", re.ASCII)  # as in DHIS2
 _MID_YEAR = re.compile(r"mid[- ]?(\d{4})", re.ASCII)
@@ -113,6 +114,8 @@ class TimeReader:
             return point.time, replace(point.when, text=cell) if point.when.span else point.when
         for separator in _RANGES:
             if len(ends := separator.split(text)) == 2:
+                if ends[0].strip(". ") in MONTHS:  # January - March 2019
+                    ends[0] = f"{ends[0].strip()} {text[-4:]}"
                 first, last = (self._point(end.strip()) for end in ends)
                 if first and last and first.time <= last.time:
                     return (first.time + last.time) / 2, _between(cell, first, last)

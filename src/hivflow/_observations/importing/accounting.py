@@ -25,6 +25,7 @@ from hivflow._tables.vocabulary import says
 _YEAR = re.compile(r"((?:18|19|20)\d\d)\**")
 _YEAR_IN_TEXT = re.compile(r"(?<![\d.,])(?:19[5-9]|20[0-4])\d(?!\d)")
 _NO_PERCENTAGE = re.compile(r"\b(mean|median|average|ratio|index|score)\b", re.IGNORECASE)
+_OF_UNAIDS = re.compile("^$|unaids|onusida|spectrum|estimat", re.IGNORECASE)
 _TIMES = {"start": "{}", "middle": "{}.5", "end": "{}-12-31"}
 _UNITS = '--unit percent, --unit fraction, --unit "per 1000" or --unit people'
 
@@ -121,6 +122,9 @@ def _account_for_periods(
         part = part_of_year_in(each.text) or (
             each.text if grain_of(each.column) not in {"", "year", "period"} else ""
         )
+        if is_dropped and settle and says(each.text, "times.running"):
+            message = "may be a running total. If it is, its observable needs cumulative()."
+            problems.warn(layout.place, f"{quoted(each.text)} {message}")
         years = {*_YEAR_IN_TEXT.findall(each.text)} if each.role == "value" else set()
         if are_years and not layout.options.fiscal_start and says(each.text, "times.fiscal_year"):
             doubt = "has fiscal years. Give their first month with --fiscal-start MONTH."
@@ -155,15 +159,18 @@ def _moment(
     name = next((n for n in names if says(n, "measures.flow", "measures.level")), "")
     if says(name, "measures.flow"):
         return ""
+    # UNAIDS also passes on countries' surveys, which have their own source.
+    sources = (record.cells.get("source", "") for record in records)
+    is_unaids = layout.agency.is_at_year_end and all(map(_OF_UNAIDS.search, sources))
     texts = [each.text for each in subject.wordings]
     texts += [each.text for each in subject.titles if not _YEAR_IN_TEXT.search(each.text)]
     texts += [layout.roles.time.main.heading] if layout.roles.time else []
     if text := next(filter(moment_in, texts), ""):
         moment, why = moment_in(text), f"as {quoted(text)} says"
-    elif layout.agency.is_at_year_end and name:
+    elif is_unaids and name:
         moment, why = "end", "as UNAIDS reports its levels"
     else:
-        if layout.agency.is_at_year_end:
+        if is_unaids:
             problems.warn(
                 layout.place,
                 "UNAIDS's levels, such as prevalence and people with HIV, are for the end of the "

@@ -39,10 +39,22 @@ _Labeller = Callable[[str], str]
 
 
 def refuse_persons(layout: Layout) -> None:
-    """By an identifier, coordinates, measurements and the like, where no column has totals."""
     columns = [column for column in layout.columns if column.sample and not column.is_ignored]
-    if _totals(columns) or not (times := list(filter(may_be_time, columns))):
-        return
+    if _are_persons(columns):
+        bands = [c for c in columns if c.holds_numbers and (c.kind == "age" or _is_measurement(c))]
+        raise layout.place.error(
+            "this is a list of people, one in each row. To count them, give --count year "
+            "--observable NAME, or quarter or month in place of year."
+            + (f" --bands COLUMN=0,200,350,500 counts by {names_of(bands)}." if bands else "")
+            + " If the rows are totals, name their column with --column NAME=value."
+        )
+
+
+def _are_persons(columns: Sequence[Column]) -> bool:
+    """By an identifier, coordinates, a measurement, and ages or dates that fill no grid."""
+    times = list(filter(may_be_time, columns))
+    if not times or any(column.role in {"value", "positives"} for column in columns):
+        return False
     ages = [c for c in columns if c.kind == "age" and c.share(str.isdecimal) > 0.8]
     sexes = [c for c in columns if c.kind == "sex"]
     keys = set(zip(*(column.cells for column in (*times, *ages, *sexes)), strict=True))
@@ -56,21 +68,13 @@ def refuse_persons(layout: Layout) -> None:
         and any(column.share(_DAY.match) > 0.8 for column in times)
         and not is_grid,
     ]
+    if sum(signs) > 2 or _totals(columns):
+        return sum(signs) > 2
     others = (c for c in columns if c not in (*times, *ages) and not _is_personal(c))
-    has_numbers = any(
-        c.holds_numbers and c.kind == "other" and not grain_of(c.heading) for c in others
-    )
+    if any(c.holds_numbers and c.kind == "other" and not grain_of(c.heading) for c in others):
+        return sum(signs) > 1 and any(signs[2:])
     is_repeating = len(keys) < len(times[0].cells) or any(c.share(_DAY.match) for c in times)
-    if (sum(signs) > 1 and any(signs[2:])) or (
-        not has_numbers and sum(signs) + is_repeating > (not ages)
-    ):
-        bands = [c for c in columns if c in ages or (_is_measurement(c) and c.holds_numbers)]
-        raise layout.place.error(
-            "this is a list of people, one in each row. To count them, give --count year "
-            "--observable NAME, or quarter or month in place of year."
-            + (f" --bands COLUMN=0,200,350,500 counts by {names_of(bands)}." if bands else "")
-            + " If the rows are totals, name their column with --column NAME=value."
-        )
+    return sum(signs) + is_repeating > (not ages)
 
 
 def count_persons(
@@ -82,7 +86,7 @@ def count_persons(
 ) -> list[Observation]:
     """One row for each period and combination of labels, with 0 where nobody is."""
     place, columns = layout.place, [c for c in layout.columns if not c.is_ignored]
-    if totals := _totals(columns):
+    if (totals := _totals(columns)) and not _are_persons(columns):
         raise place.error(
             f"{quoted(totals[0].name)} has totals, so the rows are no single people. Leave out "
             f"--count, or give {option('column', f'{totals[0].name}=ignore')} if they are."

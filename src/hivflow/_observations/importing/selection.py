@@ -84,7 +84,11 @@ def of_series(subjects: list[Subject], series: str | None, place: Place) -> list
 def essence(subject: Subject) -> tuple[str, ...]:
     """What is measured, in words that are the same for every sex and age."""
     whom = whom_in(subject.quantity)
-    fillers = {*_FILLERS, *terms("ages.aged", "ages.years"), *(_OF_AGE if whom.ages else ())}
+    fillers = {
+        *_FILLERS,
+        *terms("ages.aged", "ages.years", "labels.everybody"),
+        *(_OF_AGE if whom.ages else ()),
+    }
     if sex_of_letter(subject.quantity, subject.letters):
         fillers |= subject.letters
     # Beside a column of ages, those in the name still tell two series apart.

@@ -100,7 +100,8 @@ class Subject:
                 continue
             if trait.kind in {"sex", "age"} and (is_sex(text) or age_band(text)):
                 continue
-            if not (says(trait.name, "ages.not_an_age") and age_band(text)):
+            is_length = says(trait.name, "ages.not_an_age") and age_band(text)
+            if not (is_length or (says(trait.name, "labels.others") and is_only_whom(text))):
                 role = "unit" if trait.is_unit else "observable" if trait.is_measured else "label"
                 column = "" if trait == SHEET or trait.name == SECTION else trait.name
                 found.append(Wording(text, column, role, trait.is_naming, trait.is_stated))
