@@ -166,7 +166,8 @@ class Model:
             for flow in self.flows
             if flow.name and flow.declaration and flow.declaration.name
         }
-        for section in self.sections.values():
+        # An observable may restate a compartment or a parameter, which keeps its own cell.
+        for section in reversed(self.sections.values()):
             found |= {name: quantity.cell for name, quantity in section.items() if quantity.cell}
         return found
 
@@ -228,7 +229,7 @@ class Model:
         raise LabelError(f"{name} does not exist. Name another stratum.")
 
     def summarised(self, names: Iterable[str]) -> list[str]:
-        """For display, with one name such as I or I[women] for all strata that it takes in."""
+        """The names for display, with one such as I or I[women] for all strata that it takes in."""
         families: dict[str, dict[str, None]] = {}
         for name in names:
             families.setdefault(self.cell(name).of, {})[name] = None
@@ -364,7 +365,7 @@ class Model:
 
     @cached_property
     def rate_parameters(self) -> list[str]:
-        """Those on which a flow's rate depends."""
+        """The parameters on which some flow's rate depends."""
         used = symbols(*self.rates)
         for name in reversed(self.parameter_order):
             if name in used:
@@ -373,6 +374,8 @@ class Model:
 
     def resolve(self, given: Draws | None = None) -> dict[str, Floats]:
         """Every parameter as an array over the draws; those not given follow their defaults."""
+        if given and given.keys() == self.parameters.keys() and _are_alike(given.values()):
+            return {name: given[name] for name in self.parameters}  # type: ignore[misc]
         values = {n: self._as_draws(n, value) for n, value in self.by_cell(given or {}).items()}
         lengths = {name: len(value) for name, value in values.items() if len(value) != 1}
         if len(set(lengths.values())) > 1:
@@ -480,6 +483,12 @@ def dependency_order(expressions: Mapping[str, Expr]) -> list[str]:
 def draw_count(values: Mapping[str, Floats]) -> int:
     """The number of draws in resolved parameters."""
     return next((len(column) for column in values.values()), 1)
+
+
+def _are_alike(columns: Iterable[Any]) -> bool:
+    """Whether all are arrays over the same draws, as they are once resolved."""
+    kinds = {(type(c), getattr(c, "dtype", None), getattr(c, "shape", ())) for c in columns}
+    return [(kind, dtype, len(shape)) for kind, dtype, shape in kinds] == [(np.ndarray, float, 1)]
 
 
 def _repeated(value: Floats, draws: int) -> Floats:
