@@ -139,6 +139,12 @@ def near_miss(label: str) -> str | None:
         role = ""
     if role in UNCERTAINTY and all(map(_QUALIFIERS.fullmatch, stem.split())):
         return role
+    return slipped_role(label)
+
+
+def slipped_role(label: str) -> str | None:
+    """Only such a heading may be renamed: a variance or a 90% interval has to be converted."""
+    key = _key(label)
     slips = (
         role
         for name, role in _ENGLISH.items()

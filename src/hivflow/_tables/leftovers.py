@@ -105,9 +105,7 @@ def _whom(text: str) -> set[str]:
 
 def _meant_as(column: Column, layout: Layout, absent: dict[str, str]) -> str:
     """The name under which an unread column's sexes, ages, quarters or units would be read."""
-    if column.holds_numbers or (
-        column.share(part_of_year) > 0.5 and says(column.heading, "times.stamp")
-    ):
+    if column.holds_numbers or says(column.heading, "times.stamp"):
         return ""
     time = layout.roles.time
     if (

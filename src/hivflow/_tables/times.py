@@ -45,7 +45,8 @@ _EITHER_ORDER = re.compile(rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_YEAR}{_
 _MONTH_OR_RANGE = re.compile(r"(\d{4}) ?[-/] ?(\d\d)", re.ASCII)
 # In DHIS2, 2019Oct is the year that begins then.
 _YEAR_AND_PART = re.compile(
-    r"(?:cy ?)?(\d{4})(?!(?:april|july|oct|nov)$)[-_/,. ]*(\d?[^\d_/,. -].*)|(.*?)[-_/, ]*(?:of |del? )?(\d{4})"
+    r"(?:cy ?)?(\d{4})(?!(?:april|july|oct|nov)$)[-_/,. ]*(\d?[^\d_/,. -].*)"
+    r"|(.*?)[-_/, ]*(?:of |del? )?(\d{4})"
 )
 _YEAR_MONTH = re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>[0-5]\d)", re.ASCII)  # as in DHIS2
 _MID_YEAR = re.compile(r"mid[- ]?(\d{4})", re.ASCII)
