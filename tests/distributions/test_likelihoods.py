@@ -163,7 +163,7 @@ def test_an_interval_wider_than_n_explains_acts_as_a_design_effect():
         (None, row(5, sd=1, design_effect=2), "design effect divides n"),
         (None, row(0, n=10, censored="<"), "no value can be <0"),
         ({"dist": "binomial"}, row(0.5, sd=0.1), "needs a sample size"),
-        ({"dist": "poisson"}, row(2.5), "needs a count"),
+        ({"dist": "poisson"}, row(0.25), "needs a count"),
         ({"dist": "lognormal", "sigma": 1}, row(0), "above 0"),
         ({"dist": "logit_normal", "between_sd": "tau"}, row(56), "needs a share"),
         ({"dist": "logit_normal", "between_sd": "tau"}, row(0), "only with its sample size"),
@@ -186,3 +186,9 @@ def test_usable_rows_pass_the_check(dist, setting, columns, expected, law):
 def test_a_setting_is_a_number_in_range_or_a_name(dispersion):
     with pytest.raises(ValidationError, match=r"at least 0|a number or the name"):
         likelihood({"dist": "beta_binomial", "dispersion": dispersion})
+
+
+def test_a_count_that_was_adjusted_is_fitted():
+    assert check_row(likelihood({"dist": "poisson"}), row(259.56)) is None
+    expected = 259.56 * np.log(COUNTS) - COUNTS - special.gammaln(260.56)
+    np.testing.assert_allclose(log_likelihood("poisson", row(259.56), COUNTS), expected)

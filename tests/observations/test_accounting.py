@@ -44,6 +44,9 @@ PLACEHOLDER = re.compile(r"(?<=[= ])(SEX|AGES?|PART|MONTH|UNIT|YEAR)\b")
             "año;Grupo quinquenal de edad;casos|2010;De 15 a 19 años;3|2010;100 y más años;4",
             ["- 15-19", "- 100+"],
         ),
+        ("year,coarse,value|2010,<15,3|2010,15+,4", ["- <15", "- 15+"]),
+        ("year,ageasentered,value|2010,<01,3|2010,Unknown Age,4", ["- <1", "- unknown"]),
+        ("ano,CS_SEXO,casos|2010,F,3|2010,I,4", ["women -", "I -"]),
         ("year,site,value|2010,Women's Centre,3", ["- -"]),
         ("Cases in women aged 15-49||year,value|2010,3", ["women 15-49"]),
         ("Source: Ministry of Women||year,value|2010,3", ["- -"]),
@@ -101,6 +104,16 @@ JANUARY, FEBRUARY = 2019 + 15.5 / 365, 2019 + 45 / 365
         ("period,value|January - March 2019,1", "", [(JANUARY + 2019 + 74.5 / 365) / 2]),
         ("country,year,value|A,2010,500|A,2011,600|Total,4021,1100", "", [2010, 2011]),
         ("Subgroup,Area ID,Year,Source,Data value|All,A,2019,Survey,500", "", [2019]),
+        ("quarter,value|2019.1,1|2019.2,2", "", QUARTERS),
+        ("YearQuarter,value|20191,1|20192,2", "", QUARTERS),
+        ("quarter,value|2019-01-01,1|2019-04-01,2", "", QUARTERS),
+        ("quarter,value|2019,1|2019.25,2", "", [2019, 2019.25]),
+        ("month,value|2019-01-01,1|2019-02-01,2", "", [JANUARY, FEBRUARY]),
+        ("month,value|2019.01,1|2019.02,2", "", [JANUARY, FEBRUARY]),
+        ("epiweek,value|2019-02,1", "", [2019 + 9.5 / 365]),
+        ("week,value|201902,1", "", [2019 + 9.5 / 365]),
+        ("ano,mês,casos|2019,01-Janeiro,1|2019,02-Fevereiro,2", "", [JANUARY, FEBRUARY]),
+        ("indicator,psnu,fy2019q2,fy2019q3|a,b,1,2", "", QUARTERS),
         ("data;casos|2 de julho de 2004;1", "", [2004.5]),
         ("start year,end year,value|2003,2004,1|2006,2006,2", "", [2003.5, 2006]),
         ('year,value|"2,012",1', "", [2012]),
@@ -154,6 +167,9 @@ def test_a_fiscal_period_is_written_as_the_calendar_has_it(cells, time, start, p
         ('Rates are per 100000||year,cases|2010,"1,638"', 1638),
         ("TIME_PERIOD,OBS_VALUE,UNIT_MULT|2010,35,3", 35_000),
         ("year,viral load under 1000|2010,35", 35),
+        ("year,Incidence (thousands)|2010,35", 35_000),
+        ("year,clients within 5 miles|2010,35", 35),
+        ("año;Población en miles|2010;35", 35_000),
         ("year,type,value|2010,Percent,35", 0.35),
         ("Município;2019|a;-|b;", 0),
     ],
@@ -192,8 +208,11 @@ HINTS = [
     ("year,deaths in 1000|2010,3", {}, ["2010 3 - -"]),
     ("year,population in lakhs|2010,3", {}, ["2010 3 - -"]),
     ("year,value,variance|2010,3,4", {}, ["2010 3 - -"]),
-    ("year,value,sample sise|2010,0.3,40", {}, ["2010 0.3 - -", "2010 0.3 - -"]),
+    ("year,value,sigam|2010,3,1", {}, ["2010 3 - -", "2010 3 - -"]),
+    ("ano,Ignorado|2010,3", {}, ["2010 3 unknown -", "2010 3 - unknown"]),
     ("year;value|2010;3.000", {}, ["2010 3000 - -"]),
+    ("year,group,cases|2010,0 to 11,3", {}, ["2010 3 - 0-11", "2010 3 - -"]),
+    ("year,incidence x 1000|2010,3", {}, ["2010 3 - -"]),
     ("year,log cases|2010,3", {}, ["2010 3 - -"]),
     ("year,cases,cases|2010,4,3", {}, ["2010 3 - -", "2010 4 - -"]),
     ("year,cases|2010,-|2011,3", {}, ["2010 0 - -,2011 3 - -", "2011 3 - -"]),
@@ -223,6 +242,17 @@ def test_the_hints_in_notes_work_too(run, cells, write, hint, column, expected):
     assert cells(path, f"--observable x {hint}", column) == [expected]
 
 
+def test_a_label_for_all_rows_overrules_none_that_the_table_has(cells):
+    table = "year,age,value|2010,15-24,1|2010,Total,2|2010,,3"
+    assert cells(table, "--observable x --label age=15-49", "age") == ["15-24", "15-49", "15-49"]
+
+
+def test_rows_are_chosen_alike_in_a_table_of_very_many_series(cells, monkeypatch):
+    monkeypatch.setattr("hivflow._observations.importing.export._MANY", 1)
+    table = "año;sexo;site;ill;dead|2010;H;a;1;2|2010;M;a;3;4|2010;M;b;5;6"
+    assert cells(table, "--series dead --where sexo=M --where site=a") == ["2010 4"]
+
+
 def test_a_doubtful_word_that_stays_in_the_name_stops_nothing(cells):
     assert cells("year,cases 16-65|2010,3", "", "observable age") == ["cases_16_65 -"]
 
@@ -249,6 +279,7 @@ def test_what_was_not_asked_for_stops_nothing(cells, run):
     [
         ("--recode sex:3=men", 'no cell matches "sex:3"'),
         ("--recode sex", "COLUMN:OLD=NEW"),
+        ("--label sex=women", "has its own"),
         ("--fiscal-start 13", "from 1 to 12"),
         ("--bands age=0,15", "goes with --count"),
         ("--count year --bands age=15,0", "rising"),

@@ -25,7 +25,7 @@ class Column:
     time: str = ""  # that the heading names
     part: str = ""  # of a year, likewise
     reader: Callable[[Row], str] | None = None  # if its cells do not stand in the rows as they are
-    spellings: Mapping[str, str] = field(default_factory=dict)  # letters that were spelled out
+    spellings: Mapping[str, str] = field(default_factory=dict)  # the new text of each old one
     doubt: str = ""  # why its labels cannot be used
 
     def cell(self, row: Row) -> str:
@@ -73,8 +73,10 @@ class Column:
     @cached_property
     def holds_numbers(self) -> bool:
         """Whether half of the first cells are numbers. `15-24` is one only as an interval."""
-        is_number = is_numeric if part_of(self.last).role == "interval" else is_amount
-        return self.share(is_number) >= 0.5
+        if part_of(self.last).role == "interval":
+            return self.share(is_numeric) >= 0.5
+        share = self.share(is_amount)
+        return share >= 0.5 and (share == 1 or kind_shown_by(self.sample) != "age")  # <15 and 15+
 
     def share(self, holds: Callable[[str], object]) -> float:
         """The share of the first cells for which something holds."""

@@ -34,7 +34,7 @@ def find_time(columns: Sequence[Column], is_strict: bool, place: Place) -> TimeC
     if main is None or not _holds_years(main):
         if main is None and not _is_across(others, anywhere=True):
             main = _main(free, is_strict, place)  # such as the days of an outbreak
-        return TimeColumns(main) if main else None
+        return TimeColumns(main, dates_are_periods=not is_strict) if main else None
     time = _with_parts(main, parts, is_strict, place)
     return time if main.is_stated else _finest(time, others, is_strict, place)
 
@@ -137,6 +137,8 @@ def _main(columns: Sequence[Column], is_strict: bool, place: Place) -> Column | 
             "each table in a file of its own."
         )
     named = named or [column for column in columns if grain_of(column.heading) == "year"]
+    if not named and len(timely := list(filter(_is_timely, columns))) == 1:
+        named = [each for each in timely if grain_of(each.heading) and each.share(_YEAR.search)]
     if len(named) == 1 and (is_strict or not is_called(named[0].heading, "date")):
         return named[0]
     candidates = [] if is_strict else list(filter(may_be_time, columns))

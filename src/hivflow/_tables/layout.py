@@ -177,8 +177,9 @@ def find_columns(table: Table, options: Options) -> Layout | None:
         column.role = options.roles.get(column.heading) or next(stated, "")
         column.is_stated = bool(column.role)
         column.role = column.role or agency.role_of(column.heading) or ""
-    layout = Layout(table, header, options, with_added(columns, options.added, len(rows)), agency)
+    layout = Layout(table, header, options, columns, agency)
     layout.recoded = recode(columns, rows, options.recodes)
+    layout.columns = with_added(columns, rows, options.added, layout.place)
     meant = (
         c for c in layout.columns if not (c.is_stated and c.is_ignored) and c.heading[:1] != "#"
     )

@@ -8,7 +8,15 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from hivflow._tables.people import AGES, EVERYBODY, YEARS_OLD, band_of, is_usual_band, meaning
+from hivflow._tables.people import (
+    AGES,
+    EVERYBODY,
+    UNKNOWN,
+    YEARS_OLD,
+    band_of,
+    is_usual_band,
+    meaning,
+)
 from hivflow._tables.periods import MONTHS, PART_OF_YEAR
 from hivflow._tables.units import Unit, split_unit
 from hivflow._tables.vocabulary import any_of, finder, phrase, plain, says, spaced, words
@@ -93,6 +101,8 @@ def whom_in(text: str) -> Whom:
         rest = " ".join(finder("labels.men", "labels.women").sub(" ", rest).split())
     elif not sexes and (letter := re.search(r"(?:^| )([fmh])$", counted)):
         doubts.append(("sex", letter[1]))
+    elif meaning(rest) == UNKNOWN:  # beside the sexes or the ages, which is not everybody
+        doubts += [("sex", UNKNOWN), ("age", UNKNOWN)]
     return Whom(sex, tuple(dict.fromkeys(ages)), group, tuple(doubts), rest)
 
 

@@ -7,7 +7,14 @@ from functools import cached_property, lru_cache
 from hivflow._tables.cells import Row, is_missing
 from hivflow._tables.columns import Column
 from hivflow._tables.people import EVERYBODY, meaning
-from hivflow._tables.periods import MONTH_NAMES, MONTHS, is_fiscal, part_of_year
+from hivflow._tables.periods import (
+    MONTH_NAMES,
+    MONTHS,
+    calendar_text,
+    is_fiscal,
+    months_of,
+    part_of_year,
+)
 from hivflow._tables.vocabulary import any_of, phrase, says, terms
 
 GRAINS = ("day", "week", "month", "quarter", "half", "period", "year")  # the finest first
@@ -21,6 +28,8 @@ _HEADINGS = {
 }
 _LETTERS = {"half": "H", "quarter": "Q", "month": "M", "week": "W"}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_NUMBERED = re.compile(r"((?:19|20)\d\d)[-._/ ]?(\d\d?)")
+_FIRST_DAY = re.compile(r"(\d{4})-(0[1-9]|1[0-2])(?:-01(?: 00:00:00)?)?")
 _SEPARATED_YEAR = re.compile(r"([12])[,. ']([089]\d\d)")
 
 
@@ -30,6 +39,7 @@ class TimeColumns:
     part: Column | None = None  # of the year in `main`
     day: Column | None = None  # of the month in `part`
     end: Column | None = None  # of a range that `main` begins
+    dates_are_periods: bool = False  # as a spreadsheet stores the month Jan-19 as its first day
 
     @property
     def columns(self) -> list[Column]:
@@ -45,8 +55,31 @@ class TimeColumns:
         named = (says(each.heading, "times.fiscal") for each in self.columns)
         return any(named) and not self.main.is_stated
 
+    @cached_property
+    def _periods(self) -> dict[str, str]:
+        """Under `week`, 2019-05 is no month, and under `quarter`, 2019.1 is no decimal year."""
+        grain, cells = grain_of(self.main.heading), self.main.given
+        if grain not in _LETTERS or self.part or self.end:
+            return {}
+        numbered = {cell: match for cell in cells if (match := _NUMBERED.fullmatch(cell))}
+        is_month = grain == "month" and not any("." in cell for cell in cells)  # as it is read
+        parts = [part_in(match[2], grain) for match in numbered.values()]
+        if len(numbered) == len(cells) and all(parts) and not is_month:
+            # A spreadsheet turns the month 2019.10 into 2019.1.
+            is_cut = grain in {"month", "week"} and any(cell[4:] == ".1" for cell in cells)
+            return {
+                c: f"{m[1]} and {m[2]}" if is_cut else within(m[1], m[2], grain)
+                for c, m in numbered.items()
+            }
+        first = {cell: match for cell in cells if (match := _FIRST_DAY.fullmatch(cell))}
+        if not self.dates_are_periods or len(first) < len(cells) or grain == "week":
+            return {}
+        length = months_of(f"{_LETTERS[grain]}1")[1]
+        starts = {cell: 12 * int(match[1]) + int(match[2]) - 1 for cell, match in first.items()}
+        return {cell: calendar_text(at, length) for cell, at in starts.items() if at % length == 0}
+
     def text(self, row: Row) -> str:
-        time = self.main.cell(row)
+        time = self._periods.get(time := self.main.cell(row), time)
         if (match := _SEPARATED_YEAR.fullmatch(time)) and grain_of(self.main.heading) == "year":
             time = match[1] + match[2]
         if self._is_fiscal and not is_missing(time) and not is_fiscal(time):

@@ -88,7 +88,7 @@ def sexes_of_letters(labels: Collection[str], heading: str = "") -> dict[str, st
     """
     known = {letter for _, way in _LETTERS for letter in way}
     letters = {label: label.lower() for label in labels if label.lower() in known}
-    texts, ways = {phrase(heading), *map(phrase, labels)}, _LETTERS
+    texts, ways = {*phrase(heading).split(), *map(phrase, labels)}, _LETTERS
     if not letters:
         return {}
     ways = [(language, way) for language, way in ways if {*letters.values()} <= way.keys()]
@@ -141,6 +141,8 @@ def is_usual_band(band: str) -> bool:
     """Bands of age are made of whole five-year groups, or begin at 1, 13 or 18."""
     if not (ends := ends_of(band)) or band.isdecimal():
         return False
+    if band == "<1":
+        return True
     first, end = ends[0], 105 if ends[1] == math.inf else ends[1]
     return (
         (first % 5 == 0 or first in {13, 18} or band == "1-4")

@@ -36,7 +36,8 @@ _SHORT = {"t": "Q", "s": "H", "h": "H", "m": "M", "mm": "M", "w": "W"}  # beside
 _MOST = {"H": 2, "Q": 4, "M": 12, "W": 53}
 _FISCAL = re.compile(
     rf"(?:(?P<early>q[1-4])\W*)?(?P<mark>{any_of('times.fiscal')}(?: year)?)?\W*"
-    r"(?P<year>\d{4}|\d\d)(?: ?[-–/] ?(?P<end>\d{4}|\d\d))?[\W_]*(?P<part>[a-z].*)?"
+    r"(?P<year>\d{4}|\d\d)(?!apr)"  # PEPFAR's annual results
+    r"(?: ?[-–/] ?(?P<end>\d{4}|\d\d))?[\W_]*(?P<part>[a-z].*)?"
 )
 
 
@@ -45,6 +46,9 @@ def part_of_year(text: str, is_time: bool = False) -> str:
     """As Q3, H2, M7 or W11. T3 and S2 are one only if the text `is_time` for sure."""
     if (text := phrase(text)) in MONTHS:
         return f"M{MONTHS[text]}"
+    number_text, _, month = text.partition(" ")
+    if number_text.isdecimal() and is_time and MONTHS.get(month) == int(number_text):  # 02-Feb
+        return f"M{MONTHS[month]}"
     if is_time and (short := re.fullmatch(r"([a-z]+) ?(\d\d?)|(\d) ?([ts])", text)):
         letter, number = _SHORT.get(short[1] or short[4], ""), int(short[2] or short[3])
         if letter:

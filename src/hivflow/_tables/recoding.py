@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from math import inf
 
+from hivflow._errors import Place
 from hivflow._tables.cells import Row, is_missing, option, quoted
 from hivflow._tables.columns import Column, names_of
 from hivflow._tables.headings import column_named
 from hivflow._tables.moments import grain_of
 from hivflow._tables.options import Options
 from hivflow._tables.people import (
+    EVERYBODY,
     band_text,
     is_sex,
     kind_of,
@@ -51,21 +53,30 @@ def replace_cells(column: Column, rows: Sequence[Row], changes: Mapping[str, str
             row.cells.extend([""] * (at + 1 - len(row.cells)))
             row.cells[at] = changes[row.cells[at]]
     if changes:
+        column.spellings = {**column.spellings, **changes}
         column.set_cells([changes.get(cell, cell) for cell in column.cells])
 
 
-def with_added(columns: list[Column], added: Mapping[str, str], height: int) -> list[Column]:
-    """With a column for each label that the user gives to all rows, in place of any of its name."""
+def with_added(
+    columns: list[Column], rows: Sequence[Row], added: Mapping[str, str], place: Place
+) -> list[Column]:
+    """With the labels that the user gives to all rows that have none of their own."""
     for name, text in added.items():
         kind = kind_of(name)
-        for column in columns:
-            if column.is_called(name) or (kind in {"sex", "age"} and column.kind == kind):
-                column.role, column.is_stated = "ignore", True
         is_time = grain_of(name) or column_named(name) == "time"
         role = "time" if is_time else kind if kind in {"sex", "age"} else "label"
-        column = Column(len(columns), name, (name,), [text] * height, role, is_stated=True)
-        column.reader = partial(_constant, text)
-        columns = [*columns, column]
+        same = (c for c in columns if c.is_called(name) or c.kind == role)
+        if column := next((each for each in same if each.role != "ignore"), None):
+            vague = [
+                c for c in {*column.cells} if not c or meaning(c) in {EVERYBODY, meaning(text)}
+            ]
+            if not vague:
+                raise place.error(f"each row has its own {quoted(name)}. Change it with --recode.")
+            replace_cells(column, rows, dict.fromkeys(vague, text))
+        else:
+            column = Column(len(columns), name, (name,), [text] * len(rows))
+            column.reader, columns = partial(_constant, text), [*columns, column]
+        column.role, column.is_stated = role, True
     return columns
 
 
@@ -94,7 +105,6 @@ def spell_out(columns: Sequence[Column], rows: Sequence[Row], options: Options) 
                 column.doubt = _letters_in_doubt(column, options.is_strict)
             elif any(meaning(letter) != sex for letter, sex in letters.items()):
                 replace_cells(column, rows, letters)
-                column.spellings = letters
     _mark_codes(columns, options.is_strict)
 
 

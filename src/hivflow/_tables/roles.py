@@ -19,7 +19,7 @@ from hivflow._tables.headings import NUMERIC, SHARED, column_named, is_remark, p
 from hivflow._tables.measures import Measure, find_measures, is_subject, series_name
 from hivflow._tables.moments import TimeColumns, grain_of, part_in
 from hivflow._tables.numbers import is_numeric
-from hivflow._tables.people import Kind, kind_of, kind_shown_by
+from hivflow._tables.people import UNKNOWN, Kind, kind_of, kind_shown_by, meaning
 from hivflow._tables.units import is_unit, split_unit
 
 _NAMING = re.compile(r"burgerlijke staat|marital status|dim\d", re.IGNORECASE)
@@ -93,7 +93,7 @@ def guess_roles(columns: Sequence[Column], time: TimeColumns | None, place: Plac
                 numbers[column.time, column.part].append(column)
         elif known in SHARED:
             roles.shared.setdefault(known, column)
-        elif column.given and (
+        elif (column.given or _has_unknown(column)) and (
             not repeats_time(column, time) if time else is_before or _is_label(column, known)
         ):
             roles.traits[column] = _trait(column, known, is_before and not time)
@@ -114,6 +114,10 @@ def guess_roles(columns: Sequence[Column], time: TimeColumns | None, place: Plac
             measure.is_spare, measure.series = True, measure.name or measure.main.name
             measure.name = measure.series
     return roles
+
+
+def _has_unknown(column: Column) -> bool:
+    return column.kind in {"sex", "age"} and UNKNOWN in map(meaning, {*column.cells})
 
 
 def _is_serial(column: Column) -> bool:

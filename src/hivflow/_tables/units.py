@@ -28,9 +28,8 @@ _POWERS = {term: power for key, power in _AMOUNTS.items() for term in terms(f"un
 _WORD = rf"{any_of(*(f'units.{key}' for key in _AMOUNTS))}\b"
 _AMOUNT = rf"(?=1|{_WORD})(?:(10*(?:[ ,.']000)*)(?![,.^e]?[\d²³⁴⁵⁶]| 000)s? ?)?((?:{_WORD} ?)*)"
 _PER = re.compile(rf"(?:\b{any_of('units.per')} ?|/ ?|\bp\. ?){_AMOUNT}")
-_TIMES = re.compile(
-    rf"(?:(?:\bx|×) ?(?=1)|\b(?:in )?(?={any_of('units.multiples')}\b|1,?000s)){_AMOUNT}"
-)
+_TIMES = re.compile(rf"(?:\bx|×) ?(?=1){_AMOUNT}")
+_MULTIPLES = re.compile(rf"\b(?={any_of('units.multiples')}\b|1,?000s)(?:[ie]n )?{_AMOUNT}")
 _BRACKETED = re.compile(rf"(?<=[(\[])(?:in )?(?={_WORD}[)\]]|1[ ,]?000[)\]]){_AMOUNT}")
 _LEVEL = re.compile(r"(?<![\d-])(80|90|95|99) ?%")  # of an interval
 _PERCENT = re.compile(rf"%|\b{any_of('units.percent')}\b(?! {_WORD})")
@@ -45,9 +44,13 @@ def split_unit(label: str) -> tuple[str, Unit | None]:
     text = _LEVEL.sub(r"\1", text)
     text = re.sub(r"(?<![\d,.])(?<!\d )(?:'?000s\b|'000\b|(?<=\()000(?=\)))", " thousands", text)
     text = _PERCENT.sub("%", text)
-    # "Rate x 100,000" has been multiplied by that already.
-    times = -1 if says(label, "measures.rate", "measures.share") or " hab" in text else 1
-    for pattern, sign in ((_PER, -1), (_TIMES, times), (_BRACKETED, times)):
+    patterns = [(_PER, -1), (_MULTIPLES, 1), (_BRACKETED, 1)]
+    # "Rate x 100,000" has been multiplied already, and "incidence x 1000" may be either.
+    if re.search(r"\b(rate|tasa|taxa|taux)s?\b| hab", text):
+        patterns.append((_TIMES, -1))
+    elif not says(label, "measures.rate", "measures.share"):
+        patterns.append((_TIMES, 1))
+    for pattern, sign in patterns:
         for match in pattern.finditer(text):
             if power := (match[1] or "").count("0") + sum(
                 map(_POWERS.__getitem__, match[2].split())

@@ -44,7 +44,7 @@ def input_layout(
         message = f"{quoted(scale)} in {quoted(heading)} is not converted."
         layout.problems.warn(layout.place, message)
     for each in layout.unread():
-        is_other = column != "value" and all(map(is_numeric, each.given))
+        is_other = column != "value" and (each.holds_numbers or all(map(is_numeric, each.given)))
         if not (each.is_ignored or is_other or begins_remark(each.heading)) and (
             each.heading
             or (each.position < layout.roles.numbers[0].position and not each.holds_numbers)

@@ -153,7 +153,10 @@ def _moment(
 ) -> str:
     """When in its year a value holds, if anything says so. A count is for the whole year."""
     layout = subject.layout
-    if request.at or not any(_YEAR.fullmatch(record.cells["time"]) for record in records):
+    has_years = any(_YEAR.fullmatch(record.cells["time"]) for record in records)
+    if request.at and not has_years:
+        raise layout.place.error("--at places whole years, and these times are none. Leave it out.")
+    if request.at or not has_years:
         return request.at or ""
     names = (subject.quantity, request.observable or "", layout.table.sheet, layout.table.name)
     name = next((n for n in names if says(n, "measures.flow", "measures.level")), "")
@@ -208,7 +211,7 @@ def _stated_unit(
                 "give their unit with --unit; --unit number takes them as they are.",
             )
     cell = records[0].cells.get("unit", "")
-    if units or records[0].units.get("value") or (cell and not says(cell, "measures.rate")):
+    if units or records[0].units.get("value") or (cell and not _is_vague(cell)):
         return units.pop() if units else None
     if layout.agency.is_in_percent:
         if says(name, "measures.count", "measures.rate") or _NO_PERCENTAGE.search(name):
@@ -230,11 +233,16 @@ def _stated_unit(
     return found[0] if found else None
 
 
+def _is_vague(unit: str) -> bool:
+    """Such as "Rate", which does not say per how many."""
+    return bool(says(unit, "measures.rate")) and not unit_in(unit)
+
+
 def _with_unit(record: Record, stated: Unit | None, given: Unit | None) -> Record:
     """`--unit fraction` overrules a file that says per cent. No other unit is overruled."""
     stated = record.units.get("value") or stated
     if (cell := record.cells.get("unit", "")) and (given or stated):
-        is_vague = bool(says(cell, "measures.rate")) and not unit_in(cell)
+        is_vague = _is_vague(cell)
         with suppress(CellError):  # then the option is the remedy
             stated = stated or (None if is_vague else read_unit(cell))
         record = record._replace(cells=record.cells | {"unit": "" if given or is_vague else cell})

@@ -100,13 +100,15 @@ def _too_large(series: Sequence[list[Measure]]) -> str:
 
 
 def _narrowed(groups: list[list[Line]], request: Request) -> list[list[Line]]:
-    """Without the rows that have none of the labels which one option asks for."""
+    """Without the rows that `--where` or `--country` plainly rule out."""
     wanted = defaultdict(set)
-    for column, value in (*request.where, ("", request.country or "")):
+    for column, value in request.where:
         wanted[column].add(meaning(value))
-    for values in (values for values in wanted.values() if "" not in values):
-        kept = [g for g in groups if any(meaning(text) in values for _, text in g[0].labels)]
-        groups = kept if len(values) == 1 and kept else groups
+    for at, (trait, _) in enumerate(groups[0][0].labels):
+        country = {meaning(request.country or "")} if trait.kind == "country" else set()
+        values, labels = wanted[trait.name] or country - {""}, [g[0].labels[at][1] for g in groups]
+        if trait.kind not in {"sex", "age"} and values and values <= {*map(meaning, labels)}:
+            groups = [g for g, text in zip(groups, labels, strict=True) if meaning(text) in values]
     return groups
 
 

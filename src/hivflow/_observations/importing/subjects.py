@@ -93,9 +93,10 @@ class Subject:
         main = self.measures[0].main
         found = [Wording(self.heading, main.name, "value", True, main.is_stated)]
         for trait, text in self.labels:
+            is_band = trait.kind == "site" and "-" in (age_band(text) or "")
             # A hospital's name may have "women" in it, and a CD4 count's band is none of ages.
-            if (trait.kind not in {"other", "population"} or trait == SHEET) and not is_only_whom(
-                text
+            if (trait.kind not in {"other", "population"} or trait == SHEET) and not (
+                is_only_whom(text) or is_band
             ):
                 continue
             if trait.kind in {"sex", "age"} and (is_sex(text) or age_band(text)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hivflow._tables.cells import option, quoted
 from hivflow._tables.mentions import is_only_whom, whom_in
-from hivflow._tables.people import EVERYBODY, Kind, age_band, ends_of, is_sex, meaning
+from hivflow._tables.people import EVERYBODY, UNKNOWN, Kind, age_band, ends_of, is_sex, meaning
 from hivflow._tables.roles import Labels, Trait
 
 _KINDS: tuple[Kind, ...] = ("sex", "age")
@@ -45,6 +45,7 @@ def people_of(
     it measures.
     """
     people = People(labels, [], [])
+    is_answered = any(trait.is_stated and trait.kind in _KINDS for trait, _ in labels)
     is_silent = not any(any(whom_in(each.text)[:-1]) for each in (*wordings, *titles))
     for kind in () if is_silent else _KINDS:
         stated = [(trait, text) for trait, text in labels if trait.kind == kind]
@@ -63,6 +64,7 @@ def people_of(
             for each in (*wordings, *titles)
             for about, words in whom_in(each.text).doubts
             if about == kind and written == EVERYBODY and not (found or each.is_stated)
+            if words != UNKNOWN or (each.role == "value" and not is_answered)
         ]
         people.doubts.extend(_unclear(kind, *pair) for pair in doubtful)
         vague = (whom_in(each.text).group for each in wordings if kind == "age" and not doubtful)
@@ -75,8 +77,8 @@ def people_of(
             )
         label = _narrowest([written, *found])
         if label is None or (texts is titles and found and not is_alone):
-            column = stated[0][0].name if written != EVERYBODY else ""
-            people.doubts.append(_clash(kind, found, written, column))
+            column, text = ("", "") if written == EVERYBODY else (stated[0][0].name, stated[0][1])
+            people.doubts.append(_clash(kind, found, column, text))
         elif label != written or any(meaning(text) != label for _, text in stated if text):
             others = tuple(pair for pair in people.labels if pair[0].kind != kind)
             trait = stated[0][0] if stated else Trait(kind, kind)
@@ -123,6 +125,10 @@ def _narrowest(labels: Sequence[str]) -> str | None:
 
 
 def _unclear(kind: Kind, wording: Wording, words: str) -> Doubt:
+    if words == UNKNOWN:
+        either = f"--label sex={UNKNOWN} or --label age={UNKNOWN}"
+        message = f"{quoted(wording.text)} are not everybody. Say what they lack with {either}."
+        return Doubt(message, wording.is_named)
     likely = age_band(words) if kind == "age" and "month" not in words else None
     return Doubt(
         f"{quoted(words)} in {quoted(wording.text)} may be the {kind} of these people. If it is, "
@@ -131,11 +137,15 @@ def _unclear(kind: Kind, wording: Wording, words: str) -> Doubt:
     )
 
 
-def _clash(kind: Kind, found: dict[str, Wording], written: str, column: str) -> Doubt:
+def _clash(kind: Kind, found: dict[str, Wording], column: str, written: str) -> Doubt:
+    """`written` is the label under `column`, if one names particular people."""
     texts = " and ".join(dict.fromkeys(quoted(each.text) for each in found.values()))
-    choices = [option("label", f"{kind}={label}") for label in found]
-    choices.append(option("column", f"{column}={kind}") if column else f"--label {kind}=all")
-    beside = f", beside {written} under {quoted(column)}" if column else ""
+    if column:
+        beside = f", beside {quoted(written)} under {quoted(column)}"
+        choices = [option("recode", f"{column}:{written}={label}") for label in found]
+        choices.append(option("column", f"{column}={kind}"))
+    else:
+        beside, choices = "", [option("label", f"{kind}={each}") for each in (*found, EVERYBODY)]
     return Doubt(
         f"the {kind} of these people is in doubt: {texts} has {' and '.join(found)}{beside}. "
         f"Say which holds with {' or '.join(choices)}.",
