@@ -40,7 +40,7 @@ _PART = re.compile(
 )
 _AMOUNT = any_of("units.thousand", "units.million", "units.billion", "units.unknown")
 _SCALE = re.compile(
-    rf"(?<![a-z])(?:{any_of('units.per')}|x|×) ?\d[\d ,.]*(?:[\^e] ?\d+|[²³⁴⁵⁶])?"
+    rf"(?<![a-z])(?:{any_of('units.per')}|[x×](?= ?1)) ?\d[\d ,.]*(?:[\^e] ?\d+|[²³⁴⁵⁶])?"
     r"(?![\d ]*(?:month|year))|10 ?(?:\^|\*\*) ?\d|10[²³⁴⁵⁶]|\b1e[3-9]\b"
     rf"|(?<![\d.,])10*(?:(?:[ ,.]?000)+(?![\d.,])| ?k\b)|(?<![a-z])(?!k\b){_AMOUNT}(?![a-z])"
 )

@@ -91,7 +91,7 @@ def spell_out(columns: Sequence[Column], rows: Sequence[Row], options: Options) 
     for column in columns:
         if column.role == "repeat" or column.reader:
             continue
-        if len(sexes) == 1 and column in sexes and {*map(str.lower, column.given)} <= _YES_OR_NO:
+        if [column] == sexes and _are_answers(column.given):  # as 0 and 1 under `female`
             if not (options.is_strict or column.role):
                 column.role, column.doubt = "sex", _codes_in_doubt(column, "sex")
         elif phrase(column.heading) in terms("columns.multiplier") and not options.is_strict:
@@ -106,6 +106,11 @@ def spell_out(columns: Sequence[Column], rows: Sequence[Row], options: Options) 
             elif any(meaning(letter) != sex for letter, sex in letters.items()):
                 replace_cells(column, rows, letters)
     _mark_codes(columns, options.is_strict)
+
+
+def _are_answers(cells: Sequence[str]) -> bool:
+    left = {cell.lower() for cell in cells if not is_sex(cell)}
+    return bool(left) and left <= _YES_OR_NO
 
 
 def _letters_in_doubt(column: Column, is_strict: bool) -> str:
@@ -163,35 +168,31 @@ def _join_ages(columns: Sequence[Column], rows: Sequence[Row], options: Options)
     if any(column.kind == "age" and not is_code(column) for column in columns):
         start.role = "repeat"
         return
-    # A band without an end has an empty cell, or such as -1, Inf and 999.
     starts = {int(cell) for cell in start.given if cell.isdecimal()}
-    ends = {int(cell) for cell in end.given if cell.isdecimal() and int(cell) < 99}
-    is_before = (
-        bool(ends & (starts - {min(starts, default=0)})) and not {e + 1 for e in ends} & starts
-    )
-    is_single = start.cells == end.cells
-    if (
-        not (is_before or is_single)
-        and not {e + 1 for e in ends} & starts
-        and any(e % 5 == 0 for e in ends)
+    # A band without an end has an empty cell, or such as -1, Inf, 99 and 999.
+    oldest = max([98, *starts])
+    ends = {int(cell) for cell in end.given if cell.isdecimal() and int(cell) <= oldest}
+    is_included = start.cells == end.cells or bool({age + 1 for age in ends} & starts)
+    is_excluded = not is_included and bool(ends & (starts - {min(starts, default=0)}))
+    if not (is_included or is_excluded) and (
+        age := min((a for a in ends if a % 5 == 0), default=0)
     ):
-        age = min(e for e in ends if e % 5 == 0)
-        remedy = (
-            f"write {age - 1}"
-            if options.is_strict
-            else f"give {option('recode', f'{end.name}:{age}={age - 1}')}"
-        )
+        recoded = option("recode", f"{end.name}:{age}={age - 1}")
         start.doubt = (
             f"the columns {names_of([start, end])} do not show whether the age {age} is in its "
-            f"band. If it is not, {remedy}. If it is, write the ages in one column, as 15-{age}."
+            "band. If it is not, "
+            f"{f'write {age - 1}' if options.is_strict else f'give {recoded}'}. "
+            f"If it is, write the ages in one column, as 15-{age}."
         )
 
     def band(row: Row) -> str:
         low, high = row.cell(start.position), row.cell(end.position)
         if not low.isdecimal():
             return "" if is_missing(low) and is_missing(high) else f"{low} to {high}"
-        is_closed = high.isdecimal() and int(high) < 99
-        return band_text(int(low), int(high) - (is_before and not is_single) if is_closed else inf)
+        if high.isdecimal() and int(high) in ends:
+            return band_text(int(low), int(high) - is_excluded)
+        is_open = is_missing(high) or re.fullmatch(r"(?i)-1|\+?inf\w*|\+|\d+", high)
+        return band_text(int(low), inf) if is_open else f"{low} to {high}"
 
     start.heading, start.texts, start.reader = "age", ("age",), band
     start.set_cells(list(map(band, rows)))

@@ -17,6 +17,7 @@ from hivflow._tables.dating import (
 )
 from hivflow._tables.headings import NUMERIC, SHARED, column_named, is_remark, part_of, stem_of
 from hivflow._tables.measures import Measure, find_measures, is_subject, series_name
+from hivflow._tables.mentions import is_only_whom
 from hivflow._tables.moments import TimeColumns, grain_of, part_in
 from hivflow._tables.numbers import is_numeric
 from hivflow._tables.people import UNKNOWN, Kind, kind_of, kind_shown_by, meaning
@@ -144,7 +145,9 @@ def _is_number(column: Column) -> bool:
 def _is_label(column: Column, known: str | None) -> bool:
     """Of a column that stands after the years."""
     is_whom = kind_of(column.last) in {"sex", "age", "country"} or _NAMING.fullmatch(column.last)
-    is_text = len(column.given) > 1 and not column.holds_numbers
+    first = "".join(column.given[:1])
+    is_telling = is_only_whom(first) or bool(split_unit(first)[1] and is_unit(first))
+    is_text = (len(column.given) > 1 or is_telling) and not column.holds_numbers
     return bool(is_whom) or known in {"observable", "label", "sex", "age"} or is_text
 
 

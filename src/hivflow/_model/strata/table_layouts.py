@@ -9,7 +9,6 @@ from hivflow._tables.cells import Table, listing, quoted
 from hivflow._tables.dating import take_times_from_headings
 from hivflow._tables.layout import Layout, strict_layouts
 from hivflow._tables.measures import Measure
-from hivflow._tables.mentions import unknown_scale_in
 from hivflow._tables.numbers import is_numeric
 from hivflow._tables.options import Options
 from hivflow._tables.read import sheet_called
@@ -33,28 +32,22 @@ def input_layout(
         wide = ((layout, _take_across(layout, over, dimensions)) for layout in layouts)
         found = [(layout, axis) for layout, axis in wide if layout.roles.measures]
     if not found:
-        raise (
-            layouts[0].place if layouts else Place(tables[0].file if tables else place.file, 1)
-        ).error(f'no column is called "{column}". Call the values so, or name their `column`.')
+        header = layouts[0].place if layouts else tables[0].place(1) if tables else place
+        raise header.error(
+            f'no column is called "{column}". Call the values so, or name their `column`.'
+        )
     if len(found) > 1:
         sheets = listing(quoted(layout.table.sheet) for layout, _ in found)
         raise place.error(f"the sheets {sheets} all hold values. Name one as `sheet`.")
     [(layout, axis)] = found
-    if scale := unknown_scale_in(heading := layout.roles.measures[0].main.heading):
-        message = f"{quoted(scale)} in {quoted(heading)} is not converted."
-        layout.problems.warn(layout.place, message)
-    for each in layout.unread():
-        is_other = column != "value" and (each.holds_numbers or all(map(is_numeric, each.given)))
-        if not (each.is_ignored or is_other or begins_remark(each.heading)) and (
-            each.heading
-            or (each.position < layout.roles.numbers[0].position and not each.holds_numbers)
-        ):
-            known = [*dimensions.axes, "time", column, "source"]
-            layout.problems.error(
-                layout.place,
-                f"{unknown('column', each.name, known)} To have a column ignored, put # "
-                "before its name.",
-            )
+    known, first = [*dimensions.axes, "time", column, "source"], layout.roles.numbers[0].position
+    for each in (c for c in layout.unread() if not (c.is_ignored or begins_remark(c.heading))):
+        is_numbers = each.holds_numbers or all(map(is_numeric, each.given))
+        is_other_input = is_numbers and column != "value"
+        is_margin = not each.heading and (is_numbers or each.position > first)
+        if not (is_other_input or is_margin):
+            remedy = "To have a column ignored, put # before its name."
+            layout.problems.error(layout.place, f"{unknown('column', each.name, known)} {remedy}")
     layout.problems.raise_errors()
     return layout, axis
 

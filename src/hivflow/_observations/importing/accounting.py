@@ -7,10 +7,12 @@ stop names the option that settles it.
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import product
 
 from hivflow._errors import InputError, Place, Problems
 from hivflow._observations.importing.selection import Request
 from hivflow._observations.importing.subjects import Subject
+from hivflow._observations.importing.whom import Wording
 from hivflow._tables.captions import CaptionError, caption_unit
 from hivflow._tables.cells import CellError, option, quoted
 from hivflow._tables.drafts import Record
@@ -26,6 +28,7 @@ _YEAR = re.compile(r"((?:18|19|20)\d\d)\**")
 _YEAR_IN_TEXT = re.compile(r"(?<![\d.,])(?:19[5-9]|20[0-4])\d(?!\d)")
 _NO_PERCENTAGE = re.compile(r"\b(mean|median|average|ratio|index|score)\b", re.IGNORECASE)
 _OF_UNAIDS = re.compile("^$|unaids|onusida|spectrum|estimat", re.IGNORECASE)
+_MEASURED = ("measures.count", "measures.rate", "measures.share", "notes.total")
 _TIMES = {"start": "{}", "middle": "{}.5", "end": "{}-12-31"}
 _UNITS = '--unit percent, --unit fraction, --unit "per 1000" or --unit people'
 
@@ -48,7 +51,7 @@ def accounted(
     """The records with the unit and the time that the series' texts give them."""
     _account_for_people(subject, request, problems)
     _account_for_periods(subject, records, request, problems)
-    given, moment = given_unit(request.unit), _moment(subject, records, request, problems)
+    given, moment = _given_unit(request.unit), _moment(subject, records, request, problems)
     stated = _stated_unit(subject, records, given, numbers, problems)
     counted = says(request.unit or subject.quantity or subject.heading, "measures.count")
     is_count = counted and not says(subject.quantity, "measures.rate", "measures.share")
@@ -63,7 +66,7 @@ def accounted(
     return result
 
 
-def given_unit(unit: str | None) -> Unit | None:
+def _given_unit(unit: str | None) -> Unit | None:
     try:
         return read_unit(unit or "")
     except CellError as error:
@@ -75,17 +78,19 @@ def _place(subject: Subject) -> Place:
 
 
 def _account_for_people(subject: Subject, request: Request, problems: Problems) -> None:
-    layout, (labels, doubts, notes) = subject.layout, subject.people
+    layout, people = subject.layout, subject.people
     for column, trait in layout.roles.traits.items():
         text = dict(subject.labels).get(trait, "")
         if column.doubt and text and (trait.kind != "sex" or len(text) < 2 or text.isdecimal()):
             problems.error(layout.place, column.doubt)
-    for message, is_named in doubts:
+    for message, is_named in people.doubts:
         if request.observable or not is_named:
             problems.error(layout.place, message)
-    for note in notes:
+    for note in people.notes:
         problems.warn(layout.place, note)
-    said = {trait.kind for trait, _ in labels}
+    said = {trait.kind for trait, _ in people.labels}
+    if len({line.time for line in subject.lines}) < len(subject.lines):
+        _account_for_numbers(subject, {"sex", "age"} - said, problems)
     for place, text in (*layout.remarks, (Place(layout.table.file), layout.table.name)):
         whom = whom_in(text)
         for kind, label in (("sex", whom.sex), ("age", whom.ages[0] if whom.ages else "")):
@@ -97,55 +102,71 @@ def _account_for_people(subject: Subject, request: Request, problems: Problems) 
                 )
 
 
+def _account_for_numbers(subject: Subject, kinds: set[str], problems: Problems) -> None:
+    """A column such as `age midpoint` is a label if it tells the rows of one time apart."""
+    layout, times = subject.layout, {line.time for line in subject.lines}
+    read = {column for measure in subject.measures for column in measure.columns.values()}
+    for kind, column in product(sorted(kinds), layout.columns):
+        if column in read or column.is_stated or column in layout.roles.traits or column.is_ignored:
+            continue
+        is_named = says(column.heading, f"kinds.{kind}") and not says(column.heading, *_MEASURED)
+        if is_named and len({(line.time, column.cell(line.row)) for line in subject.lines}) > len(
+            times
+        ):
+            use, ignore = (option("column", f"{column.name}={role}") for role in (kind, "ignore"))
+            message = (
+                f"{quoted(column.name)} tells rows of one time apart, and may be their {kind}."
+            )
+            problems.error(layout.place, f"{message} Give {use} if it is, or else {ignore}.")
+
+
 def _account_for_periods(
     subject: Subject, records: Sequence[Record], request: Request, problems: Problems
 ) -> None:
     layout, times = subject.layout, {record.cells["time"] for record in records}
-    are_years = all(map(_YEAR.fullmatch, times))
-    if (first := next(filter(is_fiscal, sorted(times)), None)) and not layout.options.fiscal_start:
-        raise layout.place.error(
-            f"{quoted(first)} is not a time of the calendar, as the file does not say when those "
-            "years begin. Give their first month with --fiscal-start MONTH."
-        )
-    written = (
-        layout.roles.time.text(subject.lines[0].row)
-        if layout.roles.time
-        else subject.measures[0].main.time
-    )
-    if (month := layout.fiscal_start(written)) and (
-        meant := on_calendar(written, month)
-    ) != written:
-        problems.warn(layout.place, f"a fiscal year is named after its end: {written} is {meant}.")
-    for each in (each for each in (*subject.wordings, *subject.titles) if not each.is_stated):
-        settle = option("column", f"{each.column}={each.role}") if each.column else ""
-        is_dropped = request.observable or not each.is_named
-        part = part_of_year_in(each.text) or (
-            each.text if grain_of(each.column) not in {"", "year", "period"} else ""
-        )
-        if is_dropped and settle and says(each.text, "times.running"):
+    _account_for_fiscal_years(subject, times, problems)
+    for each in (each for each in subject.wordings if each.column and not each.is_stated):
+        is_dropped = bool(request.observable) or not each.is_named
+        if doubt := _doubt_of_time(each, times, is_dropped):
+            raise layout.place.error(f"{quoted(each.text)} {doubt}")
+        if is_dropped and says(each.text, "times.running"):
             message = "may be a running total. If it is, its observable needs cumulative()."
             problems.warn(layout.place, f"{quoted(each.text)} {message}")
-        years = {*_YEAR_IN_TEXT.findall(each.text)} if each.role == "value" else set()
-        if are_years and not layout.options.fiscal_start and says(each.text, "times.fiscal_year"):
-            doubt = "has fiscal years. Give their first month with --fiscal-start MONTH."
-        elif not settle:
-            continue
-        elif are_years and part and (is_dropped or each.role != "value"):
-            is_whole = each.role != "value" and (
-                part_in(each.text, "period") or months_in(each.text)
-            )
-            use = f"{option('column', f'{each.column}=time')}" if is_whole else ""
-            doubt = (
-                f"may name a part of the year. If it does, give {use or '--label period=PART'}; "
-                f"if not, {settle}."
-            )
-        elif is_dropped and years and any(year not in time for year in years for time in times):
-            doubt = f"names another year than its rows. If theirs holds, give {settle}."
-        elif is_dropped and are_years and (per := says(each.text, "times.per_part")):
-            doubt = f"has {quoted(per)}, in a table of years. To take it as it is, give {settle}."
-        else:
-            continue
-        raise layout.place.error(f"{quoted(each.text)} {doubt}")
+
+
+def _account_for_fiscal_years(subject: Subject, times: set[str], problems: Problems) -> None:
+    layout, remedy = subject.layout, "Give their first month with --fiscal-start MONTH."
+    time = layout.roles.time
+    written = time.text(subject.lines[0].row) if time else subject.measures[0].main.time
+    if month := layout.fiscal_start(written):
+        if (meant := on_calendar(written, month)) != written:
+            problems.warn(layout.place, f"the fiscal {written} is read as {meant}.")
+    elif first := min(filter(is_fiscal, times), default=""):
+        raise layout.place.error(
+            f"{quoted(first)} is not a time of the calendar, as the file does not say when those "
+            f"years begin. {remedy}"
+        )
+    elif all(map(_YEAR.fullmatch, times)):
+        for each in (*subject.wordings, *subject.titles):
+            if says(each.text, "times.fiscal_year"):
+                raise layout.place.error(f"{quoted(each.text)} has fiscal years. {remedy}")
+
+
+def _doubt_of_time(wording: Wording, times: set[str], is_dropped: bool) -> str:
+    """Words that stay in the observable's name are no doubt, unless they tell its rows apart."""
+    text, column, role, *_ = wording
+    settle, are_years = option("column", f"{column}={role}"), all(map(_YEAR.fullmatch, times))
+    is_part = part_of_year_in(text) or grain_of(column) not in {"", "year", "period"}
+    if are_years and is_part and (is_dropped or role != "value"):
+        is_whole = role != "value" and (part_in(text, "period") or months_in(text))
+        use = option("column", f"{column}=time") if is_whole else "--label period=PART"
+        return f"may name a part of the year. If it does, give {use}; if not, {settle}."
+    years = _YEAR_IN_TEXT.findall(text) if role == "value" else ()
+    if is_dropped and any(year not in time for year in years for time in times):
+        return f"names another year than its rows. If theirs holds, give {settle}."
+    if is_dropped and are_years and (per := says(text, "times.per_part")):
+        return f"has {quoted(per)}, in a table of years. To take it as it is, give {settle}."
+    return ""
 
 
 def _moment(

@@ -7,9 +7,9 @@ from dataclasses import replace
 from hivflow._errors import Place, Problems
 from hivflow._observations.importing.accounting import accounted
 from hivflow._observations.importing.checks import check_dashes, check_scale, check_times
+from hivflow._observations.importing.counting import count_persons
 from hivflow._observations.importing.dimensions import kept_labels, require_one_country
 from hivflow._observations.importing.export import Export
-from hivflow._observations.importing.persons import count_persons
 from hivflow._observations.importing.selection import (
     Request,
     essence,

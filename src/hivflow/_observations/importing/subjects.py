@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import filterfalse, product
 
-from hivflow._observations.importing.whom import People, Wording, people_of
+from hivflow._observations.importing.whom import Description, People, Wording, people_of
 from hivflow._tables.captions import Caption
 from hivflow._tables.cells import is_missing
 from hivflow._tables.drafts import Record
@@ -92,20 +92,10 @@ class Subject:
         """Its heading and the labels that may say more than their column's name does."""
         main = self.measures[0].main
         found = [Wording(self.heading, main.name, "value", True, main.is_stated)]
-        for trait, text in self.labels:
-            is_band = trait.kind == "site" and "-" in (age_band(text) or "")
-            # A hospital's name may have "women" in it, and a CD4 count's band is none of ages.
-            if (trait.kind not in {"other", "population"} or trait == SHEET) and not (
-                is_only_whom(text) or is_band
-            ):
-                continue
-            if trait.kind in {"sex", "age"} and (is_sex(text) or age_band(text)):
-                continue
-            is_length = says(trait.name, "ages.not_an_age") and age_band(text)
-            if not (is_length or (says(trait.name, "labels.others") and is_only_whom(text))):
-                role = "unit" if trait.is_unit else "observable" if trait.is_measured else "label"
-                column = "" if trait == SHEET or trait.name == SECTION else trait.name
-                found.append(Wording(text, column, role, trait.is_naming, trait.is_stated))
+        for trait, text in (pair for pair in self.labels if _may_say_more(*pair)):
+            role = "unit" if trait.is_unit else "observable" if trait.is_measured else "label"
+            column = "" if trait == SHEET or trait.name == SECTION else trait.name
+            found.append(Wording(text, column, role, trait.is_naming, trait.is_stated))
         return [each for each in found if each.text]
 
     @cached_property
@@ -132,7 +122,9 @@ class Subject:
 
     @cached_property
     def people(self) -> People:
-        return people_of(self.labels, self.wordings, self.titles, self.letters, self.is_alone)
+        return people_of(
+            Description(self.labels, self.wordings, self.titles, self.letters, self.is_alone)
+        )
 
     @property
     def all_labels(self) -> Labels:
@@ -144,3 +136,14 @@ class Subject:
         return [
             t for t, _ in self.labels if t != SHEET and t not in self.layout.roles.traits.values()
         ]
+
+
+def _may_say_more(trait: Trait, text: str) -> bool:
+    """A hospital's name may have "women" in it, and a band of CD4 counts is none of ages."""
+    if trait.kind in {"sex", "age"}:
+        return is_only_whom(text) and not (is_sex(text) or age_band(text))
+    if is_only_whom(text) or age_band(text):
+        is_length = says(trait.name, "ages.not_an_age") and age_band(text)
+        return not (is_length or says(trait.name, "labels.others"))
+    is_group = trait.kind in {"other", "population"} or says(trait.name, "kinds.group")
+    return bool(is_group) and trait != SHEET

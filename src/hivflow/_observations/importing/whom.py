@@ -1,6 +1,7 @@
 """The sex and the ages of a series, from its columns and from every text that describes it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hivflow._tables.cells import option, quoted
@@ -9,6 +10,10 @@ from hivflow._tables.people import EVERYBODY, UNKNOWN, Kind, age_band, ends_of, 
 from hivflow._tables.roles import Labels, Trait
 
 _KINDS: tuple[Kind, ...] = ("sex", "age")
+_VAGUE = (
+    "the file does not say which ages {} are, so that is written under age. A model with ages "
+    "needs them: give --label age=AGES."
+)
 
 
 class Wording(NamedTuple):
@@ -26,66 +31,70 @@ class Doubt(NamedTuple):
     is_named: bool = False  # then the words are lost only if the observable gets another name
 
 
-class People(NamedTuple):
+class Description(NamedTuple):
+    """All that a table says of one series."""
+
+    labels: Labels
+    wordings: Sequence[Wording]
+    titles: Sequence[Wording]  # which count only if nothing else speaks
+    letters: Collection[str]  # that end any text of the table
+    is_alone: bool  # the table measures nothing else, so that its titles are of this series
+
+
+@dataclass
+class People:
     labels: Labels  # with the sex and the ages that only the wording gives
-    doubts: list[Doubt]
-    notes: list[str]
+    doubts: list[Doubt] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
-def people_of(
-    labels: Labels,
-    wordings: Sequence[Wording],
-    titles: Sequence[Wording],
-    letters: Collection[str],
-    is_alone: bool,
-) -> People:
-    """Of several bands the narrowest holds. `letters` has those that end any text of the table.
-
-    The titles count if nothing else speaks, and are in doubt unless the series `is_alone` in what
-    it measures.
-    """
-    people = People(labels, [], [])
-    is_answered = any(trait.is_stated and trait.kind in _KINDS for trait, _ in labels)
-    is_silent = not any(any(whom_in(each.text)[:-1]) for each in (*wordings, *titles))
-    for kind in () if is_silent else _KINDS:
-        stated = [(trait, text) for trait, text in labels if trait.kind == kind]
-        written = next((meaning(text) for _, text in stated if text), EVERYBODY)
-        is_plain = written == EVERYBODY or (is_sex(written) if kind == "sex" else ends_of(written))
-        if not is_plain and any(is_only_whom(text) for _, text in stated):
-            written, is_plain = EVERYBODY, True  # its words are among the wordings
-            stated = [(trait._replace(is_stated=False), text) for trait, text in stated]
-        if not is_plain or any(trait.is_stated for trait, _ in stated):
-            continue
-        texts, found = wordings, _said(kind, wordings, letters)
-        if written == EVERYBODY and not found:
-            texts, found = titles, _said(kind, titles, ())
-        doubtful = [
-            (each, words)
-            for each in (*wordings, *titles)
-            for about, words in whom_in(each.text).doubts
-            if about == kind and written == EVERYBODY and not (found or each.is_stated)
-            if words != UNKNOWN or (each.role == "value" and not is_answered)
-        ]
-        people.doubts.extend(_unclear(kind, *pair) for pair in doubtful)
-        vague = (whom_in(each.text).group for each in wordings if kind == "age" and not doubtful)
-        group = next(filter(None, vague), EVERYBODY)
-        if not found and written == EVERYBODY and group != EVERYBODY:
-            texts, found = wordings, {group: wordings[0]}
-            people.notes.append(
-                f"the file does not say which ages {quoted(group)} are, so that is written under "
-                f"age. A model with ages needs them: give --label age=AGES."
-            )
-        label = _narrowest([written, *found])
-        if label is None or (texts is titles and found and not is_alone):
-            column, text = ("", "") if written == EVERYBODY else (stated[0][0].name, stated[0][1])
-            people.doubts.append(_clash(kind, found, column, text))
-        elif label != written or any(meaning(text) != label for _, text in stated if text):
-            others = tuple(pair for pair in people.labels if pair[0].kind != kind)
-            trait = stated[0][0] if stated else Trait(kind, kind)
-            people = people._replace(labels=(*others, (trait, label)))
-            if texts is titles and found:
-                people.notes.append(f"the {kind} {label} is taken from the title.")
+def people_of(described: Description) -> People:
+    people = People(described.labels)
+    said = (whom_in(each.text) for each in (*described.wordings, *described.titles))
+    if any(whom.sex or whom.ages or whom.group or whom.doubts for whom in said):
+        for kind in _KINDS:
+            _settle(kind, described, people)
     return people
+
+
+def _settle(kind: Kind, described: Description, people: People) -> None:
+    """Of the label in the kind's column and those in the wording, the narrowest holds."""
+    columns = (pair for pair in described.labels if pair[0].kind == kind)
+    trait, text = max(columns, key=lambda pair: bool(pair[1]), default=(Trait(kind, kind), ""))
+    written = meaning(text) if text else EVERYBODY
+    if written != EVERYBODY and not (is_sex(written) if kind == "sex" else ends_of(written)):
+        if not is_only_whom(text):
+            return
+        written = EVERYBODY  # such as "Adults (15+)", which is among the wordings
+    elif trait.is_stated:
+        return
+    found, is_open = _said(kind, described.wordings, described.letters), written == EVERYBODY
+    titled = _said(kind, described.titles, ()) if is_open and not found else {}
+    texts = [*described.wordings, *(() if found else described.titles)]
+    doubts = list(_doubts(kind, texts, described)) if is_open else []
+    people.doubts += doubts
+    label = _narrowest([written, *found, *titled])
+    if label is None or (titled and not described.is_alone):
+        people.doubts.append(_clash(kind, found | titled, "" if is_open else trait.name, text))
+        return
+    if titled:
+        people.notes.append(f"the {kind} {label} is taken from the title.")
+    groups = (whom_in(each.text).group for each in described.wordings)
+    if kind == "age" and label == EVERYBODY and not doubts:
+        label = next(filter(None, groups), EVERYBODY)
+        people.notes += [_VAGUE.format(quoted(label))] * (label != EVERYBODY)
+    if label != (meaning(text) if text else EVERYBODY):
+        people.labels = (*(pair for pair in people.labels if pair[0].kind != kind), (trait, label))
+
+
+def _doubts(kind: Kind, texts: Sequence[Wording], described: Description) -> Iterator[Doubt]:
+    is_answered = any(trait.is_stated and trait.kind in _KINDS for trait, _ in described.labels)
+    for each in texts:
+        for about, words in whom_in(each.text).doubts:
+            is_read = len(words) == 1 and sex_of_letter(each.text, described.letters)
+            is_other = words == UNKNOWN and (each.role != "value" or is_answered)
+            if about == kind and not (is_read or is_other):
+                yield _unclear(kind, each, words)
 
 
 def sex_letter(text: str) -> str:
