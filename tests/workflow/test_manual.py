@@ -49,9 +49,12 @@ def test_the_model_with_strata_keeps_its_coverage(write, tmp_path, monkeypatch, 
 
 
 def test_the_import_prints_what_the_manual_shows(cli, write, tmp_path, monkeypatch):
-    write("surveys.csv", *blocks("importing.md", "csv"))
+    for name, text in zip(
+        ["surveys.csv", "people.csv"], blocks("importing.md", "csv"), strict=True
+    ):
+        write(name, text)
     monkeypatch.chdir(tmp_path)
-    for session in blocks("importing.md", "console")[0].split("$ hivflow ")[1:]:
+    for session in "".join(blocks("importing.md", "console")).split("$ hivflow ")[1:]:
         command, _, shown = session.partition("\n")
         assert cli(*command.split()).output == shown
 
