@@ -172,6 +172,7 @@ def test_a_fiscal_period_is_written_as_the_calendar_has_it(cells, time, start, p
         ("year,viral load under 1000|2010,35", 35),
         ("year,Incidence (thousands)|2010,35", 35_000),
         ("año;Población en miles|2010;35", 35_000),
+        ("year,dose,value|2010,level 1000,35", 35),
         ("year,type,value|2010,Percent,35", 0.35),
         ("Município;2019|a;-|b;", 0),
     ],

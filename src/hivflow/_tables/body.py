@@ -29,7 +29,7 @@ class Body:
 
     def __init__(self, table: Table, header: Header, roles: Roles) -> None:
         self._table, self._header, self._roles, self._names = table, header, roles, header.row
-        main = (each for each in roles.measures if not each.is_spare)
+        main = [each for each in roles.measures if not each.is_spare] or roles.measures
         self._numbers = sorted(c.position for each in main for c in each.columns.values())
         is_in_rows = roles.time and not roles.time.main.reader
         self._time = roles.time.main.position if roles.time and is_in_rows else None

@@ -142,5 +142,8 @@ def unknown_scale_in(text: str) -> str:
     rest, unit = split_unit(text[:500])
     match = _SCALE.search(rest)
     is_other = _THRESHOLD.search(rest) or says(rest, "ages.not_an_age") or unit
-    is_amount = match and match[0][0].isdigit()  # as in "under 1000 copies"
+    is_other = is_other or not says(rest, "measures.count", "measures.rate", "units.people")
+    is_amount = match and re.fullmatch(
+        r"[\d ,.]+k?", match[0]
+    )  # as in "under 1000 copies" and "site 1000"
     return match[0].strip() if match and not (is_amount and is_other) else ""
