@@ -130,3 +130,16 @@ def test_times_are_read_in_their_usual_forms(text, others, expected):
 def test_a_time_that_is_doubtful_or_impossible_is_refused(text):
     with pytest.raises(CellError, match=text):
         time_of(text)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.",
+        "Jan Fev Mar Abr Mai Jun Jul Ago Set Out Nov Dez",
+        "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    ],
+)
+def test_months_in_other_languages_are_those_of_their_numbers(names):
+    expected = [time_of(f"{month}/2019") for month in range(1, 13)]
+    assert [time_of(f"{name} 2019") for name in names.split()] == expected

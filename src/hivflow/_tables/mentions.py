@@ -140,10 +140,10 @@ def unit_in(text: str) -> Unit | None:
 def unknown_scale_in(text: str) -> str:
     """Words such as "per 250" and "log", which change the numbers but are no known unit."""
     rest, unit = split_unit(text[:500])
-    match = _SCALE.search(rest)
-    is_other = _THRESHOLD.search(rest) or says(rest, "ages.not_an_age") or unit
-    is_other = is_other or not says(rest, "measures.count", "measures.rate", "units.people")
-    is_amount = match and re.fullmatch(
-        r"[\d ,.]+k?", match[0]
-    )  # as in "under 1000 copies" and "site 1000"
-    return match[0].strip() if match and not (is_amount and is_other) else ""
+    if not (match := _SCALE.search(rest)):
+        return ""
+    if re.fullmatch(r"[\d ,.]+k?", match[0]):  # no scale in "under 1000 copies" and "site 1000"
+        is_threshold = _THRESHOLD.search(rest) or says(rest, "ages.not_an_age")
+        is_measure = says(rest, "measures.count", "measures.rate", "units.people")
+        return match[0].strip() if is_measure and not (unit or is_threshold) else ""
+    return match[0].strip()
