@@ -56,7 +56,8 @@ PLACEHOLDER = re.compile(r"(?<=[= ])(SEX|AGES?|PART|MONTH|UNIT|YEAR)\b")
         ("año;sexo;casos|2012;V;3|2012;M;4", ["men -", "women -"]),
         ("año;sexo;casos|2012;M;3|2012;F;4", ["men -", "women -"]),
         ("jaar;geslacht;aantal|2012;M;3|2012;V;4", ["men -", "women -"]),
-        ("year;who;cases|2012;H;3|2012;M;4", ["men -", "women -"]),
+        ("año;sexo del paciente;casos|2012;H;3|2012;M;4", ["men -", "women -"]),
+        ("year;grade;cases|2012;H;3|2012;M;4", ["- -", "- -"]),
         (
             "année;sexe;âge;cas|2012;H;15 à 24 ans;3|2012;F;50 ans et plus;4",
             ["men 15-24", "women 50+"],

@@ -264,6 +264,7 @@ def test_dashes_and_hard_spaces_survive_a_code_page(read, page):
         "inf",
         "n_clusters",
         "high_risk",
+        "period",
     ],
 )
 @pytest.mark.parametrize("cell", ["text", "3"])
@@ -316,3 +317,8 @@ def test_a_label_that_is_written_once_gets_a_warning(cli, write):
 def test_sexes_under_another_heading_are_not_left_out_of_a_model_with_sexes(cli, write):
     path = write("a.csv", "time,observable,value,who\n1,p,5,women")
     assert 'Call the column "sex"' in cli("data", path, "--by", "sex").stderr
+
+
+def test_letters_of_another_dimension_and_foreign_words_stay_what_they_were(cli, write):
+    path = write("a.csv", "time,observable,value,risk,muestra\n1,p,5,H,blood\n1,p,6,M,blood")
+    assert [line[-1] for line in cli("data", path, "--by", "risk").stdout.split()[1:]] == ["H", "M"]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hivflow
+from hivflow._model.dimensions import Dimensions
 
 MODEL = """
 dimensions: {sex: [men, women], age: [15-19, 20-24]}
@@ -143,3 +144,9 @@ def test_times_in_another_unit_than_the_models_are_refused(write):
         hivflow.InputError, match="the times are years, but the model runs in months"
     ):
         hivflow.load_model(write("m.yaml", MONTHLY))
+
+
+def test_a_models_letters_are_sexes_only_in_a_dimension_of_sexes():
+    dimensions = Dimensions({"sexo": ("H", "M"), "risk": ("H", "M")})
+    assert dimensions.selection("women") == {"sexo": ("M",)}
+    assert dimensions.selection("hombres") == {"sexo": ("H",)}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hivflow import _limits
 from hivflow._errors import unknown
 from hivflow._files.layout import cell_name, is_walk_axis
-from hivflow._tables.people import EVERYBODY, age_band, is_sex, meaning, sexes_of_letters
+from hivflow._tables.people import EVERYBODY, age_band, is_sex, kind_of, meaning, sexes_of_letters
 
 Stratum = Mapping[str, str]  # a label for each of some dimensions
 Selection = Mapping[str, tuple[str, ...]]  # the chosen labels of some dimensions
@@ -98,7 +98,7 @@ class Dimensions:
             return (alike,)
         if _is_everybody(text):
             return labels
-        if meant := self._meant(labels, text):
+        if meant := self._meant(axis, text):
             return (meant,)
         if "|" in text:
             named = {label for part in text.split("|") for label in self.chosen(axis, part)}
@@ -162,12 +162,12 @@ class Dimensions:
         )
         return ", ".join(texts).replace("_", " ").replace("|", " or ")
 
-    @staticmethod
-    def _meant(labels: tuple[str, ...], text: str) -> str | None:
+    def _meant(self, axis: str, text: str) -> str | None:
         """The label that a text means. `F` is women only among sexes: a stage may be F too."""
+        labels, name = self[axis], self.axes[axis]
+        letters = (kind_of(name) == "sex" and sexes_of_letters(labels, name)) or {}  # as H and M
         if is_sex(text) and not any(len(label) > 1 and is_sex(label) for label in labels):
-            labels = labels if all(is_sex(each) or each in "Hh" for each in labels) else ()
-        letters = sexes_of_letters(labels) or {}  # M is women beside H
+            labels = labels if letters or all(map(is_sex, labels)) else ()
         alike = [each for each in labels if letters.get(each, meaning(each)) == meaning(text)]
         return alike[0] if len(alike) == 1 else None
 

@@ -8,7 +8,7 @@ from itertools import chain, islice, repeat, zip_longest
 from hivflow._tables.cells import Row, is_missing, listing, quoted
 from hivflow._tables.headings import column_named, label_key, part_of
 from hivflow._tables.numbers import is_amount, is_numeric
-from hivflow._tables.people import Kind, age_band, kind_of, kind_shown_by
+from hivflow._tables.people import Kind, age_band, is_sex, kind_of, kind_shown_by
 from hivflow._tables.vocabulary import says
 
 _SAMPLE = 200  # cells that show what a column holds
@@ -104,6 +104,10 @@ def kind_in(column: Column) -> Kind:
     heading, shown = column.heading, kind_shown_by(column.given)
     if says(heading, "labels.others") and shown in {"sex", "age"}:
         return "other"
+    # H and M alone may be high and medium.
+    is_sexes = column.share(lambda cell: is_sex(cell) or cell in {"H", "h"}) > 0.5
+    if says(heading, "kinds.sex") and is_sexes and not says(heading, "labels.others"):
+        return "sex"
     if says(heading, "kinds.age") and column.share(age_band) > 0.5 and not column.holds_numbers:
         return "other" if says(heading, "labels.others") or "month" in heading.lower() else "age"
     return "other" if shown == "age" and says(heading, "ages.not_an_age") else shown

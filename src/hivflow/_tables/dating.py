@@ -35,6 +35,8 @@ def find_time(columns: Sequence[Column], is_strict: bool, place: Place) -> TimeC
         if main is None and not _is_across(others, anywhere=True):
             main = _main(free, is_strict, place)  # such as the days of an outbreak
         return TimeColumns(main, dates_are_periods=not is_strict) if main else None
+    if is_called(main.heading, "time"):  # which is whole, unless a column plainly divides it
+        parts = [c for c in parts if grain_of(c.heading) != "period" or not c.share(str.isdecimal)]
     time = _with_parts(main, parts, is_strict, place)
     return time if main.is_stated else _finest(time, others, is_strict, place)
 

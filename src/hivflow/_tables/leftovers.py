@@ -109,7 +109,8 @@ def _meant_as(column: Column, layout: Layout, absent: dict[str, str]) -> str:
         return ""
     time = layout.roles.time
     if (
-        column.share(part_of_year) > 0.5
+        column.kind == "other"
+        and column.share(part_of_year) > 0.5
         and time
         and not time.part
         and time.main.share(str.isdecimal)

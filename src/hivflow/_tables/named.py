@@ -26,6 +26,7 @@ from hivflow._tables.moments import TimeColumns
 from hivflow._tables.options import Options
 from hivflow._tables.people import kind_of
 from hivflow._tables.roles import Roles, Trait
+from hivflow._tables.vocabulary import phrase, terms
 
 
 def named_roles(
@@ -39,7 +40,8 @@ def named_roles(
     used = roles.used
     free = [column for column in columns if column not in used or column.named == "source"]
     claims: dict[str, list[Column]] = defaultdict(list)
-    for column in free:
+    # `muestra` is a sample's size only if it has numbers.
+    for column in (c for c in free if not (_is_translated(c) and c.sample and not c.holds_numbers)):
         if (
             column.named
             and column.named != "time"
@@ -95,10 +97,17 @@ def _labelling(
     return found
 
 
+def _is_translated(column: Column) -> bool:
+    roles = (role for role in (*UNCERTAINTY, "positives") if role == column.named)
+    keys = [f"columns.{role}" for role in roles]
+    return any(phrase(column.heading) in terms(*keys, language=each) for each in ("fr", "pt", "es"))
+
+
 def _only(role: str, rivals: Sequence[Column], place: Place, problems: Problems) -> Column:
     exact = [column for column in rivals if is_called(column.heading, role)]
     if len(exact) == 1 and role in {"observable", "value", "source"}:
         return exact[0]
+    rivals = [each for each in rivals if "effective" not in each.heading.lower()] or rivals
     if len(rivals) > 1 and role != "source":
         remedy = "Keep one, and put # before the names of the others."
         if role == "n":

@@ -62,7 +62,7 @@ def kind_shown_by(labels: Collection[str]) -> Kind:
     meanings = {meaning(label) for label in labels} - {EVERYBODY, UNKNOWN, ""}
     if not meanings:
         return "other"
-    if meanings <= {*SEXES, "h"} and meanings != {"h"}:
+    if meanings <= {*SEXES}:
         return "sex" if len(meanings) > 1 or max(map(len, labels)) > 1 else "other"
     if all(is_usual_band(label) for label in meanings):
         return "age"

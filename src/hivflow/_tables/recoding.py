@@ -7,7 +7,7 @@ from math import inf
 
 from hivflow._errors import Place
 from hivflow._tables.cells import Row, is_missing, option, quoted
-from hivflow._tables.columns import Column, names_of
+from hivflow._tables.columns import Column, kind_in, names_of
 from hivflow._tables.headings import column_named
 from hivflow._tables.moments import grain_of
 from hivflow._tables.options import Options
@@ -16,7 +16,6 @@ from hivflow._tables.people import (
     band_text,
     is_sex,
     kind_of,
-    kind_shown_by,
     meaning,
     sexes_of_letters,
 )
@@ -97,15 +96,20 @@ def spell_out(columns: Sequence[Column], rows: Sequence[Row], options: Options) 
         elif phrase(column.heading) in terms("columns.multiplier") and not options.is_strict:
             powers = (cell for cell in column.given if re.fullmatch(r"\d", cell))
             replace_cells(column, rows, {p: f"x {10 ** int(p)}" if int(p) else "" for p in powers})
-        elif "sex" in (column.kind, column.role) or (
-            not column.holds_numbers and kind_shown_by(column.sample) == "sex"
-        ):
+        elif "sex" in (column.kind, column.role) or _shows_sexes(column, options.is_strict):
             letters = sexes_of_letters(column.given, column.heading)
             if letters is None:
                 column.doubt = _letters_in_doubt(column, options.is_strict)
             elif any(meaning(letter) != sex for letter, sex in letters.items()):
                 replace_cells(column, rows, letters)
     _mark_codes(columns, options.is_strict)
+
+
+def _shows_sexes(column: Column, is_strict: bool) -> bool:
+    """A model's dimension of another name may have such letters as its labels."""
+    if column.holds_numbers or (is_strict and not says(column.heading, "kinds.sex")):
+        return False
+    return kind_in(column) == "sex"
 
 
 def _are_answers(cells: Sequence[str]) -> bool:
