@@ -146,4 +146,4 @@ def _may_say_more(trait: Trait, text: str) -> bool:
         is_length = says(trait.name, "ages.not_an_age") and age_band(text)
         return not (is_length or says(trait.name, "labels.others"))
     is_group = trait.kind in {"other", "population"} or says(trait.name, "kinds.group")
-    return bool(is_group) and trait != SHEET
+    return bool(is_group) and trait != SHEET and text not in {"H", "M"}  # as for high and medium

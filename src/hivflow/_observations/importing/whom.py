@@ -103,9 +103,9 @@ def sex_letter(text: str) -> str:
 
 
 def sex_of_letter(text: str, letters: Collection[str]) -> str:
-    """A letter is a sex only if the table has the other too."""
+    """A letter is a sex only if the table has the other too. A bare H or M stays in doubt."""
     for way in ({"m": "men", "f": "women"}, {"h": "men", "m": "women"}, {"h": "men", "f": "women"}):
-        if way.keys() == set(letters):
+        if way.keys() == set(letters) and (len(text) > 1 or "f" in letters):
             return way.get(sex_letter(text), "")
     return ""
 
