@@ -1,31 +1,34 @@
 """A table of a model's input: columns for some dimensions, `value`, and perhaps `time`."""
 
 import math
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, product
 from pathlib import Path
+from typing import NamedTuple
 
 from hivflow import _limits
-from hivflow._errors import Place, Problems, unknown
+from hivflow._errors import Place, Problems
 from hivflow._model.curves import curve
 from hivflow._model.declaration import Part
 from hivflow._model.dimensions import Dimensions, LabelError
 from hivflow._model.expression import TIME, apply, number
-from hivflow._tables.cells import CellError, Row, Table, is_missing, listing, quoted
-from hivflow._tables.columns import labelling_columns
-from hivflow._tables.headings import column_named, label_key
-from hivflow._tables.numbers import NumberReader, is_numeric, shifted
+from hivflow._model.strata.table_layouts import input_layout
+from hivflow._model.time_units import YEARS, counts_people, is_year, rate_unit
+from hivflow._tables.cells import CellError, quoted
+from hivflow._tables.drafts import Record
+from hivflow._tables.layout import Layout
+from hivflow._tables.leftovers import check_leftovers, with_caption_units
+from hivflow._tables.moments import grain_of
+from hivflow._tables.numbers import NumberReader
 from hivflow._tables.read import read_tables
-from hivflow._tables.times import TimeReader
-from hivflow._tables.units import split_unit
+from hivflow._tables.values import Notes, Value, read_values
+from hivflow._tables.vocabulary import phrase, says, terms
 
-# From a time in a table, and whether it was written as a date, to the model's time.
-ToModelTime = Callable[[float, bool], float]
+_EACH = "each"  # the label that gives a count to every stratum on purpose
+_LEAST_COUNT = 100  # from which a number without a unit is more likely people than a rate
 _Labels = tuple[str, ...]
-_Point = tuple[float, Place]
-_Entry = tuple[list[_Labels], float | None, _Point]  # a row's labels by axis, time and value
-_REMARKS = ("source", "note", "comment", "reference")
 
 
 @dataclass(frozen=True)
@@ -34,154 +37,239 @@ class Request:
     column: str  # that holds the values
     sheet: str
     place: Place
+    over: Sequence[str]  # the quantity's dimensions, if they are declared
+    unit: str  # likewise
+    time_unit: str  # of the model, if it states one
 
 
-def read_parts(
-    request: Request, dimensions: Dimensions, to_model_time: ToModelTime
-) -> tuple[tuple[Part, ...], str]:
-    """With the file's digest. Raises an `InputError` that lists all of the file's problems."""
+class _Entry(NamedTuple):
+    chosen: list[_Labels]  # by axis
+    time: float | None
+    is_year: bool  # the time is on the calendar, in decimal years
+    value: Value
+
+    @property
+    def place(self) -> Place:
+        return self.value.draft.record.place
+
+
+class Parts(NamedTuple):
+    parts: tuple[Part, ...]
+    digest: str
+    notes: tuple[tuple[Place, str], ...]
+
+
+def read_parts(request: Request, dimensions: Dimensions) -> Parts:
+    """Raises an `InputError` that lists all of the file's problems."""
     if not request.path.is_file():
         raise request.place.error(f"there is no file {request.path}. Check the path.")
     tables, digest = read_tables(request.path)
-    table, header, value = _header(tables, request)
-    axes, time = _columns(table, header, value, dimensions, request.column)
-    rows = [row for row in table.below(header) if not row.filled[0].startswith("#")]
-    numbers = NumberReader((row.cell(i) for row in rows for i in (value, *time)), table.delimiter)
-    times = TimeReader((row.cell(index) for row in rows for index in time), numbers)
-    unit = split_unit(header.cells[value])[1]
-    entries = []
-    problems = Problems()
-    for row in rows:
-        place = table.place(row.line)
-        try:
-            if any(row.cells[len(header.cells) :]):
-                raise CellError("the row has more cells than the header. Write decimals as 0.5.")
-            if is_missing(row.cell(value)):
-                raise CellError("the value is missing. Give it, or remove the row.")
-            amount, is_percent, bound = numbers.quantity(row.cell(value))
-            if bound:
-                raise CellError("an input cannot be a bound. Give a number.")
-            chosen = [_labels(dimensions, axis, row.cell(index)) for axis, index in axes.items()]
-            moment = _moment(times, row.cell(time[0]), to_model_time) if time else None
-            point = shifted(amount, -2 if is_percent else unit.power if unit else 0), place
-            entries.append((chosen, moment, point))
-        except (CellError, LabelError) as error:
-            problems.error(place, str(error))
-    if not rows:
-        problems.error(table.place(header.line), "no row is below the header. Add the values.")
+    layout, across = input_layout(
+        tables, request.column, request.sheet, request.over, request.place, dimensions
+    )
+    axes = [*(trait.name for trait in layout.roles.traits.values()), *filter(None, [across])]
     try:
         dimensions.shape(axes)
     except LabelError as error:
-        raise table.place(header.line).error(str(error)) from None
+        raise layout.place.error(str(error)) from None
+    problems, notes = Problems(), Notes()
+    numbers = NumberReader(layout.numbers(), layout.table.delimiter)
+    records = list(_records(layout, across, request, dimensions, problems))
+    is_alone = not any(c.holds_numbers and not c.is_ignored for c in layout.unread())
+    records = with_caption_units(records, layout, is_alone, numbers, problems)
+    values = list(read_values(records, numbers, notes, problems))
+    are_years, entries = _are_years(values, layout, request, problems), []
+    for value in values:
+        draft = value.draft
+        try:
+            _check_value(value, request)
+            chosen = [_labels(dimensions, axis, text) for axis, text in draft.record.labels]
+            is_dated = draft.when.is_dated or (are_years and is_year(draft.time or 0))
+            entries.append(_Entry(chosen, draft.time, is_dated, value))
+        except (CellError, LabelError) as error:
+            problems.error(draft.record.place, str(error))
     series = _series(entries, problems)
+    _refuse_copied_counts(entries, axes, layout, request, dimensions, problems)
     problems.raise_errors()
     parts = (_part(dict(zip(axes, key, strict=True)), points) for key, points in series.items())
-    return tuple(parts), digest
+    said = (warning.partition(": ") for warning in problems.warnings)
+    told = (*((Place(place), message) for place, _, message in said), *notes)
+    return Parts(tuple(parts), digest, tuple(n for n in told if "multiplied by" not in n[1]))
 
 
-def _series(entries: list[_Entry], problems: Problems) -> dict[_Labels, dict[float | None, _Point]]:
+def _records(
+    layout: Layout, across: str, request: Request, dimensions: Dimensions, problems: Problems
+) -> Iterator[Record]:
+    """`across` is the axis whose labels are the headings, if there is one."""
+    lines = list(layout.sound(layout.lines, problems))
+    problems.errors += layout.problems.errors
+    check_leftovers(layout, problems)
+    if not layout.lines:
+        problems.error(layout.place, "no row is below the header. Add the values.")
+    missing = "the value is missing. Give it, or remove the row."
+    for row in layout.body.skipped:
+        place, text = layout.table.place(row.line), " ".join(row.filled)
+        labels = [(t.name, c.cell(row)) for c, t in layout.roles.traits.items()]
+        if text.startswith("#"):
+            continue
+        if labels and all(cell and _is_label(dimensions, axis, cell) for axis, cell in labels):
+            problems.error(place, missing)
+        elif layout.body.has_number(row):
+            problems.warn(place, f"this row is skipped: {quoted(text)}.")
+    name = request.column if layout.roles.measures[1:] == [] else "value"
+    is_count = counts_people(request.unit)
+    for line, measure in product(lines, layout.roles.measures):
+        place, cells, units, *_ = record = layout.record(line, measure)
+        labels = [(trait.name, text) for trait, text in line.labels]
+        labels += [(across, measure.name)] if across else []
+        if record.has_value:
+            yield Record(place, cells | {"observable": name}, units, tuple(labels), is_count)
+        else:
+            problems.error(place, missing)
+
+
+def _is_label(dimensions: Dimensions, axis: str, cell: str) -> bool:
+    try:
+        return bool(_labels(dimensions, axis, cell))
+    except (CellError, LabelError):
+        return False
+
+
+def _labels(dimensions: Dimensions, axis: str, cell: str) -> _Labels:
+    """An empty cell may have been merged with the one above, and a total is no stratum's value."""
+    if not cell:
+        raise CellError(f"the {axis} is empty. Give its label, or all if the value is for each.")
+    if cell in dimensions[axis]:
+        return (cell,)
+    if re.match(r"total|totaal", cell.lower()) or phrase(cell) in terms("notes.total"):
+        raise CellError(
+            f"a total cannot be the value of each {axis}. Share it out, remove the row, or write "
+            f"{_EACH} if the value is for each."
+        )
+    return dimensions[axis] if cell.lower() == _EACH else dimensions.chosen(axis, cell)
+
+
+def _check_value(value: Value, request: Request) -> None:
+    amount, unit, draft, evidence = value
+    written, is_bare = draft.value.number, not (draft.value.percent or draft.unit)
+    if draft.value.censored:
+        raise CellError("an input cannot be a bound. Give a number.")
+    if "time" in draft.record.cells and draft.time is None:
+        raise CellError("the row has no time. Give it one.")
+    if unit.power < 0 and amount and counts_people(request.unit):
+        raise CellError(
+            f"the value is {unit.words.replace('percent', 'a percentage')}, but the quantity "
+            "counts "
+            "people. Give their number, or put shares in a parameter of their own."
+        )
+    is_ratio = request.unit != "share" and written**2 / 100 < evidence.least * evidence.most
+    is_mixed = evidence.percent and is_bare and not counts_people(request.unit)
+    if is_mixed and written > 1 and (written > 100 or is_ratio):
+        raise CellError(
+            f"{written:g} stands among percentages, and may be a number, {written:g}% or "
+            f"{100 * written:g}%. Give all rows the same unit."
+        )
+    per, expected = rate_unit(draft.record.cells.get("unit", "")), rate_unit(request.unit)
+    if per and per != (expected := expected or request.time_unit or "year"):
+        raise CellError(f"the value is per {per}, but is needed per {expected}. Convert it.")
+
+
+def _are_years(
+    values: Sequence[Value], layout: Layout, request: Request, problems: Problems
+) -> bool:
+    """Whether plain numbers are years of the calendar, and not times in the model's unit."""
+    drafts = (value.draft for value in values)
+    plain = [each.time for each in drafts if each.time is not None and not each.when.is_dated]
+    heading = layout.roles.time.main.heading if layout.roles.time else "year"
+    grain, are_years = grain_of(heading), all(map(is_year, plain))
+    if (
+        grain in YEARS
+        and request.time_unit not in {"", grain}
+        and not (grain == "year" and are_years)
+        and plain
+    ):
+        problems.error(
+            layout.place,
+            f"the times are {grain}s, but the model runs in {request.time_unit}s. Write dates or "
+            f'calendar years, or convert them and call the column "time".',
+        )
+    return are_years and grain not in YEARS.keys() - {"year"}
+
+
+def _series(entries: list[_Entry], problems: Problems) -> dict[_Labels, dict[float | None, _Entry]]:
     """By stratum and time. A row for many strata gives its value to each."""
-    series: dict[_Labels, dict[float | None, _Point]] = {}
-    counts = accumulate(math.prod(map(len, chosen)) for chosen, _, _ in entries)
-    for count, (_, _, (_, place)) in zip(counts, entries, strict=True):
+    series: dict[_Labels, dict[float | None, _Entry]] = {}
+    counts = accumulate(math.prod(map(len, entry.chosen)) for entry in entries)
+    for count, entry in zip(counts, entries, strict=True):
         if count > _limits.TABLE_VALUES:
-            raise place.error(
+            raise entry.place.error(
                 f"with a value for each stratum that a row is about, the table has over "
                 f"{_limits.TABLE_VALUES:,} by here. Remove the columns that say all in every row."
             )
-    for chosen, moment, point in entries:
-        for labels in product(*chosen):
-            earlier = series.setdefault(labels, {}).setdefault(moment, point)
-            if earlier is not point:
-                problems.error(
-                    point[1], f"this repeats line {earlier[1].line}. Keep one of the two."
-                )
+    for entry in entries:
+        for labels in product(*entry.chosen):
+            earlier = series.setdefault(labels, {}).setdefault(entry.time, entry)
+            if earlier is not entry:
+                message = f"this repeats line {earlier.place.line}. Keep one of the two."
+                problems.error(entry.place, message)
                 break
     return series
 
 
-def _labels(dimensions: Dimensions, axis: str, cell: str) -> tuple[str, ...]:
-    """An empty cell may have been merged with the one above, and a total is no stratum's value."""
-    if not cell:
-        raise CellError(f"the {axis} is empty. Give its label, or all if the value is for each.")
-    if cell.lower().startswith(("total", "totaal")) and cell not in dimensions[axis]:
-        raise CellError(
-            f"a total cannot be the value of each {axis}. Share it out, remove the row, or write "
-            "all if the value is for each."
-        )
-    return dimensions.chosen(axis, cell)
-
-
-def _part(labels: dict[str, str], points: dict[float | None, _Point]) -> Part:
-    value, place = next(iter(points.values()))
-    if {amount for amount, _ in points.values()} == {value}:
-        return Part(labels, number(value), place)
-    times = sorted(time for time in points if time is not None)
-    line = curve(times, [points[time][0] for time in times])
-    return Part(labels, apply("table", line.key, TIME), place, line)
-
-
-def _moment(times: TimeReader, cell: str, to_model_time: ToModelTime) -> float:
-    time, when = times.read(cell) if cell else (None, None)
-    if time is None or when is None:
-        raise CellError("the row has no time. Give it one.")
-    return to_model_time(time, when.is_dated)
-
-
-def _header(tables: list[Table], request: Request) -> tuple[Table, Row, int]:
-    if request.sheet:
-        names = [table.sheet for table in tables if table.sheet]
-        if not (tables := [table for table in tables if table.sheet == request.sheet]):
-            raise request.place.error(unknown("sheet", request.sheet, names))
-    found = [first for table in tables if (first := next(_headers(table, request.column), None))]
-    if not found:
-        raise Place(str(request.path), 1).error(
-            f'no column is called "{request.column}". Call the values so, or name their `column`.'
-        )
-    if len(found) > 1:
-        sheets = listing(quoted(table.sheet) for table, _, _ in found)
-        raise request.place.error(f"the sheets {sheets} all hold values. Name one as `sheet`.")
-    return found[0]
-
-
-def _headers(table: Table, column: str) -> Iterator[tuple[Table, Row, int]]:
-    wanted = label_key(column)
-    for row in table.top:
-        exact = [i for i, cell in enumerate(row.cells) if label_key(cell) == wanted]
-        keys = (label_key(split_unit(cell)[0]) for cell in row.cells)
-        if found := exact or [index for index, key in enumerate(keys) if key == wanted]:
-            if len(found) > 1:
-                raise table.place(row.line).error(f'two columns are called "{column}". Keep one.')
-            yield table, row, found[0]
-
-
-def _columns(
-    table: Table, header: Row, value: int, dimensions: Dimensions, column: str
-) -> tuple[dict[str, int], list[int]]:
-    """The position of each dimension, and of the time if there is one."""
-    place, is_wide, problems = table.place(header.line), column != "value", Problems()
-    known = {i: a for a, i in labelling_columns(header, dimensions.axes, place, problems).items()}
-    problems.raise_errors()
-    axes: dict[str, int] = {}
-    time: list[int] = []
-    for index, title in enumerate(header.cells):
-        key = label_key(title)
-        if index == value or not key or title.startswith("#"):
+def _refuse_copied_counts(
+    entries: list[_Entry],
+    axes: Sequence[str],
+    layout: Layout,
+    request: Request,
+    dimensions: Dimensions,
+    problems: Problems,
+) -> None:
+    """Giving the 1,000 people of both sexes to each would make them 2,000."""
+    heading, largest = layout.roles.measures[0].main.heading, _largest_single(entries)
+    is_named = says(heading, "measures.count", "units.people") and not says(
+        heading, "measures.rate", "measures.share"
+    )
+    lacking = [a for a in request.over if a not in axes and len(dimensions.labels.get(a, "")) > 1]
+    for entry in entries:
+        amount, unit, draft, _ = entry.value
+        wide = {
+            axis: text
+            for (axis, text), chosen in zip(draft.record.labels, entry.chosen, strict=True)
+            if len(chosen) > 1 and text.lower() != _EACH
+        }
+        if not (amount and (wide or lacking)) or unit.power < 0:
             continue
-        if index in known:
-            axes[known[index]] = index
-        elif column_named(title) == "time" and not time:
-            time.append(index)
-        elif not key.startswith(_REMARKS) and not (
-            is_wide and _holds_numbers(table, header, index)
-        ):
-            raise place.error(
-                f"{unknown('column', title, [*dimensions.axes, 'time', column, 'source'])} "
-                "To have a column ignored, put # before its name."
+        strata = " and ".join([*wide, *lacking])
+        remedy = (
+            f"Share it out in a row for each, or give it the label `{_EACH}` if each has so many."
+        )
+        if counts_people(request.unit or draft.record.cells.get("unit", "")):
+            problems.error(entry.place, f"this count would be copied to each {strata}. {remedy}")
+        elif not request.unit and wide:
+            is_stated = all(text.lower() == "all" for text in wide.values())
+            is_large = amount >= _LEAST_COUNT or (
+                amount > 1 and (is_named or amount > 1.5 * largest > 15)
             )
-    return axes, time
+            if is_large and (is_named or not is_stated or amount > 1.5 * largest > 0):
+                problems.error(
+                    entry.place,
+                    f"this may be a count, which would be copied to each {strata}. {remedy} If it "
+                    "is no count, give the quantity its `unit`.",
+                )
 
 
-def _holds_numbers(table: Table, header: Row, index: int) -> bool:
-    cells = (row.cell(index) for row in table.below(header))
-    return all(is_numeric(cell) or is_missing(cell) for cell in cells)
+def _largest_single(entries: list[_Entry]) -> float:
+    """Of the rows that are for one stratum."""
+    single = (entry for entry in entries if all(len(labels) == 1 for labels in entry.chosen))
+    return max((entry.value.number for entry in single), default=0.0)
+
+
+def _part(labels: dict[str, str], points: dict[float | None, _Entry]) -> Part:
+    first = next(iter(points.values()))
+    if {entry.value.number for entry in points.values()} == {first.value.number}:
+        return Part(labels, number(first.value.number), first.place)
+    times = sorted(time for time in points if time is not None)
+    line = curve(times, [points[time].value.number for time in times])
+    written = tuple((t, points[t].is_year, points[t].value.number) for t in times)
+    is_dated = any(is_year for _, is_year, _ in written)
+    return Part(labels, apply("table", line.key, TIME), first.place, line, written * is_dated)

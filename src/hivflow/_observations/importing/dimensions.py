@@ -6,19 +6,24 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from hivflow._errors import Place, Problems
-from hivflow._observations.importing.entries import SHEET, Entry, Subject, Trait
 from hivflow._observations.importing.selection import Request, slug, traits_called
+from hivflow._observations.importing.subjects import SHEET, Subject
 from hivflow._tables.cells import listing, quoted
 from hivflow._tables.headings import column_named
-from hivflow._tables.people import EVERYBODY, age_band, is_sex, meaning, spaced
+from hivflow._tables.people import EVERYBODY, age_band, is_sex, meaning
+from hivflow._tables.roles import Trait
+from hivflow._tables.vocabulary import spaced
 
 _ORDER = ("country", "population", "sex", "age", "site", "other")
 Columns = dict[Trait, list[str]]  # the label of each subject
 
 
-def columns_of(subjects: Sequence[Subject]) -> Columns:
-    """In the order of their weight, and without those that repeat an earlier one."""
-    rows = [dict(subject.all_labels) for subject in subjects]
+def columns_of(subjects: Sequence[Subject], are_written: bool = False) -> Columns:
+    """In the order of their weight, and without those that repeat an earlier one.
+
+    Unless only those that `are_written` in the table are wanted, the wording gives some too.
+    """
+    rows = [dict(subject.labels if are_written else subject.all_labels) for subject in subjects]
     traits = dict.fromkeys(trait for row in rows for trait in row)
     columns = {trait: [row.get(trait, "") for row in rows] for trait in traits}
 
@@ -33,10 +38,10 @@ def columns_of(subjects: Sequence[Subject]) -> Columns:
 
     kept: Columns = {}
     for trait in sorted(traits, key=weight):
-        own = columns[trait]
+        labels = columns[trait]
         earlier = (texts for other, texts in kept.items() if other.kind == trait.kind)
-        if trait.kind in {"sex", "age"} or not any(_is_renaming(own, each) for each in earlier):
-            kept[trait] = own
+        if trait.kind in {"sex", "age"} or not any(_is_renaming(labels, each) for each in earlier):
+            kept[trait] = labels
     return kept
 
 
@@ -73,7 +78,6 @@ def _asked_for(subjects: Sequence[Subject], request: Request, place: Place) -> s
 def kept_labels(
     subjects: Sequence[Subject],
     names: Sequence[str],
-    entries: Sequence[Entry],
     request: Request,
     place: Place,
     problems: Problems,
@@ -83,31 +87,32 @@ def kept_labels(
     kept: dict[str, list[str]] = {}
     for trait, texts in columns_of(subjects).items():
         is_asked, differing = trait in asked, varies_within(texts, names)
-        if differing and not is_asked and _must_be_chosen(trait, entries):
+        if differing and not is_asked and _must_be_chosen(trait, subjects):
             raise place.error(_choice(trait, differing))
-        texts = [_spelled(trait, text) for text in texts]
+        texts = [spelled(trait, text) for text in texts]
         is_whom = trait.kind in {"sex", "age"} and not {"", EVERYBODY}.issuperset(texts)
         if not (is_asked or is_whom or differing) or trait.is_unit or trait.is_measured:
             continue
-        name = _column_name(trait)
+        name = column_name(trait)
         if name in kept and any(a and b and a != b for a, b in zip(kept[name], texts, strict=True)):
             name = f"{name}_{len(kept)}"
         earlier = kept.get(name, [""] * len(texts))
         kept[name] = [a or b for a, b in zip(earlier, texts, strict=True)]
         if differing := varies_within(texts, names):
             problems.warn(place, _kept_note(trait, name, differing))
-    return [tuple((n, own[at]) for n, own in kept.items()) for at in range(len(subjects))]
+    return [tuple((n, cells[at]) for n, cells in kept.items()) for at in range(len(subjects))]
 
 
-def _must_be_chosen(trait: Trait, entries: Sequence[Entry]) -> bool:
+def _must_be_chosen(trait: Trait, subjects: Sequence[Subject]) -> bool:
     """Populations seldom share one observable. Sheets may continue a series."""
     if trait != SHEET:
         return trait.kind == "population" or trait.name.startswith("column ")
     sheets: dict[object, str] = {}
     return any(
-        sheets.setdefault((subject.series, record.cells["time"]), own) != own
-        for record, subject in entries
-        if (own := subject.labels[0][1])
+        sheets.setdefault((subject.series, record.cells["time"]), sheet) != sheet
+        for subject in subjects
+        for record in subject.records
+        if record.has_value and (sheet := subject.layout.table.sheet)
     )
 
 
@@ -143,14 +148,16 @@ def _overlap(values: list[str]) -> bool:
     return any(later[0] < earlier[1] for earlier, later in pairwise(ends))
 
 
-def _spelled(trait: Trait, text: str) -> str:
+def spelled(trait: Trait, text: str) -> str:
     if trait.kind not in {"sex", "age"}:
         return text
+    if text in {"T", "_T"}:  # as SDMX writes a total
+        return EVERYBODY
     is_known = is_sex(text) if trait.kind == "sex" else age_band(text)
     return meaning(text) if is_known or meaning(text) == EVERYBODY else text
 
 
-def _column_name(trait: Trait) -> str:
+def column_name(trait: Trait) -> str:
     if trait.kind in {"sex", "age", "country"}:
         return trait.kind
     name = slug(spaced(trait.name))
