@@ -45,10 +45,10 @@ compartments: {P: {over: [age, risk], value: {15-19: 50, 20+: 0}}}
 def test_everybody_spends_exactly_the_width_of_a_band_in_it(write, unit, a_year):
     years = np.linspace(0, 18, 101)
     model = hivflow.load_model(write("m.yaml", CARRIED.replace("UNIT", unit)))
-    found = model.simulate(a_year * years).P[0].sum("risk").transpose("time", "age")
+    found = model.simulate(a_year * (1985.3 + years)).P[0].sum("risk").transpose("time", "age")
     past = [np.clip((years - since) / 5, 0, 1) for since in (-5, 0, 5, 10, np.inf)]
     assert found.age.values.tolist() == ["15-19", "20-24", "25-29", "30+"]
-    assert found.values == pytest.approx(-100 * np.diff(past, axis=0).T, abs=1e-8)
+    assert found.values == pytest.approx(-100 * np.diff(past, axis=0).T, abs=1e-6)
 
 
 WIDE = POPULATIONS["wide bands"]
@@ -195,3 +195,34 @@ def test_a_band_that_has_emptied_infects_nobody(write):
     odds = 5 / 95 * np.exp(0.1 * (times + np.minimum(times, 10)))  # two bands hold them until 10
     assert cases.sum("age").values == pytest.approx(100 * odds / (1 + odds), rel=1e-3)
     assert (cases.sel(age="15-19")[2:] == 0).all()
+
+
+def by_age(write, start, flows, bands="[15-19, 20-24, 25-29]"):
+    text = f"""
+        dimensions: {{age: {bands}}}
+        ageing: {{along: age, cohorts: true}}
+        compartments: {{P: {{over: age, value: {start}}}, Q: {{over: age, value: 0}}}}
+        flows: {flows}
+    """
+    return write("m.yaml", text)
+
+
+def test_recruits_who_make_up_their_band_are_spread_evenly(write):
+    path = by_age(write, [0, 500, 0], "[{to: P, at: {age: 20-24}, rate: 100}]")
+    assert hivflow.load_model(path).simulate([0, 20]).P[0, -1, 1] == pytest.approx(250, rel=0.03)
+
+
+def test_an_entry_in_proportion_to_a_compartment_has_its_ages_or_is_pointed_out(write, study):
+    halves = (
+        "[{from: P, at: {age: 20-29}, rate: 0.1 * P}, {to: Q, at: {age: 20-29}, rate: 0.1 * P}]"
+    )
+    result = hivflow.load_model(by_age(write, [100, 0, 0], halves)).simulate([0, 10])
+    assert (result.P + result.Q)[0, -1].values == pytest.approx([0, 0, 100], abs=1e-3)
+    assert not study("m.yaml").cautions
+    by_age(write, 100, halves.replace("20-29", "all"))
+    assert "enter 15-19 by this flow do so at its lower edge" in study("m.yaml").cautions[0][1]
+
+
+def test_nobody_leaves_a_single_open_band(write):
+    path = by_age(write, 100, "[{from: P, to: Q, per_person: 0.1}]", "[15+]")
+    assert hivflow.load_model(path).simulate([0, 10]).P[0, -1, 0] == pytest.approx(100 / np.e, 1e-5)

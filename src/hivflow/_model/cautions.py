@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from hivflow._errors import Place
+from hivflow._model.cohorts import doubtful_entries
 from hivflow._model.diseases import mixed_diseases
 from hivflow._model.expression import ordered, symbol, symbols
 from hivflow._model.meaning import roles
@@ -27,6 +28,7 @@ def cautions(model: Model) -> Iterator[tuple[Place, str]]:
     yield from imbalances(model)
     yield from mixed_diseases(model)
     yield from _doubtful_groups(model)
+    yield from doubtful_entries(model)
     for keep in {keep.place: keep for keep in model.keeps}.values():
         level, aim = model.inline([symbol(keep.level), symbol(keep.aim)])
         counts_cases = all(node.op in {"add", "symbol"} for node in ordered([level]))

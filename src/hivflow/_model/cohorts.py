@@ -9,27 +9,44 @@ At each turn the oldest is gone, and every cohort moves up by one place.
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from hivflow._model.expression import Expr, pairwise_total, symbol
+from hivflow._errors import Place
+from hivflow._model.expression import Expr, apply, pairwise_total, symbol
 from hivflow._model.keeping import controlled, released
-from hivflow._model.meaning.hazards import joined, per_person
-from hivflow._model.model import Flow, Model, Quantity
+from hivflow._model.meaning.hazards import factors, joined, per_person
+from hivflow._model.meaning.trials import trials
+from hivflow._model.model import Flow, Model, Quantity, by_declaration
 from hivflow._model.time_units import YEARS
 from hivflow._types import Floats, Integers
 
 # Where a risk sets in with a band, its cases are out by up to a quarter over this number squared.
 _FEWEST_IN_A_BAND = 4
-# Entrants are spread evenly over a band that holds far less than this share of everybody.
-_EMPTY = 1e-5
 NO_LONG_RUN = (
     "R0, R and the long run are withheld, because people age by cohort. They can be found only for "
     "ageing at a constant rate, whose figures may be far from the truth."
 )
+
+
+def doubtful_entries(model: Model) -> Iterator[tuple[Place, str]]:
+    """An entry at all ages is no birth, but in the youngest band it is taken for one."""
+    if not (model.ageing and model.ageing.by_cohort):
+        return
+    along, youngest = model.ageing.along, next(iter(_widths(model)), "")
+    for strata in by_declaration(flow for flow in model.flows if not flow.source):
+        rates = trials(model, ())(*model.inline([flow.rate for flow in strata]))
+        running = (flow for flow, rate in zip(strata, rates, strict=True) if rate.any())
+        if {youngest} < {model.cell(flow.target or "").stratum.get(along) for flow in running}:
+            yield (
+                strata[0].place,
+                f"Those who enter {youngest} by this flow do so at its lower edge, as if newly of "
+                "age, and so stay for its whole width. If they are of all its ages, as migrants "
+                "are, write a move with `from` and `to`, or an exit at a negative `per_person`.",
+            )
 
 
 def refuse_cohorts(model: Model) -> None:
@@ -40,11 +57,20 @@ def refuse_cohorts(model: Model) -> None:
 
 def turns(model: Model, start: float, end: float) -> Floats:
     """The times from `start` until before `end` at which the cohorts move up."""
-    if not model.ages_by_cohort:
+    if not (model.ageing and model.ageing.by_cohort):
         return np.empty(0)
     per_unit = _per_year(model) * YEARS[model.time_unit]
-    times = np.arange(math.floor(start * per_unit) - 1, math.ceil(end * per_unit) + 1) / per_unit
+    since = start if model.ageing.since is None else model.ageing.since
+    first, last = (math.floor((time - since) * per_unit) for time in (start, end))
+    times = since + np.arange(first - 1, last + 2) / per_unit
     return times[(times >= start) & (times < end)]
+
+
+def begun_at(model: Model, start: float) -> Model:
+    """The model with its turns counted from `start`, so that a solve can go on from a state."""
+    if not (model.ageing and model.ageing.by_cohort):
+        return model
+    return replace(model, ageing=replace(model.ageing, since=start))
 
 
 def with_cohorts(model: Model) -> Model:
@@ -97,7 +123,7 @@ def _within_bands(
     model: Model, bands: Mapping[str, str], cohorts: Mapping[str, tuple[str, ...]]
 ) -> list[Flow]:
     """The net flow into each cohort."""
-    youngest, spread = next(iter(_widths(model))), _spread(model, bands, cohorts)
+    youngest = next(iter(_widths(model)), "")
     exits, entries = (defaultdict[str, list[Expr]](list) for _ in range(2))
     moves: dict[str, list[tuple[Expr, str]]] = defaultdict(list)
     for flow in (flow for flow in model.flows if not flow.ages_by_cohort):
@@ -106,11 +132,15 @@ def _within_bands(
             exits[source].append(per_person(model, flow))
         if target not in bands:
             continue
-        if bands.get(origin := source or flow.born_with) == bands[target]:
+        origin = source or flow.born_with
+        if not origin and bands[target] != youngest:
+            alike = (name for name in factors(model, flow) if bands.get(name) == bands[target])
+            origin = min(alike, default="")
+        if bands.get(origin) == bands[target]:
             moves[target].append((per_person(model, replace(flow, source=origin)), origin))
         elif bands[target] != youngest:
             entries[target].append(flow.rate)
-    flows = []
+    flows, spread = [], _spread(model, bands, cohorts, entries)
     for name, names in cohorts.items():
         leaving, entering = pairwise_total(exits[name]), pairwise_total(entries[name])
         for place, cohort in enumerate(names):
@@ -121,22 +151,30 @@ def _within_bands(
 
 
 def _spread(
-    model: Model, bands: Mapping[str, str], cohorts: Mapping[str, tuple[str, ...]]
+    model: Model,
+    bands: Mapping[str, str],
+    cohorts: Mapping[str, tuple[str, ...]],
+    entries: Mapping[str, list[Expr]],
 ) -> dict[str, list[Expr]]:
-    """Each cohort's share of the people in its band."""
+    """Each cohort's share of those who enter its band, which is its share of the people there.
+
+    Where the entrants themselves make up the band, that would feed on itself until all joined its
+    last survivors at the upper edge. So they are then spread evenly.
+    """
     people: dict[str, list[str]] = defaultdict(list)
     for name in (name for name in bands if model.compartments[name].cell):  # no analysis's count
         people[bands[name]].append(name)
-    sizes = {band: pairwise_total(map(symbol, names)) for band, names in people.items()}
-    few = _EMPTY * pairwise_total(sizes.values()) + 1e-300
-    return {
-        band: [
-            (pairwise_total(map(symbol, alike)) + few / len(cohorts[names[0]]))
-            / (sizes[band] + few)
-            for alike in zip(*map(cohorts.__getitem__, names), strict=True)
-        ]
-        for band, names in people.items()
-    }
+    found = {}
+    for band, names in people.items():
+        size = apply("max", pairwise_total(map(symbol, names)), 0)
+        entering = pairwise_total(rate for name in names for rate in entries.get(name, ()))
+        over_its_width = entering * (_widths(model)[band] / YEARS[model.time_unit])
+        evenly = over_its_width**4 / (over_its_width**4 + size**4)
+        by_place = zip(*(cohorts[name] for name in names), strict=True)
+        each = [pairwise_total(map(symbol, alike)) for alike in by_place]
+        share = apply("div_or_zero", 1 - evenly, size)
+        found[band] = [evenly / len(each) + share * cohort for cohort in each]
+    return found
 
 
 def _widths(model: Model) -> dict[str, float]:

@@ -44,6 +44,7 @@ class Ageing:
     otherwise: Labels
     place: Place
     by_cohort: bool = False
+    since: float | None = None  # when the first cohorts began; by default at the start of a solve
 
 
 NO_SHAPE, NO_ROUTE = Shape(), Route()

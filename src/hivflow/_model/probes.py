@@ -17,7 +17,7 @@ from hivflow._model.expression import (
     replace_operations,
     uses,
 )
-from hivflow._model.meaning.hazards import is_proportional
+from hivflow._model.meaning.hazards import factors
 from hivflow._model.model import Flow, Model
 from hivflow._types import Floats
 
@@ -84,7 +84,9 @@ def doubtful_flows(model: Model, time: float = 0.0) -> Iterator[tuple[Place, str
 
 def _unstopped(model: Model, state: Floats, time: float) -> set[Flow]:
     """The flows that go on if their source alone is emptied in this state."""
-    flows = [flow for flow in model.flows if flow.source and not is_proportional(model, flow)]
+    flows = [
+        flow for flow in model.flows if flow.source and flow.source not in factors(model, flow)
+    ]
     columns, found = {name: index for index, name in enumerate(model.compartments)}, set[Flow]()
     for first in range(0, len(flows), _STATES_AT_ONCE):
         some = flows[first : first + _STATES_AT_ONCE]

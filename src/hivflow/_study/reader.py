@@ -8,6 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from hivflow._errors import Locate, Place, Problems
+from hivflow._model.cohorts import begun_at
 from hivflow._model.dimensions import LabelError
 from hivflow._model.load import load_model
 from hivflow._model.model import Model
@@ -69,7 +70,13 @@ class Reader:
                 if other.name in {model.name, *alternatives}:
                     other = replace(other, name=reference)
                 alternatives[other.name] = self._alike(other, study, locate)
-        return replace(study, model=with_walks(model, study, locate), alternatives=alternatives)
+        model = with_walks(model, study, locate)
+        if any(each.ages_by_cohort for each in (model, *alternatives.values())):
+            study.clock.check(settings, ["start"], locate, faults := Problems())
+            faults.raise_errors()
+            model = begun_at(model, study.start)
+            alternatives = {n: begun_at(other, study.start) for n, other in alternatives.items()}
+        return replace(study, model=model, alternatives=alternatives)
 
     def _files(
         self,

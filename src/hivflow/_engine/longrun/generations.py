@@ -5,7 +5,7 @@ import numpy as np
 from hivflow._engine.solve.linear import solved
 from hivflow._types import Booleans, Floats
 
-_SQUARINGS = 16
+_SQUARINGS, _FEWEST_BALANCED = 16, 25
 # A stage that nobody leaves is left at this rate, so that it matters only if it transmits.
 _NEVER, ENDLESS = 1e-150, 1e100
 _SUSPECT_VISITS = 1e6  # so many moves of one case may mean that V is singular but for rounding
@@ -68,8 +68,19 @@ def spectral_radius(matrix: Floats) -> Floats:
         apart = np.sqrt(np.abs(square))
         radius[finite] = scale * np.where(square < 0, np.hypot(middle, apart), middle + apart)
     elif matrix.shape[-1] > 2:
-        radius[finite] = np.abs(np.linalg.eigvals(matrix[finite])).max(axis=1)
+        radius[finite] = np.abs(np.linalg.eigvals(_balanced(matrix[finite]))).max(axis=1)
     return radius
+
+
+def _balanced(matrices: Floats) -> Floats:
+    """Similar matrices whose leading eigenvector is level, which makes its eigenvalue insensitive.
+
+    Along a long chain that transmits mostly one way, rounding would otherwise move it by per cents.
+    """
+    if matrices.shape[-1] < _FEWEST_BALANCED or (matrices < 0).any():
+        return matrices
+    scales = np.maximum(perron(matrices)[1], 1e-100)
+    return np.asarray(matrices * scales[:, None] / scales[..., None])
 
 
 def leading_vector(matrices: Floats) -> Floats:

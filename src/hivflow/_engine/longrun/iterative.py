@@ -5,18 +5,19 @@ written out: its product with some cases is the derivative of the infections in 
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from hivflow._engine.compile.native import columns, compiled
+from hivflow._engine.longrun.generations import spectral_radius
 from hivflow._model.derivatives import jacobian, tangent
 from hivflow._model.expression import ZERO, Expr, pairwise_total, substitute, symbol, symbols
 from hivflow._model.meaning import structure
 from hivflow._model.model import Model
 from hivflow._types import Floats
 
-_DRAWS_AT_ONCE = 64
+_DRAWS_AT_ONCE, _AGREEMENT = 64, 1e-9
 _FEWEST_FOR_ARNOLDI = 24  # compartments in which infection begins; fewer are taken one by one
 
 
@@ -58,7 +59,7 @@ class Generations:
         self._transmit = compiled((*moving, *(s.name for s in self._fixed)), tuple(new.values()))
 
     def radii(self, known: Mapping[str, Floats], draws: int) -> Floats:
-        """For each draw. It is NaN where V is singular or the iteration does not converge."""
+        """For each draw. It is NaN where V is singular."""
         found: list[float] = []
         for first in range(0, draws, _DRAWS_AT_ONCE):
             count = min(_DRAWS_AT_ONCE, draws - first)
@@ -83,15 +84,29 @@ class Generations:
 
         try:
             factors = sparse.linalg.splu(sparse.csc_array((entries, self._places), (size, size)))
-            if not (first := next_generation(np.ones(count))).any():
-                return 0.0
-            if count < _FEWEST_FOR_ARNOLDI:
-                values = np.linalg.eigvals([*map(next_generation, np.eye(count))])
-            else:
-                operator = sparse.linalg.LinearOperator(
-                    (count, count), next_generation, dtype=float
-                )
-                values = sparse.linalg.eigs(operator, 1, which="LR", v0=first, tol=1e-12)[0]
-        except (RuntimeError, np.linalg.LinAlgError):
+        except RuntimeError:  # V is singular
             return np.nan
-        return float(np.abs(values).max())
+        if count >= _FEWEST_FOR_ARNOLDI and (radius := _by_arnoldi(next_generation, count)):
+            return radius
+        matrix = np.column_stack([*map(next_generation, np.eye(count))])
+        return float(spectral_radius(matrix[None])[0])
+
+
+def _by_arnoldi(operator: Callable[[Floats], Floats], count: int) -> float | None:
+    """The spectral radius, if the bounds of Collatz and Wielandt confirm it.
+
+    Where infection passes only one way, a small residual says nothing of the eigenvalue.
+    """
+    from scipy.sparse import linalg
+
+    first = operator(np.ones(count))
+    try:
+        wrapped = linalg.LinearOperator((count, count), operator, dtype=float)
+        leading = linalg.eigs(wrapped, 1, which="LR", v0=first, tol=1e-12, maxiter=30)[1]
+    except RuntimeError:
+        return None
+    cases = operator(np.abs(leading[:, 0]))
+    with np.errstate(all="ignore"):
+        ratios = (operator(cases) / cases)[first != 0]
+    is_confirmed = (first >= 0).all() and np.ptp(ratios) < _AGREEMENT * ratios.min()
+    return float(ratios.mean()) if is_confirmed else None

@@ -140,6 +140,8 @@ def solve(
     names = tuple(model.outputs if outputs is None else outputs)
     equations = _equations(model, names)
     plan = schedule(times, start, equations.readout.looks_ahead, ends)
+    if initial is not None and model.ageing and model.ageing.by_cohort:
+        assert model.ageing.since is not None, "a state of cohorts needs the time of their turns"
     values = model.resolve(parameters)
     draws = np.broadcast_shapes(1 if initial is None else len(initial), draw_count(values))[0]
     seen = len(equations.readout.seen)

@@ -22,6 +22,7 @@ _MOST_STEPS = 3_000  # if the prior's best draws need more, the model is too sti
 class Starts:
     target: SmoothTarget
     draws: Floats  # of the prior
+    log_likelihood: Floats  # of each
     best: Floats  # those with the highest likelihood
     steps: float  # of the coarsest grid that is right at most of those, or inf
 
@@ -32,11 +33,21 @@ class Starts:
         best, allowed = draws[chosen], 0.1 - 1e-3 * values[chosen].clip(max=0)
         errors = partial(surrogate_errors, target, best, target.log_prior(best) + values[chosen])
         right = (n for n in STEP_COUNTS if n < _MOST_STEPS and np.mean(errors(n) < allowed) > 0.8)
-        return cls(target, draws, best, next(right, math.inf))
+        return cls(target, draws, values, best, next(right, math.inf))
 
     @property
     def has_gradient(self) -> bool:
         return self.steps < math.inf
+
+    @property
+    def suits_the_prior(self) -> bool:
+        """Whether a slightly finer grid holds at nearly all draws, and so at any fast rates."""
+        exact = self.target.log_prior(self.draws) + self.log_likelihood
+        order = np.argsort(-exact)
+        errors = surrogate_errors(
+            self.target, self.draws[order], exact[order], 2 * self.steps, _STARTS
+        )
+        return bool(np.mean(errors < 1 + 0.01 * (exact.max() - exact[order])) > 0.98)
 
     def modes_on_a_grid(self) -> tuple[Mixture, float]:
         """The modes of the surrogate, and the number of steps of the grid that found them."""

@@ -19,30 +19,30 @@ def per_person(model: Model, flow: Flow) -> Expr:
     if rate.op == "mul" and rate.args[1] is source:  # as `per_person` writes it
         return rate.args[0]
 
-    factors = _factors(model)
+    found = _factors(model)
 
     def having_factor(node: Expr) -> list[Expr]:
-        return [arg for arg in node.args if source in factors(arg)]
+        return [arg for arg in node.args if source in found(arg)]
 
     def without_factor(node: Expr, *reduced: Expr) -> Expr:
         if not reduced:
             return ONE
         if node.op not in {"mul", "div"}:
             return apply(node.op, *reduced)
-        if source in factors(node.args[0]):
+        if source in found(node.args[0]):
             return apply(node.op, reduced[0], node.args[1])
         return node.args[0] * reduced[-1]
 
     # Cancelling the factor only shortens the quotient, whose value is the same.
-    if source in factors(rate):
+    if source in found(rate):
         return remembered(without_factor, having_factor)(rate)
     [slope] = tangent([rate], {flow.source: ONE})
     return apply("div_or_zero", rate, source) + apply("step", -source) * slope
 
 
-def is_proportional(model: Model, flow: Flow) -> bool:
-    """Whether the rate is written with its source as a factor."""
-    return symbol(flow.source or "") in _factors(model)(model.inline([flow.rate])[0])
+def factors(model: Model, flow: Flow) -> set[str]:
+    """The compartments that a flow's rate is written as a multiple of."""
+    return {each.name for each in _factors(model)(model.inline([flow.rate])[0])}
 
 
 @lru_cache(maxsize=16)

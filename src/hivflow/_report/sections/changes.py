@@ -19,7 +19,7 @@ def change_sentence(results: Results) -> str:
     parts = [f"{counted(kinds.count(kind), 'row')} {kind}" for kind in dict.fromkeys(kinds)]
     names = [name for name in lines(changes.attrs, "changed") if name != "data"]
     parts += [f"a change to {listed(map(_input_words, names))}"] * bool(names)
-    figures = _figures(results)
+    figures = {k: own for k, own in _figures(results).items() if not np.isnan(own[0]["before"][0])}
     moved = sum(not all(all(f["within_error"]) for f in own) for own in figures.values())
     effect = (
         f"{moved} of {counted(len(figures), 'headline figure')} moved by more than "
