@@ -96,9 +96,9 @@ def test_what_rests_on_the_long_run_is_refused_without_one(study, write, keys, p
 
 @pytest.mark.parametrize(("within", "back"), [(1, 0), (0, 0), (1, 0.03)])
 def test_r0_is_right_along_a_road_that_transmits_mostly_one_way(write, within, back):
-    matrix = within * np.eye(40) + 0.7 * np.eye(40, k=-1) + back * np.eye(40, k=1)
+    matrix = within * np.eye(60) + 0.7 * np.eye(60, k=-1) + back * np.eye(60, k=1)
     mixing = f"mixing: {{over: [place, partner_place], value: {json.dumps(matrix.tolist())}}}"
-    text = staged(40).replace("{beta: 0.5,", f"{{beta: 0.5, {mixing},")
+    text = staged(60).replace("{beta: 0.5,", f"{{beta: 0.5, {mixing},")
     text = text.replace("(cases / size + sum(cases) / sum(size))", "contacts(mixing, cases) / size")
-    leading = within + 2 * np.sqrt(0.7 * back) * np.cos(np.pi / 41)
+    leading = within + 2 * np.sqrt(0.7 * back) * np.cos(np.pi / 61)
     assert r0(load_model(write("m.yaml", text)))[0] == pytest.approx(leading * by_formula(0.5) / 2)

@@ -79,7 +79,8 @@ def _balanced(matrices: Floats) -> Floats:
     """
     if matrices.shape[-1] < _FEWEST_BALANCED or (matrices < 0).any():
         return matrices
-    scales = np.maximum(perron(matrices)[1], 1e-100)
+    with np.errstate(all="ignore"):  # a chain that leads nowhere has no such vector
+        scales = np.fmax(perron(matrices)[1], 1e-100)
     return np.asarray(matrices * scales[:, None] / scales[..., None])
 
 
