@@ -1,20 +1,21 @@
 """What the titles above a table and the notes below it say of its unit."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from hivflow._errors import Place
 from hivflow._tables.cells import quoted
 from hivflow._tables.mentions import unit_in
 from hivflow._tables.numbers import Quantity
-from hivflow._tables.units import Unit
-from hivflow._tables.vocabulary import any_of, phrase, says
+from hivflow._tables.units import Unit, is_unit
+from hivflow._tables.vocabulary import any_of, plain, says
 
 Caption = tuple[Place, str]
-_DECLARING = re.compile(
-    rf"(?:{any_of('notes.remark')} )?(?:all )?(?:{any_of('columns.unit')}|unit|in|en|em"
-    r"|(?:figures|values|numbers|data|rates|valores|valeurs|cifras|datos|dados)(?: are)?)\b"
+_LEAD = re.compile(
+    rf"^\W*(?:{any_of('notes.remark')}\W+)?(?:all )?"
+    rf"(?:{any_of('columns.unit', 'units.declaring')}\b|(?=(?:in|en|em) ))"
 )
+_SOURCE = re.compile(rf"[.;] {any_of('notes.remark')} ?:.*")
 
 
 class CaptionError(ValueError):
@@ -28,12 +29,17 @@ class CaptionError(ValueError):
 
 
 def caption_unit(
-    captions: Sequence[Caption], name: str, values: Iterable[Quantity], is_alone: bool
+    captions: Sequence[Caption],
+    remarks: Collection[Caption],
+    name: str,
+    values: Iterable[Quantity],
+    is_alone: bool,
 ) -> tuple[Unit, Place] | None:
-    """For `values` that have no unit, of a measure with this `name`.
+    """The unit that captions give to the bare `values` of a measure with this `name`.
 
     A unit holds if the captions declare just one, and the measure `is_alone` in the table. One that
-    the name rules out is for something else. Any other raises `CaptionError`.
+    the name rules out is for something else. Any other raises `CaptionError`. The `remarks` are
+    those captions that are footers, notes or sources, and no titles.
     """
     is_ratio = says(name, "measures.share", "measures.rate")
     is_count = says(name, "measures.count") and not is_ratio
@@ -42,10 +48,18 @@ def caption_unit(
     if not stated or not (bare := [q.number for q in values if not (q.percent or q.unit)]):
         return None
     place, text, unit = stated[0]
-    is_declared = any(map(unit_in, re.findall(r"[(\[].*?[)\]]", text))) or _DECLARING.match(
-        phrase(text)
-    )
+    is_declared = _declares_unit(text, is_title=(place, text) not in remarks)
     may_be_fractions = unit.power < 0 and max(bare) <= 1
     if may_be_fractions or not (is_alone and is_declared) or any(e[2] != unit for e in stated):
         raise CaptionError(place, text, unit)
     return unit, place
+
+
+def _declares_unit(text: str, is_title: bool) -> bool:
+    """Whether a caption, or a title's bracket, has a unit and no more: not "rounded to thousands"."""
+    brackets = re.findall(r"[(\[].*?[)\]]", text) if is_title else []
+    for piece in (_LEAD.sub("", _SOURCE.sub("", plain(text))), *brackets):
+        if (unit := unit_in(piece)) and is_unit(piece):
+            has_counts = says(piece, "measures.count") or re.search(r"(?i)\bn\b", piece)
+            return not (unit.power < 0 and has_counts and not says(piece, "units.people"))
+    return False

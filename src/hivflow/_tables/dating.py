@@ -11,7 +11,7 @@ from hivflow._tables.cells import CellError, option, quoted
 from hivflow._tables.columns import Column, names_of
 from hivflow._tables.header import split_time
 from hivflow._tables.headings import column_named, is_called
-from hivflow._tables.moments import GRAINS, TimeColumns, grain_of, months_in, part_in
+from hivflow._tables.moments import GRAINS, TimeColumns, grain_of, is_part, months_in, part_in
 from hivflow._tables.numbers import NumberReader, is_numeric
 from hivflow._tables.periods import is_fiscal, part_of_year
 from hivflow._tables.times import TimeReader, looks_like_time, time_inside
@@ -23,8 +23,13 @@ _WHOLE_YEAR = re.compile(r"(?i)(?:fy ?)?(?:[12][,. ']?[089]\d\d(?:[-/]\d{2,4})?\
 _A_MONTH = 27 / 365
 
 
-def find_time(columns: Sequence[Column], is_strict: bool, place: Place) -> TimeColumns | None:
-    """None if the table has no times, or has its years in the header."""
+def find_time(
+    columns: Sequence[Column], is_strict: bool, place: Place, is_data: bool = False
+) -> TimeColumns | None:
+    """None if the table has no times, or has its years in the header.
+
+    In a table that `is_data`, a column that only may divide the years is left unread.
+    """
     free = [column for column in columns if column.role in {"", "site", "time"}]
     parts = sorted(filter(holds_parts, free), key=_fineness)
     others = [column for column in free if column not in parts]
@@ -37,8 +42,30 @@ def find_time(columns: Sequence[Column], is_strict: bool, place: Place) -> TimeC
         return TimeColumns(main, dates_are_periods=not is_strict) if main else None
     if is_called(main.heading, "time"):  # which is whole, unless a column plainly divides it
         parts = [c for c in parts if grain_of(c.heading) != "period" or not c.share(str.isdecimal)]
+    if is_data:
+        is_whole = is_called(main.heading, "time")
+        parts = [
+            c for c in parts if _surely_divides(c, parts) or (c.named == "time" and not is_whole)
+        ]
     time = _with_parts(main, parts, is_strict, place)
-    return time if main.is_stated else _finest(time, others, is_strict, place)
+    return time if main.is_stated or is_data else _finest(time, others, is_strict, place)
+
+
+def _surely_divides(column: Column, parts: Sequence[Column]) -> bool:
+    """Whether both the heading and all cells are of parts of a year. `q` may be a question."""
+    if (grain := grain_of(column.heading)) == "day":
+        return any(grain_of(c.heading) == "month" and _surely_divides(c, parts) for c in parts)
+    are_parts = all(is_part(cell, grain) for cell in column.given)
+    is_named = len(column.heading) > 1 and bool(grain or says(column.heading, *_TIME_WORDS))
+    return is_named and are_parts
+
+
+def may_be_finer(column: Column, time: TimeColumns | None) -> bool:
+    """Whether an unread column may have dates, quarters or the like beside whole years."""
+    if not time or time.part or not _holds_years(time.main):
+        return False
+    is_dated = says(column.heading, *_TIME_WORDS) and may_be_time(column)
+    return holds_parts(column) or bool(is_dated and _length(column) <= 0.9)
 
 
 def holds_parts(column: Column) -> bool:
@@ -50,7 +77,8 @@ def holds_parts(column: Column) -> bool:
         return True
     if grain and grain not in {"day", "period"}:
         return bool(column.sample) and not any(map(is_fiscal, column.sample))
-    is_timely = column.role == "time" or not column.heading or _is_timely(column)
+    is_timely = "time" in {column.role, column.named} or not column.heading
+    is_timely = is_timely or bool(says(column.heading, *_TIME_WORDS))  # unlike round or wave
     return (
         is_timely
         and column.share(lambda cell: part_in(cell, grain or column.role) or months_in(cell)) > 0.5
@@ -101,9 +129,9 @@ def repeats_time(column: Column, time: TimeColumns) -> bool:
     is_dated = _is_timely(column) or says(column.heading, "times.stamp")
     if not is_dated or column.is_stated or not column.follows(time.cells):
         return False
-    is_part = bool(grain_of(column.heading)) and (bool(time.part) or not _holds_years(time.main))
+    is_finer = bool(grain_of(column.heading)) and (bool(time.part) or not _holds_years(time.main))
     return (
-        is_part
+        is_finer
         or bool(says(column.heading, "kinds.code") and says(column.heading, *_TIME_WORDS))
         or all(map(is_calendar, column.given))
     )

@@ -75,6 +75,12 @@ class Layout:
         """The footers, and the sources and notes among the titles."""
         return [*(pair for pair in self.titles if begins_remark(pair[1])), *self.footers]
 
+    @property
+    def tab(self) -> list[Caption]:
+        """The sheet's name as a caption, if the table is in a workbook."""
+        sheet = self.table.sheet
+        return [(self.table.place(), sheet)] if sheet and not sheet.startswith("#") else []
+
     def _captions(self, rows: Iterable[Row]) -> list[Caption]:
         texts = ((self.table.place(row.line), " ".join(row.filled)) for row in rows)
         return [(place, text) for place, text in texts if not text.startswith("#")]
@@ -145,7 +151,7 @@ def find_layout(table: Table, options: Options) -> Layout | None:
 def with_roles(layout: Layout) -> Layout:
     options = layout.options
     free = [column for column in layout.columns if not column.is_ignored]
-    time = find_time(free, options.is_strict, layout.place)
+    time = find_time(free, options.is_strict, layout.place, options.is_data)
     if options.is_strict:
         layout.roles = named_roles(free, time, options, layout.place, layout.problems)
     else:

@@ -1,4 +1,7 @@
-"""What a strict reading has not used, and may not leave out: columns, titles and subheadings."""
+"""What a strict reading has not used: columns, titles and subheadings that may matter.
+
+Each is a warning in a data file, and an error in the table of a parameter.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,6 +10,7 @@ from hivflow._errors import Problems
 from hivflow._tables.captions import CaptionError, caption_unit
 from hivflow._tables.cells import quoted
 from hivflow._tables.columns import Column, kind_in
+from hivflow._tables.dating import may_be_finer
 from hivflow._tables.drafts import Record
 from hivflow._tables.layout import Layout
 from hivflow._tables.lines import doubt_blanks
@@ -22,6 +26,7 @@ _IGNORE = "or put # before its name to have it ignored."
 
 
 def check_leftovers(layout: Layout, problems: Problems) -> None:
+    report = problems.warn if layout.options.is_data else problems.error
     named = {trait.kind for trait in layout.roles.traits.values()}
     absent: dict[str, str] = {
         kind_of(name): name for name in layout.options.labels if kind_of(name) not in named
@@ -33,10 +38,16 @@ def check_leftovers(layout: Layout, problems: Problems) -> None:
         if name := _meant_as(
             column, layout, {k: n for k, n in absent.items() if k in {"sex", "age"}}
         ):
-            problems.error(
+            report(
                 layout.place,
-                f"{quoted(column.name)} has such as {quoted(column.sample[0])}, which would be "
-                f'left out. Call the column "{name}", {_IGNORE}',
+                f"{quoted(column.name)} has such as {quoted(column.sample[0])}, and is not read. "
+                f'Call the column "{name}" if it is that, {_IGNORE}',
+            )
+        elif layout.options.is_data and may_be_finer(column, layout.roles.time):
+            report(
+                layout.place,
+                f"{quoted(column.name)} is not read, so the times are whole years. If it says when "
+                f"the values hold, write that in the column of times, {_IGNORE}",
             )
     last = layout.lines[-1].row.line if layout.lines else 0
     for row in (row for row in layout.body.skipped if row.line < last):
@@ -46,10 +57,10 @@ def check_leftovers(layout: Layout, problems: Problems) -> None:
             and len(row.filled) == 1
             and (_whom(text) or split_unit(text)[1])
         ):
-            problems.error(
+            report(
                 layout.table.place(row.line),
-                f"{quoted(text)} may hold for the rows below it. Write it on each of them in a "
-                "column of its own, or put # before it.",
+                f"{quoted(text)} may hold for the rows below it, and is not read. If they lack it, "
+                "write it on each of them in a column of its own, or else put # before it.",
             )
     for place, text in layout.titles:
         for kind in _whom(text) & absent.keys():
@@ -73,21 +84,24 @@ def with_caption_units(
     numbers: NumberReader,
     problems: Problems,
 ) -> list[Record]:
-    """With the unit of a title or a footer, for the observables that have none."""
-    captions, cells, units = [*layout.titles, *layout.footers], defaultdict(list), {}
+    """The records with the unit of a title, a footer or the sheet's name, if they have none."""
+    captions, cells, units = [*layout.titles, *layout.footers, *layout.tab], defaultdict(list), {}
+    report = problems.warn if layout.options.is_data else problems.error
     for record in records if captions else ():
         name = record.cells["observable"]
         if not (record.units.get("value") or record.cells.get("unit") or split_unit(name)[1]):
             cells[name].append(record.cells.get("value", ""))
     for name, values in cells.items():
         try:
-            if found := caption_unit(captions, name, numbers.legible(values), is_alone):
+            legible = numbers.legible(values)
+            if found := caption_unit(captions, layout.remarks, name, legible, is_alone):
                 units[name] = {"value": found[0]}
                 problems.warn(found[1], f"its unit, {found[0].words}, is applied to the values.")
         except CaptionError as error:
-            problems.error(
+            report(
                 error.place,
-                f"{error} Give their unit in a column called unit, or put # before this line.",
+                f"{error} It is not applied. Give their unit in a column called unit, or put # "
+                "before these words.",
             )
     return [
         record._replace(units={**record.units, **unit})

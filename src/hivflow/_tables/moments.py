@@ -117,11 +117,21 @@ def months_in(cell: str) -> tuple[int, int] | None:
     return (ends[0], ends[1]) if len(ends) == 2 and 0 < ends[0] < ends[1] else None
 
 
+def is_part(cell: str, grain: str) -> bool:
+    """Whether a cell under a heading of this grain is a part of a year, or all of it."""
+    return bool(_is_whole_year(cell) or months_in(cell) or part_in(cell, grain))
+
+
+def _is_whole_year(cell: str) -> bool:
+    is_annual = phrase(cell) in {"annual", *terms("times.year")}
+    return is_missing(cell) or meaning(cell) == EVERYBODY or is_annual
+
+
 @lru_cache(maxsize=4096)
 def within(year: str, cell: str, grain: str = "period", day: str = "") -> str:
     """A part of a year as a time. What is no such part gives a text that is refused as one."""
     text = phrase(cell)
-    if is_missing(cell) or meaning(cell) == EVERYBODY or text in {"annual", *terms("times.year")}:
+    if _is_whole_year(cell):
         return year
     if (ends := months_in(cell)) and year.isdecimal():
         return " to ".join(f"{MONTH_NAMES[month - 1]} {year}" for month in ends)

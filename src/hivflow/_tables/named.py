@@ -97,9 +97,8 @@ def _labelling(
     return found
 
 
-def _is_translated(column: Column) -> bool:
-    roles = (role for role in (*UNCERTAINTY, "positives") if role == column.named)
-    keys = [f"columns.{role}" for role in roles]
+def _is_translated(column: Column, roles: Sequence[str] = (*UNCERTAINTY, "positives")) -> bool:
+    keys = [f"columns.{role}" for role in roles if role == column.named]
     return any(phrase(column.heading) in terms(*keys, language=each) for each in ("fr", "pt", "es"))
 
 
@@ -108,6 +107,8 @@ def _only(role: str, rivals: Sequence[Column], place: Place, problems: Problems)
     if len(exact) == 1 and role in {"observable", "value", "source"}:
         return exact[0]
     rivals = [each for each in rivals if "effective" not in each.heading.lower()] or rivals
+    if role in {"observable", "source"}:
+        rivals = [each for each in rivals if not _is_translated(each, [role])] or rivals
     if len(rivals) > 1 and role != "source":
         remedy = "Keep one, and put # before the names of the others."
         if role == "n":

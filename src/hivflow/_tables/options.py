@@ -15,3 +15,8 @@ class Options:
     added: Mapping[str, str] = field(default_factory=dict)  # labels of all rows, by column
     recodes: Sequence[tuple[str, str]] = ()  # COLUMN:OLD, and the text in its place
     fiscal_start: int | None = None  # the month in which the table's years begin
+
+    @property
+    def is_data(self) -> bool:
+        """In a data file, what is in doubt gets a warning, and is neither applied nor refused."""
+        return self.is_strict and not self.value

@@ -242,10 +242,10 @@ def _stated_unit(
         problems.warn(layout.place, f"read as per cent, as {layout.agency.name} publishes shares.")
         return PERCENT
     labels = [(_place(subject), each.text) for each in worded if each not in texts]
-    captions = [pair for pair in labels if unit_in(pair[1])] or subject.captions
+    captions = [pair for pair in labels if unit_in(pair[1])] or [*subject.captions, *layout.tab]
     try:
         values = numbers.legible(record.cells.get("value", "") for record in records)
-        found = caption_unit(captions, name, values, subject.is_alone)
+        found = caption_unit(captions, layout.remarks, name, values, subject.is_alone)
     except CaptionError as error:
         either = f"{option('unit', error.unit.words)} if it is, or else --unit number"
         raise UnitError(error.place, f"{error} Give {either}.") from None
