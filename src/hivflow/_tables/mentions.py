@@ -13,6 +13,7 @@ from hivflow._tables.people import (
     EVERYBODY,
     UNKNOWN,
     YEARS_OLD,
+    age_band,
     band_of,
     is_usual_band,
     meaning,
@@ -25,6 +26,20 @@ _AGED = re.compile(rf"(?<![a-z])(?!de\b|entre\b){any_of('ages.aged')}[ _:=]*$")
 _AGES = re.compile(
     rf"(?<![\d.,])(?<!\d[-–])(?:(?<![a-z])|(?=[\d<>≤≥])){AGES}"
     r"(?![\d%]|[-–.,]\d| \d{3})"
+)
+_NEAR_AGED = re.compile(rf"(?<![a-z])(?!de\b|entre\b){any_of('ages.aged')}(?:\W+[a-z]+){{0,2}}\W*$")
+_OVER = re.compile(rf"(?:>|(?<![a-z]){any_of('ages.over')})[ _]?$")
+_BETWEEN = re.compile(
+    rf"(?<![a-z]){any_of('ages.between')} ((?:the )?ages? (?:of )?)?(\d\d?){YEARS_OLD}? "
+    rf"{any_of('ages.and')} (\d\d?)(?!\d)"
+)
+# From here on, a sex or ages may be those of other people than are counted.
+_QUALIFIER = re.compile(
+    rf"(?<![a-z])(?:{any_of('labels.qualifying')}"
+    rf"|{any_of('labels.others', 'labels.relatives')}[ _]{any_of('labels.of')}"
+    rf"(?![ _](?:\d|{any_of('ages.aged', 'ages.under', 'ages.over')}\b))"
+    rf"|{any_of('labels.men', 'labels.women')}['’]s? {any_of('labels.others', 'labels.relatives')}"
+    rf")(?![a-z])|(?<![^(,;])[^(,;]*(?<![a-z]){any_of('labels.left_out')}(?![a-z])"
 )
 _BRACKETED_AGES = re.compile(r"\[\d+ ?[:,] ?\d+\)")
 _NO_AGE_BEFORE = re.compile(
@@ -61,22 +76,42 @@ class Whom(NamedTuple):
 
 @lru_cache(maxsize=16_384)
 def whom_in(text: str) -> Whom:
-    """The sex and the ages in such as "Young women (15-24) prevalence"."""
+    """The sex and the ages in such as "Young women (15-24) prevalence".
+
+    Those in "excluding children under 15" and "partners of women" are only doubts.
+    """
+    text = plain(spaced(text[:500]))
+    if not (qualifier := _QUALIFIER.search(text)):
+        return _plain_whom(text)
+    clause = text[qualifier.start() :].strip()
+    whom, other = _plain_whom(text[: qualifier.start()]), _plain_whom(clause)
+    kinds = {kind for kind, _ in other.doubts}
+    kinds |= {"sex"} if other.sex and not whom.sex else set()
+    kinds |= {"age"} if other.ages or other.group else set()
+    return whom._replace(
+        doubts=(*whom.doubts, *((kind, clause) for kind in sorted(kinds))),
+        rest=" ".join([*whom.rest.split(), *words(clause)]),
+    )
+
+
+def _plain_whom(text: str) -> Whom:
     ages, doubts = list[str](), list[tuple[str, str]]()
 
     def take_ages(match: re.Match[str]) -> str:
-        before, after, band = (
-            match.string[: match.start()],
-            match.string[match.end() :],
-            band_of(match),
-        )
-        is_aged = bool(_AGED.search(before))
+        before, after = match.string[: match.start()], match.string[match.end() :]
+        band, is_aged = band_of(match), bool(_AGED.search(before))
         is_far = any(int(number) > 120 for number in re.findall(r"\d+", band))
         if (_NO_AGE_BEFORE.search(before) and not (is_aged and "-" in band)) or _NO_AGE_AFTER.match(
             after
         ):
             if is_aged and _NO_AGE_AFTER.match(after):  # such as aged 12-23 months
                 doubts.append(("age", match[0] + after.partition(")")[0][:7]))
+        elif band.isdecimal() and not (is_aged and _has_only_people(f"{before} {after}")):
+            # A lone number is more often one end of a band than a single year of age.
+            over = _OVER.search(before)
+            is_likely = _may_be_ages(band, match[0]) or (over and 10 <= int(band) < 100)
+            if not is_far and (is_likely or _NEAR_AGED.search(before)):
+                doubts.append(("age", (over[0] if over else "") + match[0].strip()))
         elif (is_aged or is_usual_band(band)) and not is_far:
             ages.append(band)
             return " "
@@ -84,7 +119,8 @@ def whom_in(text: str) -> Whom:
             doubts.append(("age", match[0].strip()))
         return match[0]
 
-    text = _BRACKETED_AGES.sub(lambda match: f"aged {meaning(match[0])}", plain(spaced(text[:500])))
+    text = _BRACKETED_AGES.sub(lambda match: f"aged {meaning(match[0])}", text)
+    text = _BETWEEN.sub(lambda match: f"{'aged ' if match[1] else ''}{match[2]}-{match[3]}", text)
     for glued in re.finditer(r"(?<=[a-z_])(\d\d)(\d\d)(?!\d)", text):  # as in prev1549
         if is_usual_band(f"{glued[1]}-{glued[2]}") and not re.match("19|20[0-3]", glued[0]):
             doubts.append(("age", f"{glued[1]}-{glued[2]}"))
@@ -111,6 +147,19 @@ def is_only_whom(text: str) -> bool:
     whom = whom_in(text)
     usual = finder("ages.adults", "ages.children", "ages.others", "ages.aged", "labels.everybody")
     return bool(whom.sex or whom.ages) and not usual.sub("", whom.rest).strip()
+
+
+def _has_only_people(text: str) -> bool:
+    usual = finder("ages.aged", "labels.men", "labels.women", "labels.everybody", "units.people")
+    return not words(usual.sub("", text))
+
+
+def bands_meant_by(doubtful: str) -> list[str]:
+    """The bands for which doubtful words may stand. "Over 15" is used with and without 15."""
+    if (number := re.search(r"\d+", doubtful)) and _OVER.match(doubtful[: number.start()]):
+        return [f"{number[0]}+", f"{int(number[0]) + 1}+"]
+    band = age_band(doubtful)
+    return [band] if band and not band.isdecimal() else []
 
 
 def _may_be_ages(band: str, written: str) -> bool:

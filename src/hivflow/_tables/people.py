@@ -31,16 +31,19 @@ _MEANINGS = (
     | dict.fromkeys(terms("labels.everybody"), EVERYBODY)
     | _POPULATIONS
 )
-YEARS_OLD = rf"(?:[ _]?(?!{any_of('ages.or_over')}){any_of('ages.years')}(?![a-z]))"
+YEARS_OLD = (
+    rf"(?:[ _]?(?!{any_of('ages.or_over', 'ages.or_under')}){any_of('ages.years')}(?![a-z]))"
+)
 # StatLine's "20 tot 40" stops before 40; "tot en met" and every other spelling include it.
 AGES = (
     rf"(?:(?:<|{any_of('ages.under')})[ _]?(?P<below>\d+)"
     rf"|(?:≤|<=|{any_of('ages.up_to')})[ _]?(?P<most>\d+)"
     rf"|(?:≥|>=|ge)[ _]?(?P<least>\d+)"
     rf"|(?:>|{any_of('ages.over')})[ _]?(?P<above>\d?[49])"
+    rf"|(?P<oldest>\d+){YEARS_OLD}?[ _]?{any_of('ages.or_under')}{YEARS_OLD}?(?![ _]?[a-z\d])"
     rf"|(?P<first>\d+)(?:[.,]0)?{YEARS_OLD}?(?: {any_of('ages.before')} (?P<before>\d+)"
     rf"|[ _]?(?:[-–—_]|{any_of('ages.to')})[ _]?(?P<last>\d+))?{YEARS_OLD}?"
-    rf"(?P<open>[ _]?(?:\+|{any_of('ages.or_over')}))?){YEARS_OLD}?"
+    rf"(?P<open>[ _]?(?:\+|{any_of('ages.or_over')}(?! to \d)))?){YEARS_OLD}?"
 )
 _AGE = re.compile(rf"(?:total|(?:agegroup )?years|y|{any_of('ages.aged')})?[ _]?{AGES}")
 _HALF_OPEN = re.compile(r"([(\[]) ?(\d+) ?[-:,;] ?(\d+|\+?inf|∞)? ?([)\[\]])")
@@ -114,8 +117,8 @@ def band_of(match: re.Match[str]) -> str:
     """Of a match of `AGES`."""
     if match["below"]:
         return f"<{int(match['below'])}"
-    if match["most"]:
-        return band_text(0, int(match["most"]))
+    if last_age := match["most"] or match["oldest"]:
+        return band_text(0, int(last_age))
     first = int(match["first"] or match["least"] or int(match["above"]) + 1)
     last = int(match["before"]) - 1 if match["before"] else int(match["last"] or first)
     return band_text(first, math.inf if match["open"] or not match["first"] else last)

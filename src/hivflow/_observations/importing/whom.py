@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hivflow._tables.cells import option, quoted
-from hivflow._tables.mentions import is_only_whom, whom_in
-from hivflow._tables.people import EVERYBODY, UNKNOWN, Kind, age_band, ends_of, is_sex, meaning
+from hivflow._tables.mentions import bands_meant_by, is_only_whom, whom_in
+from hivflow._tables.people import EVERYBODY, UNKNOWN, Kind, ends_of, is_sex, meaning
 from hivflow._tables.roles import Labels, Trait
 
 _KINDS: tuple[Kind, ...] = ("sex", "age")
@@ -138,10 +138,11 @@ def _unclear(kind: Kind, wording: Wording, words: str) -> Doubt:
         either = f"--label sex={UNKNOWN} or --label age={UNKNOWN}"
         message = f"{quoted(wording.text)} are not everybody. Say what they lack with {either}."
         return Doubt(message, wording.is_named)
-    likely = age_band(words) if kind == "age" and "month" not in words else None
+    labels = (bands_meant_by(words) if kind == "age" else []) or [kind.upper()]
+    choices = " or ".join(option("label", f"{kind}={label}") for label in labels)
     return Doubt(
         f"{quoted(words)} in {quoted(wording.text)} may be the {kind} of these people. If it is, "
-        f"give {option('label', f'{kind}={likely or kind.upper()}')}; if not, --label {kind}=all.",
+        f"give {choices}; if not, --label {kind}=all.",
         wording.is_named,
     )
 
