@@ -227,6 +227,23 @@ HINTS = [
     ("year,cases,cases|2010,4,3", {}, ["2010 3 - -", "2010 4 - -"]),
     ("year,cases|2010,-|2011,3", {}, ["2010 0 - -,2011 3 - -", "2011 3 - -"]),
     ("site,cases|a,3", {"YEAR": "2010"}, ["2010 3 - -"]),
+    *(
+        (f"year,cases {words}|2010,3", {}, ["2010 3 - 15+", "2010 3 - 16+", "2010 3 - -"])
+        for words in ("aged over 15", "age >15", "en mayores de 15 años")
+    ),
+    ("year,cases 15 and under|2010,3", {}, ["2010 3 - 0-15", "2010 3 - -"]),
+    ("year,had sex by age 18|2010,3", {"AGE": "20-24"}, ["2010 3 - 20-24", "2010 3 - -"]),
+    *(
+        (f"year,cases {words}|2010,3", {"AGE": "15+"}, ["2010 3 - 15+", "2010 3 - -"])
+        for words in ("excluding children under 15", "(children excluded)")
+    ),
+    *(
+        (f"year,cases in {words}|2010,3", {"SEX": "men"}, ["2010 3 men -", "2010 3 - -"])
+        for words in ("partners of HIV-positive women", "husbands of women", "women's partners")
+    ),
+    ("January to June||year,cases|2019,3", {"PART": "H1"}, ["2019.25 3 - -", "2019 3 - -"]),
+    ("year,round,cases|2019,Q4,3", {}, ["2019.875 3 - -", "2019 3 - -"]),
+    ("Ano;SE;Casos|2019;2;3", {}, [f"{2019 + 9.5 / 365} 3 - -", "2019 3 - -"]),
 ]
 
 

@@ -8,7 +8,7 @@ from hivflow._tables.cells import quoted
 from hivflow._tables.mentions import unit_in
 from hivflow._tables.numbers import Quantity
 from hivflow._tables.units import Unit, is_unit
-from hivflow._tables.vocabulary import any_of, plain, says
+from hivflow._tables.vocabulary import any_of, finder, plain, says
 
 Caption = tuple[Place, str]
 _LEAD = re.compile(
@@ -56,10 +56,14 @@ def caption_unit(
 
 
 def _declares_unit(text: str, is_title: bool) -> bool:
-    """Whether a caption, or a title's bracket, has a unit and no more: not "rounded to thousands"."""
+    """Whether a caption, or a bracket in a title, is only a unit, unlike "rounded to thousands"."""
     brackets = re.findall(r"[(\[].*?[)\]]", text) if is_title else []
-    for piece in (_LEAD.sub("", _SOURCE.sub("", plain(text))), *brackets):
-        if (unit := unit_in(piece)) and is_unit(piece):
-            has_counts = says(piece, "measures.count") or re.search(r"(?i)\bn\b", piece)
-            return not (unit.power < 0 and has_counts and not says(piece, "units.people"))
-    return False
+    return any(map(_is_only_unit, (_LEAD.sub("", _SOURCE.sub("", plain(text))), *brackets)))
+
+
+def _is_only_unit(text: str) -> bool:
+    """A unit may say of what, as in "per 1000 people". In "n, %" it is one of two."""
+    nouns = finder("units.people", "measures.count", "measures.rate", "measures.share")
+    is_listed = re.search(r"(?i)\b(n|no|number|count)s?\b", text)
+    has_subject = nouns.match(plain(text).lstrip("([ :"))
+    return bool(unit_in(text) and is_unit(text)) and not (is_listed or has_subject)

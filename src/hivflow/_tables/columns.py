@@ -109,7 +109,7 @@ def kind_in(column: Column) -> Kind:
     if says(heading, "kinds.sex") and is_sexes and not says(heading, "labels.others"):
         return "sex"
     if says(heading, "kinds.age") and column.share(age_band) > 0.5 and not column.holds_numbers:
-        return "other" if says(heading, "labels.others") or "month" in heading.lower() else "age"
+        return "other" if says(heading, "labels.others", "ages.short") else "age"
     return "other" if shown == "age" and says(heading, "ages.not_an_age") else shown
 
 

@@ -11,9 +11,9 @@ from hivflow._tables.cells import CellError, option, quoted
 from hivflow._tables.columns import Column, names_of
 from hivflow._tables.header import split_time
 from hivflow._tables.headings import column_named, is_called
-from hivflow._tables.moments import GRAINS, TimeColumns, grain_of, is_part, months_in, part_in
+from hivflow._tables.moments import GRAINS, TimeColumns, grain_in, grain_of, is_part, part_in
 from hivflow._tables.numbers import NumberReader, is_numeric
-from hivflow._tables.periods import is_fiscal, part_of_year
+from hivflow._tables.periods import is_fiscal, months_in, part_of_year
 from hivflow._tables.times import TimeReader, looks_like_time, time_inside
 from hivflow._tables.vocabulary import finder, phrase, says
 
@@ -70,7 +70,7 @@ def may_be_finer(column: Column, time: TimeColumns | None) -> bool:
 
 def holds_parts(column: Column) -> bool:
     """Whether it has quarters, months or the like, without their year."""
-    grain = grain_of(column.heading)
+    grain = grain_in(column)
     if grain == "year" or any(re.search(r"\d{4}", cell) for cell in column.sample[:20]):
         return False
     if grain in {"day", "period"} and column.share(str.isdecimal) > 0.5:

@@ -6,7 +6,7 @@ an empty label may be read as the one above it.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from hivflow._errors import Place, Problems
@@ -106,10 +106,17 @@ class Layout:
                 yield line
 
     def time(self, line: Line, column: Column) -> str:
-        """Of one value, from its row and its heading."""
-        time, part = (line.time, "") if self.roles.time else (column.time, line.time)
-        time = within(time, column.part or part) if time and (column.part or part) else time
+        """The time of one value, as the calendar has it."""
+        time = self.written_time(line, column)
         return on_calendar(time, month) if (month := self.fiscal_start(time)) else time
+
+    def written_time(self, line: Line, column: Column) -> str:
+        """The time of one value, from its row and its heading."""
+        time, part = (line.time, "") if self.roles.time else (column.time, line.time)
+        if not (time and (part := column.part or part)):
+            return time
+        is_unmarked = (self.options.fiscal_start or 1) > 1 and time[0].isdigit()
+        return within(f"FY{time}" if is_unmarked else time, part)
 
     def fiscal_start(self, time: str) -> int | None:
         """The user's holds for all years, and the agency's for those that are marked as fiscal."""
@@ -152,6 +159,8 @@ def with_roles(layout: Layout) -> Layout:
     options = layout.options
     free = [column for column in layout.columns if not column.is_ignored]
     time = find_time(free, options.is_strict, layout.place, options.is_data)
+    if time and time.part and not time.day and (options.fiscal_start or 1) > 1:
+        time = replace(time, has_fiscal_years=True)
     if options.is_strict:
         layout.roles = named_roles(free, time, options, layout.place, layout.problems)
     else:

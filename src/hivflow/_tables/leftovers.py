@@ -12,6 +12,7 @@ from hivflow._tables.cells import quoted
 from hivflow._tables.columns import Column, kind_in
 from hivflow._tables.dating import may_be_finer
 from hivflow._tables.drafts import Record
+from hivflow._tables.headings import is_called
 from hivflow._tables.layout import Layout
 from hivflow._tables.lines import doubt_blanks
 from hivflow._tables.mentions import whom_in
@@ -49,6 +50,13 @@ def check_leftovers(layout: Layout, problems: Problems) -> None:
                 f"{quoted(column.name)} is not read, so the times are whole years. If it says when "
                 f"the values hold, write that in the column of times, {_IGNORE}",
             )
+    time = layout.roles.time
+    if layout.options.is_data and time and time.part and is_called(time.main.heading, "time"):
+        problems.warn(
+            layout.place,
+            f"{quoted(time.part.name)} is read as a part of the year in {quoted(time.main.name)}. "
+            "If it is none, put # before its name.",
+        )
     last = layout.lines[-1].row.line if layout.lines else 0
     for row in (row for row in layout.body.skipped if row.line < last):
         text = " ".join(row.filled)
@@ -123,7 +131,7 @@ def _meant_as(column: Column, layout: Layout, absent: dict[str, str]) -> str:
         return ""
     time = layout.roles.time
     if (
-        column.kind == "other"
+        (column.kind == "other" or says(column.heading, "kinds.group"))
         and column.share(part_of_year) > 0.5
         and time
         and not time.part

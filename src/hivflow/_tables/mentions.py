@@ -5,6 +5,7 @@ stop. None is passed over.
 """
 
 import re
+from calendar import monthrange
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from hivflow._tables.people import (
     is_usual_band,
     meaning,
 )
-from hivflow._tables.periods import MONTHS, PART_OF_YEAR
+from hivflow._tables.periods import MONTH_NAMES, MONTHS, PART_OF_YEAR
 from hivflow._tables.units import Unit, split_unit
 from hivflow._tables.vocabulary import any_of, finder, phrase, plain, says, spaced, words
 
@@ -35,11 +36,11 @@ _BETWEEN = re.compile(
 )
 # From here on, a sex or ages may be those of other people than are counted.
 _QUALIFIER = re.compile(
-    rf"(?<![a-z])(?:{any_of('labels.qualifying')}"
+    rf"(?<![a-z])(?:{any_of('labels.qualifying')}|ratio of(?=.* to [a-z])"
     rf"|{any_of('labels.others', 'labels.relatives')}[ _]{any_of('labels.of')}"
     rf"(?![ _](?:\d|{any_of('ages.aged', 'ages.under', 'ages.over')}\b))"
     rf"|{any_of('labels.men', 'labels.women')}['’]s? {any_of('labels.others', 'labels.relatives')}"
-    rf")(?![a-z])|(?<![^(,;])[^(,;]*(?<![a-z]){any_of('labels.left_out')}(?![a-z])"
+    rf")(?![a-z])|(?<![^(,;])[^(,;]*(?<![a-z]){any_of('labels.left_out')}(?=[),;.]|$)"
 )
 _BRACKETED_AGES = re.compile(r"\[\d+ ?[:,] ?\d+\)")
 _NO_AGE_BEFORE = re.compile(
@@ -47,11 +48,17 @@ _NO_AGE_BEFORE = re.compile(
 )
 _NO_AGE_AFTER = re.compile(rf"[ _]?(?:{any_of('ages.not_an_age')}|k|m)(?![a-z])")
 _MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
-_LONG_MONTH = "|".join(name for name in MONTHS if len(name) > 4)
+_LONG_MONTH = "|".join(name for name in MONTHS if len(name) > 3)
+_DAY = r"(?:\d\d?(?:st|nd|rd|th|er|o)? (?:de )?)"
 _PART = re.compile(
     rf"(?<![a-z\d])(?:{PART_OF_YEAR}|{_LONG_MONTH}|{any_of('times.seasons')}"
-    rf"|(?:{_MONTH}) (?:(?:to )?(?:{_MONTH})|\d+)"
-    rf"|\d\d? (?:{_MONTH}))(?![a-z\d])|^(?:{_MONTH}|t[1-4]|[sh][12])$"
+    rf"|(?:{_MONTH}) (?:(?:to )?(?:{_MONTH})|\d+)|(?:of|in|end|mid|fin|en) ma[iy]"
+    rf"|{_DAY}(?:{_MONTH}))(?![a-z\d])|^(?:{_MONTH}|t[1-4]|[sh][12])$"
+)
+_MONTH_RANGE = re.compile(rf"\b({_MONTH}) {_DAY}?(?:{any_of('times.to')} )?{_DAY}?({_MONTH})\b")
+_DAY_OF_YEAR = re.compile(
+    rf"\b(?:(?P<day>{_DAY})|{any_of('times.last')} (?:of |d[eo] )?)(?P<month>{_MONTH})\b"
+    rf"|\b(?P<leading>{_MONTH}) (?P<trailing>\d\d?)(?:st|nd|rd|th)?\b"
 )
 _AMOUNT = any_of("units.thousand", "units.million", "units.billion", "units.unknown")
 _SCALE = re.compile(
@@ -83,8 +90,10 @@ def whom_in(text: str) -> Whom:
     text = plain(spaced(text[:500]))
     if not (qualifier := _QUALIFIER.search(text)):
         return _plain_whom(text)
-    clause = text[qualifier.start() :].strip()
-    whom, other = _plain_whom(text[: qualifier.start()]), _plain_whom(clause)
+    before, clause, after = text[: qualifier.start()], text[qualifier.start() :].strip(), ""
+    if before.count("(") > before.count(")"):
+        clause, _, after = clause.partition(")")
+    whom, other = _plain_whom(f"{before}{after}"), _plain_whom(clause)
     kinds = {kind for kind, _ in other.doubts}
     kinds |= {"sex"} if other.sex and not whom.sex else set()
     kinds |= {"age"} if other.ages or other.group else set()
@@ -176,8 +185,28 @@ def moment_in(text: str) -> str:
 @lru_cache(maxsize=16_384)
 def part_of_year_in(text: str) -> str:
     """The words that name a quarter, a month or the like."""
-    rest = finder(*(f"times.{moment}" for moment in MOMENTS)).sub(" ", phrase(text))
+    if (ends := month_range_in(text)) and (ends[1] - ends[0]) % 12 != 11:
+        return " to ".join(MONTH_NAMES[month - 1] for month in ends)
+    rest = _MONTH_RANGE.sub(" ", phrase(text))  # a whole year
+    rest = finder("times.not_a_time", *(f"times.{moment}" for moment in MOMENTS)).sub(" ", rest)
     return match[0] if (match := _PART.search(rest)) else ""
+
+
+@lru_cache(maxsize=16_384)
+def month_range_in(text: str) -> tuple[int, int] | None:
+    """The first and the last month in such as "Year (April-March)"."""
+    match = _MONTH_RANGE.search(phrase(text))
+    return (MONTHS[match[1]], MONTHS[match[2]]) if match else None
+
+
+def day_in(text: str) -> tuple[int, int] | None:
+    """The month and the day in such as "as at 31 March" and "at the end of June"."""
+    if month_range_in(text) or not (match := _DAY_OF_YEAR.search(phrase(text))):
+        return None
+    month = MONTHS[match["month"] or match["leading"]]
+    last = monthrange(2001, month)[1]
+    day = int(re.sub(r"\D", "", match["day"] or match["trailing"] or str(last)))
+    return (month, day) if 0 < day <= last else None
 
 
 @lru_cache(maxsize=16_384)

@@ -12,7 +12,9 @@ from hivflow._tables.periods import (
     MONTHS,
     calendar_text,
     is_fiscal,
+    months_in,
     months_of,
+    names_month,
     part_of_year,
 )
 from hivflow._tables.vocabulary import any_of, phrase, says, terms
@@ -40,6 +42,7 @@ class TimeColumns:
     day: Column | None = None  # of the month in `part`
     end: Column | None = None  # of a range that `main` begins
     dates_are_periods: bool = False  # as a spreadsheet stores the month Jan-19 as its first day
+    has_fiscal_years: bool = False  # as the user says, so that a month may be in the year before
 
     @property
     def columns(self) -> list[Column]:
@@ -53,12 +56,12 @@ class TimeColumns:
     def _is_fiscal(self) -> bool:
         """To give such a column the role of the time is to say that its years begin in January."""
         named = (says(each.heading, "times.fiscal") for each in self.columns)
-        return any(named) and not self.main.is_stated
+        return self.has_fiscal_years or (any(named) and not self.main.is_stated)
 
     @cached_property
     def _periods(self) -> dict[str, str]:
         """Under `week`, 2019-05 is no month, and under `quarter`, 2019.1 is no decimal year."""
-        grain, cells = grain_of(self.main.heading), self.main.given
+        grain, cells = grain_in(self.main), self.main.given
         if grain not in _LETTERS or self.part or self.end:
             return {}
         numbered = {cell: match for cell in cells if (match := _NUMBERED.fullmatch(cell))}
@@ -89,7 +92,7 @@ class TimeColumns:
         if not self.part or is_missing(time):
             return time
         day = self.day.cell(row) if self.day else ""
-        return within(time, self.part.cell(row), grain_of(self.part.heading), day)
+        return within(time, self.part.cell(row), grain_in(self.part), day)
 
 
 @lru_cache(maxsize=4096)
@@ -102,6 +105,12 @@ def grain_of(heading: str) -> str:
     return "year" if text in terms("times.fiscal") else next(named, "")
 
 
+def grain_in(column: Column) -> str:
+    """The grain of a column. `SE` has weeks only if it has the role of a time."""
+    is_week = column.role == "time" and phrase(column.heading) in terms("times.week_or_error")
+    return "week" if is_week else grain_of(column.heading)
+
+
 @lru_cache(maxsize=4096)
 def part_in(cell: str, grain: str) -> str:
     """As Q3 or M7, for a cell under a heading of this grain."""
@@ -109,12 +118,6 @@ def part_in(cell: str, grain: str) -> str:
     if grain in _LETTERS and (count := int(number[1]) if number else _ROMAN.get(cell.lower())):
         return part_of_year(f"{_LETTERS[grain]}{count}", is_time=True)
     return part_of_year(cell, is_time=bool(grain))
-
-
-def months_in(cell: str) -> tuple[int, int] | None:
-    """The first and the last of such as Jan-Mar."""
-    ends = [MONTHS.get(word, 0) for word in phrase(cell).split() if word not in terms("times.to")]
-    return (ends[0], ends[1]) if len(ends) == 2 and 0 < ends[0] < ends[1] else None
 
 
 def is_part(cell: str, grain: str) -> bool:
@@ -133,12 +136,14 @@ def within(year: str, cell: str, grain: str = "period", day: str = "") -> str:
     text = phrase(cell)
     if _is_whole_year(cell):
         return year
-    if (ends := months_in(cell)) and year.isdecimal():
-        return " to ".join(f"{MONTH_NAMES[month - 1]} {year}" for month in ends)
+    if ends := months_in(cell):
+        first, last = (MONTH_NAMES[month - 1] for month in ends)
+        return f"{first} {year} to {last} {year}" if year.isdecimal() else f"{year} {first}-{last}"
     if not (part := part_in(cell, "month" if grain == "period" and cell.isdecimal() else grain)):
         return f"{year} and {cell}"
     if not part.startswith("M") or not year.isdecimal():
-        return f"{year} {cell if text in MONTHS else part}"
+        is_named = part.startswith("M") and names_month(cell)
+        return f"{year} {MONTH_NAMES[int(part[1:]) - 1] if is_named else part}"
     if not is_missing(day):
         return f"{year}-{part[1:]}-{day}"
     return f"{cell} {year}" if text in MONTHS else f"{part[1:]}/{year}"

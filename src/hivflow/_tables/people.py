@@ -6,7 +6,7 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import Literal
 
-from hivflow._tables.vocabulary import LANGUAGES, any_of, entry, phrase, plain, terms, words
+from hivflow._tables.vocabulary import LANGUAGES, any_of, entry, phrase, plain, says, terms, words
 
 Kind = Literal["sex", "age", "population", "country", "site", "other"]
 EVERYBODY, UNKNOWN, SEXES = "all", "unknown", ("men", "women")
@@ -52,6 +52,8 @@ _OLDEST = 120  # Y050_999 has no upper end
 
 @lru_cache(maxsize=4096)
 def kind_of(heading: str) -> Kind:
+    if says(heading, "ages.short") and says(heading, "kinds.age"):  # models' ages are in years
+        return "other"
     text = "" if heading.startswith("#") else phrase(heading.partition("(")[0])
     bare = re.sub(rf"^{_AFFIX} (?:d[aeo] )?| ?{_AFFIX}$|(?<=district) ?\d+", "", text)
     found = _KINDS.get(text.replace(" ", "")) or _KINDS.get(bare.replace(" ", ""), "other")

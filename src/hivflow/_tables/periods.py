@@ -68,11 +68,26 @@ def months_of(part: str) -> tuple[int, int]:
     return (int(part[1:]) - 1) * length, length
 
 
+def names_month(text: str) -> bool:
+    """Whether a text has a month by its name, which is the same month in a fiscal year."""
+    return not MONTHS.keys().isdisjoint(words(text))
+
+
+def months_in(cell: str) -> tuple[int, int] | None:
+    """The first and the last month of such as Jan-Mar."""
+    ends = [MONTHS.get(word, 0) for word in phrase(cell).split() if word not in terms("times.to")]
+    return (ends[0], ends[1]) if len(ends) == 2 and 0 < ends[0] < ends[1] else None
+
+
 def is_fiscal(text: str) -> bool:
-    match = _FISCAL.fullmatch(plain(text))
-    return bool(
-        match and match["mark"] and (not match["part"] or part_of_year(match["part"], True))
-    )
+    """Whether a time is marked as fiscal, or is a part of a year such as 2018/19."""
+    if not (match := _FISCAL.fullmatch(plain(text))):
+        return False
+    if part := match["part"] or match["early"]:
+        is_split = match["end"] and match["year"][2:]
+        is_split = is_split and (int(match["end"]) - int(match["year"])) % 100 == 1
+        return bool((match["mark"] or is_split) and (part_of_year(part, True) or months_in(part)))
+    return bool(match["mark"])
 
 
 @lru_cache(maxsize=4096)
@@ -86,15 +101,18 @@ def on_calendar(text: str, first_month: int) -> str:
     written = match["early"] or match["part"] or ""
     part, year = part_of_year(written, True), int(match["year"])
     year += 0 if year > 99 else 2000 if year < 70 else 1900
-    if (written and part[:1] in {"", "W"}) or (
-        match["end"] and (int(match["end"]) - year) % 100 != 1
-    ):
+    if match["end"] and (int(match["end"]) - year) % 100 != 1:
         return text
-    start, length = months_of(part) if part else (0, 12)
-    if part.startswith("M"):
-        if not match["mark"] or written not in MONTHS:  # month 1 may be January, or the first
+    # The month 1 may be January, or the first of the fiscal year.
+    is_month = phrase(written) in MONTHS or (part[:1] == "M" and first_month == 1)
+    if ends := (int(part[1:]),) * 2 if is_month else months_in(written):
+        start, length = (ends[0] - first_month) % 12, ends[1] - ends[0] + 1
+        if not is_fiscal(text) or start + length > 12:
             return text
-        start = (start + 1 - first_month) % 12
+    elif written and part[:1] not in {"Q", "H"}:
+        return text
+    else:
+        start, length = months_of(part) if part else (0, 12)
     start += 12 * (year - (first_month > 1 and not match["end"])) + first_month - 1
     return calendar_text(start, length)
 

@@ -13,12 +13,15 @@ from hivflow._tables.moments import grain_of
 from hivflow._tables.options import Options
 from hivflow._tables.people import (
     EVERYBODY,
+    UNKNOWN,
     band_text,
+    ends_of,
     is_sex,
     kind_of,
     meaning,
     sexes_of_letters,
 )
+from hivflow._tables.periods import MONTH_NAMES
 from hivflow._tables.vocabulary import finder, phrase, says, terms
 
 _YES_OR_NO = {"0", "1", "true", "false", "yes", "no"}
@@ -86,6 +89,10 @@ def _constant(text: str, _: Row) -> str:
 def spell_out(columns: Sequence[Column], rows: Sequence[Row], options: Options) -> None:
     """Of the columns that are not ignored. Those that only repeat another become `repeat`."""
     _join_ages(columns, rows, options)
+    for column in () if options.is_strict else columns:
+        if not (column.is_stated or column.reader or column.role == "repeat"):
+            _spell_out_short_ages(column, rows)
+            _spell_out_months(column, rows, options)
     sexes = [column for column in columns if is_sex(column.heading) and len(column.heading) > 2]
     for column in columns:
         if column.role == "repeat" or column.reader:
@@ -103,6 +110,48 @@ def spell_out(columns: Sequence[Column], rows: Sequence[Row], options: Options) 
             elif any(meaning(letter) != sex for letter, sex in letters.items()):
                 replace_cells(column, rows, letters)
     _mark_codes(columns, options.is_strict)
+
+
+def _spell_out_short_ages(column: Column, rows: Sequence[Row]) -> None:
+    """Ages in months become years if all bands are whole years. Other short ages are in doubt."""
+    unit, rest = (
+        says(column.heading, "ages.short"),
+        finder("ages.short").sub("", phrase(column.heading)),
+    )
+    if not unit or kind_of(rest) != "age":
+        return
+    cells = [cell for cell in column.given if meaning(cell) not in {EVERYBODY, UNKNOWN}]
+    bands = {cell: _months_as_years(cell) for cell in cells}
+    if all(bands.values()) and says(unit, "ages.months") and not column.spellings:
+        replace_cells(column, rows, bands)
+        column.role = "age"
+    else:
+        keep, use = (option("column", f"{column.name}={role}") for role in ("label", "age"))
+        column.role = "label"
+        column.doubt = (
+            f"{quoted(column.name)} has no ages in years. Give {keep} to keep them apart from the "
+            f"ages, or recode each as years and then give {use}."
+        )
+
+
+def _months_as_years(label: str) -> str:
+    first, end = ends_of(meaning(label)) or (1, 1)
+    if first % 12 or (end < inf and end % 12):
+        return ""
+    return "<1" if end == 12 else band_text(first // 12, end if end == inf else int(end) // 12 - 1)
+
+
+def _spell_out_months(column: Column, rows: Sequence[Row], options: Options) -> None:
+    """The cuatrimestre 2 is May to August, and the bimestre 2 is March and April."""
+    for key, length in (("times.two_months", 2), ("times.four_months", 4)):
+        if phrase(column.heading) in terms(key) and (options.fiscal_start or 1) == 1:
+            months = {
+                str(1 + at // length): f"{MONTH_NAMES[at]}-{MONTH_NAMES[at + length - 1]}"
+                for at in range(0, 12, length)
+            }
+            if months.keys() >= {*column.given}:
+                replace_cells(column, rows, months)
+                column.role = "time"
 
 
 def _shows_sexes(column: Column, is_strict: bool) -> bool:
@@ -146,7 +195,7 @@ def _mark_codes(columns: Sequence[Column], is_strict: bool) -> None:
 def _codes_in_doubt(column: Column, kind: str) -> str:
     codes = [cell for cell in column.given if kind == "age" or not is_sex(cell)][:4]
     options = (option("recode", f"{column.name}:{code}={kind.upper()}") for code in codes)
-    example = "men or women" if kind == "sex" else "a band such as 15-24"
+    example = "men, women, unknown or all" if kind == "sex" else "a band such as 15-24"
     return (
         f"{quoted(column.name)} has codes, and the file does not say what they stand for. Give "
         f"{' '.join(options)}, with {example} for each {kind.upper()}."

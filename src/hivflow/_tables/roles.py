@@ -18,9 +18,10 @@ from hivflow._tables.dating import (
 from hivflow._tables.headings import NUMERIC, SHARED, column_named, is_remark, part_of, stem_of
 from hivflow._tables.measures import Measure, find_measures, is_subject, series_name
 from hivflow._tables.mentions import is_only_whom
-from hivflow._tables.moments import TimeColumns, grain_of, part_in
+from hivflow._tables.moments import TimeColumns, grain_in, grain_of, part_in
 from hivflow._tables.numbers import is_numeric
 from hivflow._tables.people import UNKNOWN, Kind, kind_of, kind_shown_by, meaning
+from hivflow._tables.periods import names_month
 from hivflow._tables.units import is_unit, split_unit
 
 _NAMING = re.compile(r"burgerlijke staat|marital status|dim\d", re.IGNORECASE)
@@ -50,7 +51,8 @@ class Roles:
 
     def time_of(self, row: Row) -> str:
         if self.part:
-            return part_in(cell := self.part.cell(row), grain_of(self.part.heading)) or cell
+            cell = self.part.cell(row)
+            return cell if names_month(cell) else part_in(cell, grain_in(self.part)) or cell
         return self.time.text(row) if self.time else ""
 
     @property

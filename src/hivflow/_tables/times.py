@@ -108,8 +108,8 @@ class TimeReader:
         if is_fiscal(text):
             raise CellError(
                 f"{quoted(cell)} is not a time of the calendar, as the file does not say when "
-                "those "
-                "years begin. Give hivflow import their first month with --fiscal-start MONTH."
+                "those years begin. Give hivflow import their first month with "
+                "--fiscal-start MONTH."
             )
         if point := self._point(text):
             return point.time, replace(point.when, text=cell) if point.when.span else point.when
@@ -138,7 +138,8 @@ class TimeReader:
         if match := _MID_YEAR.fullmatch(text):
             return _Point(int(match[1]) + 0.5, _NUMBER)
         for pattern in _DATES:
-            if match := pattern.fullmatch(text):
+            match = pattern.fullmatch(text)
+            if match and (match["month"].isdecimal() or match["month"] in MONTHS):
                 return _day_or_month(match.groupdict())
         if (match := _YEAR_AND_PART.fullmatch(text)) and (
             part := part_of_year(match[2] or match[3], True)

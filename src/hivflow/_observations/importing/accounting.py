@@ -12,24 +12,19 @@ from itertools import product
 from hivflow._errors import InputError, Place, Problems
 from hivflow._observations.importing.selection import Request
 from hivflow._observations.importing.subjects import Subject
-from hivflow._observations.importing.whom import Wording
+from hivflow._observations.importing.when import account_for_periods, at_moment, moment_of
+from hivflow._observations.importing.whom import sex_letter, sex_of_letter
 from hivflow._tables.captions import CaptionError, caption_unit
 from hivflow._tables.cells import CellError, option, quoted
 from hivflow._tables.drafts import Record
-from hivflow._tables.mentions import moment_in, part_of_year_in, unit_in, unknown_scale_in, whom_in
-from hivflow._tables.moments import grain_of, months_in, part_in
+from hivflow._tables.mentions import unit_in, unknown_scale_in, whom_in
 from hivflow._tables.numbers import NumberReader
-from hivflow._tables.people import EVERYBODY
-from hivflow._tables.periods import is_fiscal, on_calendar
+from hivflow._tables.people import EVERYBODY, is_sex
 from hivflow._tables.units import PERCENT, PLAIN, Unit, read_unit, split_unit
 from hivflow._tables.vocabulary import says
 
-_YEAR = re.compile(r"((?:18|19|20)\d\d)\**")
-_YEAR_IN_TEXT = re.compile(r"(?<![\d.,])(?:19[5-9]|20[0-4])\d(?!\d)")
 _NO_PERCENTAGE = re.compile(r"\b(mean|median|average|ratio|index|score)\b", re.IGNORECASE)
-_OF_UNAIDS = re.compile("^$|unaids|onusida|spectrum|estimat", re.IGNORECASE)
 _MEASURED = ("measures.count", "measures.rate", "measures.share", "notes.total")
-_TIMES = {"start": "{}", "middle": "{}.5", "end": "{}-12-31"}
 _UNITS = '--unit percent, --unit fraction, --unit "per 1000" or --unit people'
 
 
@@ -50,8 +45,8 @@ def accounted(
 ) -> list[Record]:
     """The records with the unit and the time that the series' texts give them."""
     _account_for_people(subject, request, problems)
-    _account_for_periods(subject, records, request, problems)
-    given, moment = _given_unit(request.unit), _moment(subject, records, request, problems)
+    account_for_periods(subject, records, request, problems)
+    given, moment = _given_unit(request.unit), moment_of(subject, records, request, problems)
     stated = _stated_unit(subject, records, given, numbers, problems)
     counted = says(request.unit or subject.quantity or subject.heading, "measures.count")
     is_count = counted and not says(subject.quantity, "measures.rate", "measures.share")
@@ -60,8 +55,7 @@ def accounted(
         record = _with_unit(record, stated, given)
         if subject.layout.agency.is_in_percent and record.units.get("value") != PERCENT:
             record.cells.pop("n", None)  # of a mean or a rate, which is no share of them
-        if moment and (year := _YEAR.fullmatch(record.cells["time"])):
-            record = record._replace(cells=record.cells | {"time": _TIMES[moment].format(year[1])})
+        record = at_moment(record, moment)
         result.append(record._replace(is_count=True) if is_count else record)
     return result
 
@@ -120,93 +114,6 @@ def _account_for_numbers(subject: Subject, kinds: set[str], problems: Problems) 
             problems.error(layout.place, f"{message} Give {use} if it is, or else {ignore}.")
 
 
-def _account_for_periods(
-    subject: Subject, records: Sequence[Record], request: Request, problems: Problems
-) -> None:
-    layout, times = subject.layout, {record.cells["time"] for record in records}
-    _account_for_fiscal_years(subject, times, problems)
-    for each in (each for each in subject.wordings if each.column and not each.is_stated):
-        is_dropped = bool(request.observable) or not each.is_named
-        if doubt := _doubt_of_time(each, times, is_dropped):
-            raise layout.place.error(f"{quoted(each.text)} {doubt}")
-        if is_dropped and says(each.text, "times.running"):
-            message = "may be a running total. If it is, its observable needs cumulative()."
-            problems.warn(layout.place, f"{quoted(each.text)} {message}")
-
-
-def _account_for_fiscal_years(subject: Subject, times: set[str], problems: Problems) -> None:
-    layout, remedy = subject.layout, "Give their first month with --fiscal-start MONTH."
-    time = layout.roles.time
-    written = time.text(subject.lines[0].row) if time else subject.measures[0].main.time
-    if month := layout.fiscal_start(written):
-        if (meant := on_calendar(written, month)) != written:
-            problems.warn(layout.place, f"the fiscal {written} is read as {meant}.")
-    elif first := min(filter(is_fiscal, times), default=""):
-        raise layout.place.error(
-            f"{quoted(first)} is not a time of the calendar, as the file does not say when those "
-            f"years begin. {remedy}"
-        )
-    elif all(map(_YEAR.fullmatch, times)):
-        for each in (*subject.wordings, *subject.titles):
-            if says(each.text, "times.fiscal_year"):
-                raise layout.place.error(f"{quoted(each.text)} has fiscal years. {remedy}")
-
-
-def _doubt_of_time(wording: Wording, times: set[str], is_dropped: bool) -> str:
-    """Words that stay in the observable's name are no doubt, unless they tell its rows apart."""
-    text, column, role, *_ = wording
-    settle, are_years = option("column", f"{column}={role}"), all(map(_YEAR.fullmatch, times))
-    is_part = part_of_year_in(text) or grain_of(column) not in {"", "year", "period"}
-    if are_years and is_part and (is_dropped or role != "value"):
-        is_whole = role != "value" and (part_in(text, "period") or months_in(text))
-        use = option("column", f"{column}=time") if is_whole else "--label period=PART"
-        return f"may name a part of the year. If it does, give {use}; if not, {settle}."
-    years = _YEAR_IN_TEXT.findall(text) if role == "value" else ()
-    if is_dropped and any(year not in time for year in years for time in times):
-        return f"names another year than its rows. If theirs holds, give {settle}."
-    if is_dropped and are_years and (per := says(text, "times.per_part")):
-        return f"has {quoted(per)}, in a table of years. To take it as it is, give {settle}."
-    return ""
-
-
-def _moment(
-    subject: Subject, records: Sequence[Record], request: Request, problems: Problems
-) -> str:
-    """When in its year a value holds, if anything says so. A count is for the whole year."""
-    layout = subject.layout
-    has_years = any(_YEAR.fullmatch(record.cells["time"]) for record in records)
-    if request.at and not has_years:
-        raise layout.place.error("--at places whole years, and these times are none. Leave it out.")
-    if request.at or not has_years:
-        return request.at or ""
-    names = (subject.quantity, request.observable or "", layout.table.sheet, layout.table.name)
-    name = next((n for n in names if says(n, "measures.flow", "measures.level")), "")
-    if says(name, "measures.flow"):
-        return ""
-    # UNAIDS also passes on countries' surveys, which have their own source.
-    sources = (record.cells.get("source", "") for record in records)
-    is_unaids = layout.agency.is_at_year_end and all(map(_OF_UNAIDS.search, sources))
-    texts = [each.text for each in subject.wordings]
-    texts += [each.text for each in subject.titles if not _YEAR_IN_TEXT.search(each.text)]
-    texts += [layout.roles.time.main.heading] if layout.roles.time else []
-    if text := next(filter(moment_in, texts), ""):
-        moment, why = moment_in(text), f"as {quoted(text)} says"
-    elif is_unaids and name:
-        moment, why = "end", "as UNAIDS reports its levels"
-    else:
-        if is_unaids:
-            problems.warn(
-                layout.place,
-                "UNAIDS's levels, such as prevalence and people with HIV, are for the end of the "
-                "year. If this is one, and no count of events, give --at end.",
-            )
-        return ""
-    if moment != "start":
-        message = f"each value is put at the {moment} of its year, {why}. --at start undoes that."
-        problems.warn(layout.place, message)
-    return moment
-
-
 def _stated_unit(
     subject: Subject,
     records: Sequence[Record],
@@ -226,14 +133,14 @@ def _stated_unit(
         raise UnitError(_place(subject), f"{quoted(name)} has several units. Give {choices}.")
     for each in worded:
         if scale := unknown_scale_in(each.text):
-            raise UnitError(
-                layout.place,
-                f"{quoted(scale)} in {quoted(each.text)} is no known unit. Convert the values, or "
-                "give their unit with --unit; --unit number takes them as they are.",
-            )
+            raise _unknown_unit(layout.place, scale, each.text)
     cell = records[0].cells.get("unit", "")
     if units or records[0].units.get("value") or (cell and not _is_vague(cell)):
         return units.pop() if units else None
+    _doubt_millions(subject)
+    for place, text in (*subject.captions, *layout.tab):
+        if (place, text) not in layout.remarks and (scale := says(text, "units.unknown")):
+            raise _unknown_unit(place, scale, text)
     if layout.agency.is_in_percent:
         if says(name, "measures.count", "measures.rate") or _NO_PERCENTAGE.search(name):
             raise UnitError(
@@ -252,6 +159,29 @@ def _stated_unit(
     if found:
         problems.warn(found[1], f"its unit, {found[0].words}, is applied to the values.")
     return found[0] if found else None
+
+
+def _unknown_unit(place: Place, scale: str, text: str) -> UnitError:
+    return UnitError(
+        place,
+        f"{quoted(scale)} in {quoted(text)} is no known unit. Convert the values, or give their "
+        "unit with --unit; --unit number takes them as they are.",
+    )
+
+
+def _doubt_millions(subject: Subject) -> None:
+    """The M of `PLHIV (M)` may be millions, unless the table or the user makes it a sex."""
+    heading, sexes = subject.heading, [pair for pair in subject.labels if pair[0].kind == "sex"]
+    is_settled = any(trait.is_stated and is_sex(text) for trait, text in sexes)
+    if len(heading) < 2 or sex_letter(heading) != "m" or is_settled:
+        return
+    if sex_of_letter(heading, subject.letters) or says(heading, "measures.share", "measures.rate"):
+        return
+    remedy = "--unit millions if it does, or else --unit number"
+    if not sexes:
+        remedy = "--unit millions --label sex=all if it does, or --label sex=SEX if it is a sex"
+    message = f'"M" in {quoted(heading)} may stand for millions. Give {remedy}.'
+    raise UnitError(subject.layout.place, message)
 
 
 def _is_vague(unit: str) -> bool:

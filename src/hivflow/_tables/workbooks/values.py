@@ -10,6 +10,7 @@ from hivflow._files.tables import number_text
 from hivflow._tables.cells import Row, Stored, tidy
 from hivflow._tables.numbers import shifted
 from hivflow._tables.units import Unit, split_unit
+from hivflow._tables.vocabulary import says
 
 _FORMAT = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]|(;.*)')  # text, padding, other sections
 _SHORT = {"m": "million", "mn": "million", "bn": "billion"}
@@ -62,6 +63,9 @@ def _shown_as(number_format: str) -> tuple[int, str]:
         return 2, "%"
     commas = len(match[0]) if (match := re.search(r"(?<=[0#]),+(?![,\d#?])", code)) else 0
     label = "".join(match[1] or match[2] or "" for match in _FORMAT.finditer(number_format)).strip()
+    label = label.removesuffix(".")
     label = _SHORT.get(label.lower(), label) + "‰" * ("‰" in code)
+    if says(label, "units.unknown"):  # left in the cell, so that it is refused as a number
+        return -3 * commas, f" {label}"
     unit = split_unit(f"({label})")[1] or split_unit(label)[1] or Unit(3 * commas)
     return -3 * commas, "%" if unit.percent else f" {unit.words}" if unit.power else ""
