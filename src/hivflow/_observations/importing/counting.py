@@ -21,15 +21,18 @@ from hivflow._observations.importing.persons import (
     WHOLE_DATE,
     are_persons,
     columns_of_totals,
+    is_coordinate,
     is_identifier,
+    is_key,
     is_measurement,
+    is_name,
 )
 from hivflow._observations.importing.selection import Request, in_years
 from hivflow._observations.rows import Observation
 from hivflow._tables.body import begins_remark
 from hivflow._tables.calendar import date_of
 from hivflow._tables.cells import CellError, Row, is_missing, listing, option, quoted
-from hivflow._tables.columns import Column
+from hivflow._tables.columns import Column, names_of
 from hivflow._tables.dating import find_time, holds_parts, may_be_time
 from hivflow._tables.headings import is_remark
 from hivflow._tables.layout import Layout
@@ -39,9 +42,12 @@ from hivflow._tables.people import UNKNOWN, Kind, kind_of, kind_shown_by, meanin
 from hivflow._tables.periods import calendar_text, on_calendar
 from hivflow._tables.roles import Trait
 from hivflow._tables.times import TimeReader
-from hivflow._tables.vocabulary import says
+from hivflow._tables.vocabulary import phrase, says, terms
 
 _MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
+_MOST_LABELS = 12  # under a heading that is not known, each for at least
+_LEAST_SHARING = 5  # so many rows on average
+_TOTAL = re.compile(r"(grand |sub ?)?tota(l|ls|al|ux|is|les)\b")
 _Labeller = Callable[[str], str]
 
 
@@ -73,7 +79,7 @@ def count_persons(
         )
     if not (name := request.observable):
         raise place.error("give the model's name for what is counted: --observable NAME.")
-    groupings, length = _groupings(layout, request.by, bands), _MONTHS_IN[period]
+    groupings, length = _groupings(layout, request, bands), _MONTHS_IN[period]
     offset = (layout.options.fiscal_start or 1) - 1
     people = list(_people(layout, request, groupings, period, offset, problems))
     problems.raise_errors()
@@ -106,12 +112,23 @@ def count_persons(
 
 
 def _groupings(
-    layout: Layout, by: Sequence[str], bands: Mapping[str, Sequence[float]]
+    layout: Layout, request: Request, bands: Mapping[str, Sequence[float]]
 ) -> list[_Grouping]:
+    """Those that are asked for, and what `--where` and `--label` say of whom the counts are."""
     banded = {_column(layout, name): edges for name, edges in bands.items()}
-    kept = dict.fromkeys(_column(layout, name) for name in by)
-    found = [_Grouping(each, _labeller(layout, each)) for each in kept if each not in banded]
+    asked = [column for name in request.by if (column := _column(layout, name)) not in banded]
+    labelled = [c for name in layout.options.added if (c := _column(layout, name)).role != "time"]
+    for column in (each for each in (*asked, *labelled) if len(each.given) > 1 or not each.role):
+        _check_labels(layout, column)
+    chosen = (_column(layout, name) for name, _ in request.where)
+    whom = [column for column in chosen if _kind(column) in {"sex", "age"}]
+    kept = dict.fromkeys([*asked, *whom, *labelled])
+    found = [_Grouping(each, _labeller(each)) for each in kept if each not in banded]
     for column, edges in banded.items():
+        if column.share(WHOLE_DATE.match) > 0.5:
+            raise layout.place.error(
+                f"{quoted(column.name)} has dates, and --bands needs numbers. Add a column of ages."
+            )
         numbers = NumberReader(column.given, layout.table.delimiter)
         found.append(_Grouping(column, _bander(edges, numbers), _band_names(edges)))
     return found
@@ -138,9 +155,10 @@ def _people(
             first, last = _months(times, text)
             if (first - offset) // length != (last - offset) // length:
                 raise CellError(
-                    f"{quoted(text)} does not lie within one {period}. Count by longer periods."
+                    f"the time does not lie within one {period}. Count by longer periods."
                 )
-            if in_years(first // 12, request.years):
+            # A fiscal year is chosen whole, by the year in which it ends.
+            if in_years((first - offset) // 12 + (offset > 0), request.years):
                 yield _Person(first, last, tuple(g.label(g.column.cell(row)) for g in groupings))
         except CellError as error:
             problems.error(layout.table.place(row.line), str(error))
@@ -155,6 +173,8 @@ def _time_columns(layout: Layout, columns: Sequence[Column]) -> TimeColumns:
         for column in times
         if column.share(WHOLE_DATE.match) > 0.5 or not grain_of(column.heading)
     ]
+    if len(years := [column for column in times if grain_of(column.heading) == "year"]) > 1:
+        dates = list(dict.fromkeys([*dates, *years]))
     if len(dates) > 1 and not stated:
         choices = " or ".join(option("column", f"{column.name}=time") for column in dates[:6])
         raise layout.place.error(f"the list has several dates. Choose one with {choices}.")
@@ -176,7 +196,7 @@ def _column(layout: Layout, name: str) -> Column:
         found = [c for c in layout.columns if _kind(c) == kind and not c.is_ignored]
     if not found:
         raise layout.place.error(unknown("column", name, (each.name for each in layout.columns)))
-    if says(found[0].heading, "persons.coordinate") or is_identifier(found[0]):
+    if is_coordinate(found[0]) or (is_identifier(found[0]) and not found[0].reader):
         raise layout.place.error(f"{quoted(name)} may identify people, so it is never written out.")
     if found[0].doubt:
         raise layout.place.error(found[0].doubt)
@@ -184,6 +204,8 @@ def _column(layout: Layout, name: str) -> Column:
 
 
 def _kind(column: Column) -> Kind:
+    if column.role in {"sex", "age"}:
+        return "sex" if column.role == "sex" else "age"
     return (
         column.kind
         if column.kind != "other" or column.holds_numbers
@@ -191,11 +213,13 @@ def _kind(column: Column) -> Kind:
     )
 
 
-def _labeller(layout: Layout, column: Column) -> _Labeller:
+def _check_labels(layout: Layout, column: Column) -> None:
+    """Refuse to write out a column unless its cells are labels that many people share."""
     is_single = len(column.given) > 10 and 2 * len(column.given) > len(column.cells)
     if (
         is_measurement(column)
-        or column.share(WHOLE_DATE.match) > 0.5
+        or column.share(WHOLE_DATE.match)
+        or column.share(re.compile(r"\d[.,]\d{3}").search) > 0.5
         or is_remark(column.heading)
         or is_single
     ):
@@ -203,6 +227,18 @@ def _labeller(layout: Layout, column: Column) -> _Labeller:
             f"{quoted(column.name)} may identify people, so it is never written out. If it has "
             f"numbers, give their bands, as in {option('bands', f'{column.name}=0,200,350,500')}."
         )
+    rows = len(column.cells)
+    is_shared = len(column.given) <= min(max(2, rows / _LEAST_SHARING), _MOST_LABELS, rows - 1)
+    kind = _kind(column)  # which for `code` is that of countries
+    is_unknown = kind == "other" or (kind == "country" and column.holds_numbers)
+    if is_unknown and not (is_shared or column.is_stated):
+        raise layout.place.error(
+            f"few rows share each label under {quoted(column.name)}, so it may identify people. "
+            f"If it does not, give {option('column', f'{column.name}=label')}."
+        )
+
+
+def _labeller(column: Column) -> _Labeller:
     trait = Trait(column.name, _kind(column))
     return lambda cell: UNKNOWN if is_missing(cell) else spelled(trait, cell)
 
@@ -222,16 +258,20 @@ def _bander(edges: Sequence[float], numbers: NumberReader) -> _Labeller:
     def band(cell: str) -> str:
         if is_missing(cell):
             return UNKNOWN
-        number, _, bound, _ = numbers.quantity(cell, count=True)
+        try:
+            number, _, bound, _ = numbers.quantity(cell, count=True)
+        except CellError:
+            raise CellError(
+                "the cell for --bands is no plain number. Correct it, or use --recode."
+            ) from None
         index = bisect_right(edges, math.nextafter(number, -math.inf) if bound == "<" else number)
         if (
             number < 0 <= edges[0]
             or (bound == "<" and index > (edges[0] <= 0))
             or (bound == ">" and index < len(edges))
         ):
-            raise CellError(
-                f"{quoted(cell)} lies in no single band. Change --bands, or use --recode."
-            )
+            shown = quoted(cell) if bound else "a negative number"
+            raise CellError(f"{shown} lies in no single band. Change --bands, or use --recode.")
         return names[index]
 
     return band
@@ -249,6 +289,11 @@ def _chosen_rows(
     ]
     for row in (row for row in rows if table.delimiter and any(row.cells[len(header.cells) :])):
         problems.error(table.place(row.line), "the row has more cells than the header. Mend it.")
+    identifiers = [c for c in layout.columns if not (c.is_ignored or c.reader) and is_identifier(c)]
+    naming = [*identifiers, *time.columns, *(c for c in layout.columns if c.kind != "other")]
+    if totals := {row.line: str(row.line) for row in rows if _is_total(row, naming, time)}:
+        problems.warn(layout.place, f"totals are not counted: line {listing(totals.values())}.")
+    rows = [row for row in rows if row.line not in totals]
     wanted: dict[Column, set[str]] = {}
     for name, value in (
         *request.where,
@@ -268,22 +313,45 @@ def _chosen_rows(
         )
         problems.warn(layout.place, message)
     rows = [row for row in rows if not is_missing(time.text(row))]
-    for column in (c for c in layout.columns if not c.is_ignored and is_identifier(c)):
-        seen = Counter(cell for row in rows if not is_missing(cell := column.cell(row)))
-        if re.search(r"(?i)id\b|\bid_", column.heading) and len(seen) < seen.total():
-            problems.error(
-                layout.place,
-                f"{seen.total() - len(seen):,} rows repeat an identifier under "
-                f"{quoted(column.name)}, "
-                "so people would count twice. Keep one row for each, or give "
-                f"{option('column', f'{column.name}=ignore')} to count the rows.",
-            )
+    _check_repeats(layout, rows, identifiers, problems)
     return rows
+
+
+def _is_total(row: Row, naming: Sequence[Column], time: TimeColumns) -> bool:
+    """`Soma` and `Mean` may be names, so they mark a total only in a row without a date."""
+    cells = [phrase(cell) for cell in (row.filled[0], *(column.cell(row) for column in naming))]
+    if any(map(_TOTAL.match, cells)):
+        return True
+    is_undated = cells[0] in terms("notes.total") and not WHOLE_DATE.match(time.text(row))
+    return is_undated and time.main.share(WHOLE_DATE.match) > 0.5
+
+
+def _check_repeats(
+    layout: Layout, rows: Sequence[Row], identifiers: Sequence[Column], problems: Problems
+) -> None:
+    """Two people may have one name, so names stop the count only in a list without numbers."""
+    keys, names = list(filter(is_key, identifiers)), list(filter(is_name, identifiers))
+    for columns in (*([key] for key in keys), names):
+        cells = ([column.cell(row) for column in columns] for row in rows)
+        seen = Counter(
+            " ".join(each).casefold() for each in cells if not all(map(is_missing, each))
+        )
+        if repeats := seen.total() - len(seen):
+            report = problems.warn if columns is names and keys else problems.error
+            ignore = " ".join(option("column", f"{column.name}=ignore") for column in columns)
+            report(
+                layout.place,
+                f"{repeats:,} rows repeat an identifier under {names_of(columns)}, so people "
+                f"would count twice. Keep one row for each, or give {ignore} to count the rows.",
+            )
 
 
 def _months(times: TimeReader, text: str) -> tuple[int, int]:
     """The first and the last month of a time, counted from the year 0."""
-    time, when = times.read(text)
+    try:
+        time, when = times.read(text)
+    except CellError as error:
+        raise CellError(str(error).replace(quoted(text), "the time")) from None
     if time is None or not 1900 <= time < 2200:
         raise CellError("the time is no date or year. Correct it.")
     start, end = when.span or (time, time)
