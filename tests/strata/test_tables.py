@@ -47,7 +47,17 @@ def read(write):
         ("year,quarter,value|2009,4,1|2010,1,3", "", [2, 2]),
         ("sex,age_from,age_to,value|men,15,24,1|women,15,24,2", "", [1, 2]),
         ("sex,value|both,12", "", [12, 12]),
-        ("sex,value|all,300", "", [300, 300]),
+        ("sex,2000 (%),2020 (%)|men,10,30|women,30,50", "", [0.2, 0.4]),
+        ("sex,2000 %,2020 %|men,0.1,0.3|women,0.3,0.5", "unit: share", [0.002, 0.004]),
+        ("sex,2000,2020|,%,%|men,10,30|women,30,50", "", [0.2, 0.4]),
+        ("sex,2000 per 1000,2020 (%)|men,10,3|women,30,5", "", [0.02, 0.04]),
+        ("sex,2000 (thousands),2020 (thousands)|men,1,3|women,3,5", "", [2000, 4000]),
+        ("year,men (% per year),women (% per year)|2010,1,2", "unit: 1/year", [0.01, 0.02]),
+        ("year,value (per 100 person-years)|2010,3", "unit: 1/year", [0.03, 0.03]),
+        ("Mortality per 1000|year,value|2010,8", "unit: per 1000", [8, 8]),
+        ("year,M,H|2010,1,2", "over: sex", [2, 1]),
+        ("año,sexo,valor|2010,H,1|2010,M,2", "", [1, 2]),
+        ("sexo,valor (%)|V,10|M,20", "", [0.1, 0.2]),
         ("sex,value|both,300", "unit: 1/year", [300, 300]),
         ("sex,value|each,300", "unit: people", [300, 300]),
         ("year,sex,value|2000,all,0|2010,men,1|2010,women,2", "unit: people", [1, 2]),
@@ -70,12 +80,31 @@ def test_a_bare_number_among_percentages_is_one_with_a_note(read):
         ("year,value|2000,0|#REF!,0.9|2020,0.2", "", 'line 3: .*"#REF!"'),
         ("sex,value|men,0.1|#REF!,0.9", "default: 0", 'line 3: .*"#REF!"'),
         ("sex,value|men,0.1|women", "default: 0", "line 3: the value is missing"),
-        (
-            "year,sex,value|2000,Both sexes,300|2010,Male,150|2010,Female,150",
-            "",
-            "line 2: .*copied",
+        *(
+            ("sex,value|both,3000", f"unit: {unit}", "line 2: .*copied to each sex")
+            for unit in (
+                "circumcisions/year",
+                "tests per year",
+                "migrants/year",
+                "clients",
+                "PLHIV",
+                "number of new infections",
+                "people per year on average",
+                "personnes par an",
+            )
         ),
-        ("year,sex,value|2000,all,30|2010,men,15|2010,women,15", "", "line 2: .*copied"),
+        ("year,population|2010,90", "column: population, over: sex", "copied to each sex"),
+        ("sex,value (thousands)|all,10", "", "copied to each sex"),
+        *(
+            (f"year,men {unit},women {unit}|2010,1,2", "unit: 1/year", "per month, but is needed")
+            for unit in ("(per 1000 per month)", "(% par mois)", "(per month)")
+        ),
+        ("sex,2000 (% per day),2010 (%)|men,1,2|women,3,4", "", "per day, but is needed"),
+        ("year,value (% per month)|2010,1", "", "per month, but is needed per year"),
+        ("sex,2000 (lakhs),2010 (lakhs)|men,1,2|women,3,4", "", "more than a time and a unit"),
+        ("year,M,V|2010,1,2", "over: sex", "can be men or women"),
+        ("año,sex,valor|2010,M,1|2010,V,2", "", "can be men or women"),
+        ("age (partner),value|15-24,1", "", "about somebody else"),
         ("sex,age,value|men,15-24,10|women,15-24,20", "unit: people", "copied to each age"),
         ("sex,value|all,10", "unit: people/year", "copied to each sex"),
         ("sex,value|men,10|women,20", "unit: people, over: [sex, age]", "copied to each age"),
@@ -93,9 +122,92 @@ def test_a_doubtful_table_is_refused_with_its_line(read, table, keys, message):
         read(table, keys)
 
 
-@pytest.mark.parametrize("corner", ["risk", "", "from/to"])
-def test_a_square_matrix_has_the_r0_of_its_next_generation_matrix(write, corner):
-    write("c.csv", f"{corner},low,high\nlow,2,1\nhigh,3,6")
+@pytest.mark.parametrize(
+    ("table", "unit", "expected"),
+    [
+        ("sex,value|men,40%|women,60%", "share of people", [0.4, 0.6]),
+        ("sex,value|men,40%|women,60%", "'% of population'", [0.4, 0.6]),
+        ("sex,value|both,0.4", "fraction of adults", [0.4, 0.4]),
+        ("sex,value|both,200", "number of partners per year", [200, 200]),
+        ("sex,value|both,300", "clients per person per year", [300, 300]),
+        ("sex,value|both,350", "USD/year", [350, 350]),
+    ],
+)
+def test_a_unit_that_only_mentions_people_is_no_count(read, table, unit, expected):
+    values, said = read(table, f"unit: {unit}")
+    assert values == pytest.approx(expected)
+    assert "t.csv" not in said
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "expected", "warning"),
+    [
+        ("sex,value|both,104", "", [104, 104], "may be a count"),
+        ("year,value|2010,10000", "over: sex", [10000, 10000], "may be a count"),
+        ("year,sex,value|2000,all,30|2010,men,15|2010,women,15", "", [15, 15], "may be a count"),
+        ("sex,value|both,2", "unit: tests per year", [2, 2], "may be a count"),
+        ("sex,value|both,3000", "unit: truckers", [3000, 3000], "may be a count"),
+        ("sex,value|M,1|V,2", "", [1, 2], "as in Dutch"),
+        ("sex,value,source|men,0,2005|women,1,x", "", [0, 1], "2005 is read as the source"),
+        ("year,acts per month|2010,8", "column: acts per month", [8, 8], "not converted"),
+    ],
+)
+def test_a_mere_suspicion_is_a_warning(read, table, keys, expected, warning):
+    values, said = read(table, keys)
+    assert values == pytest.approx(expected)
+    assert warning in said
+
+
+def test_a_compartment_may_be_in_shares_but_not_partly(write):
+    model = write(
+        "m.yaml",
+        "dimensions: {sex: [men, women]}\ncompartments: {S: {table: t.csv, over: sex}}\n"
+        "flows: [{from: S, per_person: 0}]\nobservables: {m: {value: S, over: sex}}",
+    )
+    for rows, expected in (("men,49%\nwomen,51%", [0.49, 0.51]), ("all,0.5", [0.5, 0.5])):
+        write("t.csv", f"sex,value\n{rows}")
+        with pytest.warns(hivflow.HivflowWarning, match="t.csv"):
+            loaded = hivflow.load_model(model)
+        assert loaded.simulate([0, 1]).m.squeeze().values[0] == pytest.approx(expected)
+    for rows, message in (("men,49%\nwomen,510", "is a percentage"), ("all,500", "copied")):
+        write("t.csv", f"sex,value\n{rows}")
+        with pytest.raises(hivflow.InputError, match=message):
+            hivflow.load_model(model)
+
+
+SQUARE = """
+dimensions: {age: [15-24, 25-49]}
+parameters: {C: {table: c.csv, over: [AXES]}}
+compartments: {S: 1}
+flows: [{from: S, per_person: 0.1}]
+observables: {m: "C[age=15-24, partner_age=25-49]"}
+"""
+
+
+@pytest.mark.parametrize("axes", ["age, partner_age", "partner_age, age"])
+@pytest.mark.parametrize(
+    ("corner", "expected"),
+    [
+        *((c, 3) for c in ("Age of partner", "Partner's age", "partner", "Age (partner)")),
+        *((c, 3) for c in ("partner \\ own", "Edad de la pareja")),
+        *((c, 2) for c in ("Own age", "Age group", "from/to", "age \\ partner age")),
+    ],
+)
+def test_the_corner_of_a_matrix_says_whose_its_rows_are(write, axes, corner, expected):
+    write("c.csv", f"{corner},15-24,25-49\n15-24,1,2\n25-49,3,4")
+    model = hivflow.load_model(write("m.yaml", SQUARE.replace("AXES", axes)))
+    assert model.simulate([0, 1]).m.values.ravel()[0] == expected
+
+
+@pytest.mark.parametrize("corner", ["Age of wife", "other", "to"])
+def test_a_corner_that_is_not_understood_is_refused(write, corner):
+    write("c.csv", f"{corner},15-24,25-49\n15-24,1,2\n25-49,3,4")
+    with pytest.raises(hivflow.InputError, match='Call this column "age" or "partner_age"'):
+        hivflow.load_model(write("m.yaml", SQUARE.replace("AXES", "age, partner_age")))
+
+
+def test_a_square_matrix_has_the_r0_of_its_next_generation_matrix(write):
+    write("c.csv", ",low,high\nlow,2,1\nhigh,3,6")
     text = """
     dimensions: {risk: [low, high]}
     parameters:
@@ -138,6 +250,17 @@ def test_years_are_years_in_a_model_of_months(write, study):
         study("m.yaml", interventions={})
 
 
+def test_numbers_under_time_are_in_the_models_unit(write):
+    write("b.csv", "time,value\n1825,0\n2190,0.5")
+    path = write("m.yaml", MONTHLY.replace("month", "day"))
+    with pytest.warns(hivflow.HivflowWarning, match="read as days"):
+        model = hivflow.load_model(path)
+    assert model.simulate([0, 1898, 2190]).o.values.ravel() == pytest.approx([0, 0.1, 0.5])
+    write("b.csv", "time,value\n2000,0\n2001-06-01,0.5")
+    with pytest.raises(hivflow.InputError, match='call the column "year"'):
+        hivflow.load_model(path)
+
+
 def test_times_in_another_unit_than_the_models_are_refused(write):
     write("b.csv", "year,value\n0,1\n10,2")
     with pytest.raises(
@@ -150,3 +273,15 @@ def test_a_models_letters_are_sexes_only_in_a_dimension_of_sexes():
     dimensions = Dimensions({"sexo": ("H", "M"), "risk": ("H", "M")})
     assert dimensions.selection("women") == {"sexo": ("M",)}
     assert dimensions.selection("hombres") == {"sexo": ("H",)}
+
+
+def test_a_label_such_as_daily_is_no_unit(write):
+    write("c.csv", "year,daily (%),weekly (%)\n2010,10,20")
+    text = """
+    dimensions: {use: [daily, weekly]}
+    parameters: {x: {table: c.csv}}
+    compartments: {S: 1}
+    flows: [{from: S, per_person: 0.1}]
+    observables: {m: "x[weekly]"}
+    """
+    assert hivflow.load_model(write("m.yaml", text)).simulate([0, 1]).m.values.ravel()[0] == 0.2

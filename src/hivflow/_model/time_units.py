@@ -4,7 +4,6 @@ import re
 from datetime import timedelta
 
 from hivflow._tables.calendar import date_of
-from hivflow._tables.vocabulary import terms, words
 
 DAYS_A_YEAR = 365.25
 YEARS = {
@@ -59,11 +58,3 @@ def time_since(origin: float, year: float, unit: str) -> float:
         return round((year - origin) / YEARS[unit], 9)
     days = (date_of(year) - date_of(origin)) / timedelta(days=1)
     return round(days / (DAYS_A_YEAR * YEARS[unit]), 9)
-
-
-def counts_people(unit: str) -> bool:
-    """Whether it is that of a count, such as `people` or `deaths/year`, and not `1/person`."""
-    counted, *per = re.split(r"/|\bper\b", unit.lower())
-    people = terms("units.people", "measures.count", "labels.men", "labels.women")
-    is_timed = all(word in {*_SPELLINGS, "a"} for part in per for word in words(part))
-    return is_timed and any(word in people for word in words(counted))

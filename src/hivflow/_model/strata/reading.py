@@ -32,9 +32,11 @@ class ValueReader:
         notes: tuple[tuple[Place, str], ...] = ()
         if entry.table:
             path = folder / entry.table.replace("\\", "/")
-            unit = earlier.unit or "people" * isinstance(entry, CompartmentEntry)
+            unit, is_stock = earlier.unit, isinstance(entry, CompartmentEntry)
             axes = over or shape.over
-            request = Request(path, entry.column, entry.sheet, place, axes, unit, self._time_unit)
+            request = Request(
+                path, entry.column, entry.sheet, place, axes, unit, self._time_unit, is_stock
+            )
             parts, digest, notes = read_parts(request, self._dimensions)
             self.tables[path.as_posix()] = digest
             _check_limits(parts, earlier)
