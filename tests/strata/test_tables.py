@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hivflow
+from hivflow._engine import solve
 from hivflow._model.dimensions import Dimensions
 
 MODEL = """
@@ -156,6 +157,15 @@ def test_a_mere_suspicion_is_a_warning(read, table, keys, expected, warning):
     values, said = read(table, keys)
     assert values == pytest.approx(expected)
     assert warning in said
+
+
+def test_fractions_under_a_title_with_a_unit_stay_as_they_are_with_a_warning(write, study):
+    write("c.csv", "Deaths per 1000\nyear,value\n0,0.008\n10,0.008")
+    made = study(
+        "parameters: {mu: {table: c.csv}}\ncompartments: {S: 1}\nflows: [{from: S, per_person: mu}]"
+    )
+    assert any("It is not applied" in words for _, words in made.cautions)
+    assert solve(made.model, [0, 10]).outputs["S"][0, -1] == pytest.approx(np.exp(-0.08))
 
 
 def test_a_compartment_may_be_in_shares_but_not_partly(write):

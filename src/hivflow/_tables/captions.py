@@ -21,11 +21,11 @@ _SOURCE = re.compile(rf"[.;] {any_of('notes.remark')} ?:.*")
 class CaptionError(ValueError):
     """A caption has a unit that may or may not be that of some values."""
 
-    def __init__(self, place: Place, text: str, unit: Unit) -> None:
+    def __init__(self, place: Place, text: str, unit: Unit, may_be_fractions: bool) -> None:
         super().__init__(
             f"{quoted(text)} has a unit, which may or may not be that of these values."
         )
-        self.place, self.unit = place, unit
+        self.place, self.unit, self.may_be_fractions = place, unit, may_be_fractions
 
 
 def caption_unit(
@@ -51,7 +51,7 @@ def caption_unit(
     is_declared = _declares_unit(text, is_title=(place, text) not in remarks)
     may_be_fractions = unit.power < 0 and max(bare) <= 1
     if may_be_fractions or not (is_alone and is_declared) or any(e[2] != unit for e in stated):
-        raise CaptionError(place, text, unit)
+        raise CaptionError(place, text, unit, may_be_fractions)
     return unit, place
 
 

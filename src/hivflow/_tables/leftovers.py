@@ -106,7 +106,8 @@ def with_caption_units(
                 units[name] = {"value": found[0]}
                 problems.warn(found[1], f"its unit, {found[0].words}, is applied to the values.")
         except CaptionError as error:
-            report(
+            # Values that are all below 1 have most likely been converted already.
+            (problems.warn if error.may_be_fractions else report)(
                 error.place,
                 f"{error} It is not applied. Give their unit in a column called unit, or put # "
                 "before these words.",
