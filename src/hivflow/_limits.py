@@ -5,6 +5,7 @@ DATA_ROWS = 100_000
 YAML_BYTES = 4_000_000
 YAML_VALUES = 1_000_000  # with aliases expanded
 YAML_DEPTH = 30
+YAML_ENTRIES = 50_000  # written out in one mapping or list
 YAML_LIST_VALUES = 10_000  # labels or numbers in one list
 YAML_LISTED_VALUES = 100_000  # in all lists of a file
 COMPARTMENTS = 10_000

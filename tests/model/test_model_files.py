@@ -112,8 +112,8 @@ def test_runaway_aliases_and_groups_are_refused_before_they_are_expanded(declare
     groups = [f"g{i}" for i in range(200)]
     with pytest.raises(InputError, match="characters"):
         declare(f"groups: {groups}\nparameters:\n  a_<g>_<h>: sum(1 + b_<h>)")
-    with pytest.raises(InputError, match="1,001 compartments"):
-        declare("compartments:\n" + "".join(f"  c{i}: 1\n" for i in range(1_001)))
+    with pytest.raises(InputError, match="10,001 compartments"):
+        declare("compartments:\n" + "".join(f"  c{i}: 1\n" for i in range(10_001)))
 
 
 def test_definitions_that_double_at_each_level_stay_small(declare):

@@ -113,7 +113,7 @@ def test_a_bare_number_among_percentages_is_one_with_a_note(read):
         ("year,value|2010,900|2015,60%", "", "line 2: 900 stands among percentages"),
         ("year,value|2010,1.2|2015,60%", "", "line 2: 1.2 stands among percentages"),
         ("year,value,unit|2010,1,per day", "unit: 1/year", "per day, but is needed per year"),
-        ("Coverage (%)|year,value|2010,0.5", "", "line 1: .*has a unit"),
+        ("Coverage in % of adults|year,value|2010,50", "", "line 1: .*has a unit"),
         ("year,value|Men|2010,1|Women|2011,2", "", "line 2: .*may hold for the rows below"),
         ("year,,value|2010,women,1", "", '"column 2"'),
     ],

@@ -37,7 +37,7 @@ def refuse_long_lists(text: str, file: str) -> None:
                     1 if inner.is_list else 0.5
                 )  # a mapping has a key and a value for each
                 listed += is_value
-                most = _limits.YAML_LIST_VALUES if is_value else _limits.MODEL_ENTRIES
+                most = _limits.YAML_LIST_VALUES if is_value else _limits.YAML_ENTRIES
                 if inner.entries > most:
                     raise inner.place.error(
                         f"this has more than the limit of {most:,} entries. List fewer."
