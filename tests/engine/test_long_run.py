@@ -213,3 +213,9 @@ def test_an_endemic_state_is_found_even_where_r0_is_zero(declare):
     found = equilibria(model)
     assert (found.r0[0], found.bistable[0]) == (0, True)
     assert found.levels()["I"] == pytest.approx(0.8)
+
+
+def test_r0_in_batches_of_draws_is_that_of_the_closed_form(sis_file, monkeypatch):
+    monkeypatch.setattr("hivflow._engine.longrun.equilibrium._STATES_AT_ONCE", 6)
+    beta = np.linspace(0.1, 0.8, 8)
+    assert r0(load_model(sis_file), {"beta": beta}) == pytest.approx(beta / 0.12)

@@ -30,10 +30,11 @@ from hivflow._model.expression import (
     uses,
 )
 from hivflow._model.meaning import structure
-from hivflow._model.model import Model
+from hivflow._model.model import Model, draw_count
 from hivflow._types import Booleans, Draws, Floats, Integers
 
 SAMPLE, EVERY_DRAW = 16, 2**62  # how many draws are `checked` against their trajectories
+_STATES_AT_ONCE = 4_000_000  # over the draws
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,13 @@ class LongRunAnalysis:
 
     def r0(self, parameters: Draws | None = None) -> Floats:
         equations, values = self._prepared(parameters)
-        return self._invasion(equations, equations.disease_free, values).of_cases
+        at_once = max(1, _STATES_AT_ONCE // len(self.model.compartments))
+        batches = (
+            rows_of(values, slice(first, first + at_once))
+            for first in range(0, max(1, draw_count(values)), at_once)
+        )
+        healthy = equations.disease_free
+        return np.concatenate([self._invasion(equations, healthy, b).of_cases for b in batches])
 
     @property
     def has_sparse_r0(self) -> bool:
